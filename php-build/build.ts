@@ -1,0 +1,89 @@
+import { copyFileSync, existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
+import { join } from 'node:path';
+import { cacheDir } from '../scripts/lib/paths.js';
+import { outputOf, SetupError, say, sha256, step } from '../scripts/lib/steps.js';
+import { BRANCH, CFLAGS, CONFIGURE_ARGS, LIBRARIES, PREFIX } from './recipe.js';
+import type { Source } from './source.js';
+
+/** Raised when the files that a cache entry holds change. */
+const LAYOUT = 1;
+
+/**
+ * Returns a folder with include/, libphp.a, libphp-cli.a (the CLI's own objects), opcache.so and libs.txt
+ * (linker flags). The caller holds the cache's lock. An interrupted build goes on where it stopped.
+ */
+export async function ensureLibphp(source: Source): Promise<string> {
+  const key = cacheKey(source);
+  const target = join(cacheDir, 'libphp', key);
+  if (existsSync(target)) return target;
+
+  const work = join(cacheDir, 'work', key);
+  const tree = join(work, 'php');
+  const configured = join(work, 'configured');
+  say('libphp is compiled once and then cached. On two cores that takes about a quarter of an hour.');
+  if (!existsSync(configured)) {
+    rmSync(work, { recursive: true, force: true });
+    mkdirSync(tree, { recursive: true });
+    await step('Unpacking PHP', ['tar', '-xf', source.tarball, '-C', tree, '--strip-components=1', '--no-same-owner']);
+    checkVersion(tree);
+    const env = { CFLAGS, CXXFLAGS: CFLAGS };
+    await step('Configuring PHP', ['./configure', ...CONFIGURE_ARGS], { cwd: tree, env });
+    writeFileSync(configured, '');
+  }
+  await compile(tree);
+  const staged = await collect(tree, work);
+  mkdirSync(join(cacheDir, 'libphp'), { recursive: true });
+  renameSync(staged, target);
+  rmSync(work, { recursive: true });
+  return target;
+}
+
+export function cacheKey(source: Pick<Source, 'sha256'>): string {
+  const compiler = process.env.CC ?? 'cc';
+  const toolchain = [outputOf(compiler, '-dumpfullversion', '-dumpversion'), outputOf(compiler, '-dumpmachine')];
+  // Patch releases of a library keep its ABI, so a security update forces no rebuild.
+  const libraries = outputOf('pkg-config', '--modversion', ...Object.keys(LIBRARIES))?.replace(
+    /^(\d+\.\d+).*$/gm,
+    '$1',
+  );
+  return sha256(JSON.stringify([LAYOUT, source.sha256, CONFIGURE_ARGS, CFLAGS, toolchain, libraries])).slice(0, 16);
+}
+
+function checkVersion(tree: string): void {
+  const header = join(tree, 'main/php_version.h');
+  const version = existsSync(header) ? /PHP_VERSION "([^"]+)"/.exec(readFileSync(header, 'utf8'))?.[1] : undefined;
+  if (!version) throw new SetupError('The tarball is not a PHP release: it has no main/php_version.h.');
+  if (!version.startsWith(`${BRANCH}.`)) {
+    throw new SetupError(`The tarball holds PHP ${version}; this release of ephpm builds on PHP ${BRANCH} only.`);
+  }
+}
+
+function compile(tree: string): Promise<void> {
+  const total = Number(outputOf('sh', '-c', 'make -n -C "$1" | grep -c -- --mode=compile', 'sh', tree));
+  let started = 0;
+  return step('Compiling PHP', ['make', `-j${availableParallelism()}`], {
+    cwd: tree,
+    progress: (line) => (total > 0 && line.includes('--mode=compile') ? started++ / total : undefined),
+  });
+}
+
+async function collect(tree: string, work: string): Promise<string> {
+  const root = join(work, 'root');
+  const staged = join(work, 'staged');
+  rmSync(staged, { recursive: true, force: true });
+  mkdirSync(staged);
+  await step('Collecting the PHP headers', ['make', 'install-headers', `INSTALL_ROOT=${root}`], { cwd: tree });
+  renameSync(join(root, PREFIX, 'include/php'), join(staged, 'include'));
+  copyFileSync(join(tree, 'libs/libphp.a'), join(staged, 'libphp.a'));
+  // The embed SAPI is only how configure is asked for a library, and it clashes with the CLI's objects.
+  await step('Collecting libphp', ['ar', 'ds', 'libphp.a', 'php_embed.o'], { cwd: staged });
+  copyFileSync(join(tree, 'modules/opcache.so'), join(staged, 'opcache.so'));
+
+  const makefile = readFileSync(join(tree, 'Makefile'), 'utf8');
+  const variable = (name: string): string => new RegExp(`^${name} =(.*)$`, 'm').exec(makefile)?.[1]?.trim() ?? '';
+  const objects = variable('PHP_CLI_OBJS').replaceAll('.lo', '.o').split(/\s+/);
+  await step('Collecting the PHP CLI', ['ar', 'rcs', join(staged, 'libphp-cli.a'), ...objects], { cwd: tree });
+  writeFileSync(join(staged, 'libs.txt'), `${variable('EXTRA_LDFLAGS')} ${variable('EXTRA_LIBS')}`.trim());
+  return staged;
+}

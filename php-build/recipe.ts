@@ -1,0 +1,43 @@
+// Everything here is part of the cache key: a change costs every user a rebuild.
+
+export const CFLAGS = '-O2 -fPIC -fno-semantic-interposition -fno-plt';
+
+/** Never written to: `make install` goes to the cache, and the addon finds its files beside itself. */
+export const PREFIX = '/opt/ephpm';
+
+const ENGINE = `
+  --prefix=${PREFIX} --with-config-file-path=/etc/ephpm --enable-option-checking=fatal --disable-all
+  --enable-zts --enable-embed=static --with-pic --disable-zend-signals --enable-zend-max-execution-timers
+  --disable-cgi --disable-phpdbg --disable-rpath`;
+
+const EXTENSIONS = `
+  --enable-bcmath --enable-ctype --with-curl --with-libxml --enable-dom --enable-exif --enable-fileinfo
+  --enable-filter --enable-gd --with-jpeg --with-webp --with-freetype --with-iconv --enable-intl
+  --enable-mbstring --enable-mysqlnd --with-mysqli --with-openssl --enable-pcntl --enable-pdo
+  --with-pdo-mysql --with-pdo-pgsql --with-pdo-sqlite --enable-phar --enable-posix --with-libedit
+  --enable-session --enable-simplexml --enable-sockets --with-sodium --with-sqlite3 --enable-tokenizer
+  --enable-xml --enable-xmlreader --enable-xmlwriter --with-zip --with-zlib --enable-opcache`;
+
+export const CONFIGURE_ARGS = `${ENGINE} ${EXTENSIONS}`.trim().split(/\s+/);
+
+/** The pkg-config names of the libraries that libphp is compiled against, with their Debian packages. */
+export const LIBRARIES: Record<string, string> = {
+  freetype2: 'libfreetype-dev',
+  'icu-uc': 'libicu-dev',
+  libcurl: 'libcurl4-openssl-dev',
+  libedit: 'libedit-dev',
+  libjpeg: 'libjpeg-dev',
+  libpng: 'libpng-dev',
+  libpq: 'libpq-dev',
+  libsodium: 'libsodium-dev',
+  libwebp: 'libwebp-dev',
+  'libxml-2.0': 'libxml2-dev',
+  libzip: 'libzip-dev',
+  oniguruma: 'libonig-dev',
+  openssl: 'libssl-dev',
+  sqlite3: 'libsqlite3-dev',
+  zlib: 'zlib1g-dev',
+};
+
+/** The PHP branch that the native code is written and tested for. */
+export const BRANCH = '8.2';

@@ -1,0 +1,88 @@
+// Other people's software that tests, benchmarks and code generation use. It is unpacked into the cache, not installed.
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Source } from '../../php-build/source.js';
+import { cacheDir } from './paths.js';
+import { debianRelease, PrivateApt, sourceLine } from './private-apt.js';
+import { outputOf, sha256, step } from './steps.js';
+
+/** The folder that `fill` has filled, now or in an earlier run with the same `inputs`. */
+async function cached(name: string, inputs: unknown, fill: (dir: string) => Promise<void>): Promise<string> {
+  const dir = join(cacheDir, 'third-party', `${name}-${sha256(JSON.stringify(inputs)).slice(0, 8)}`);
+  if (existsSync(dir)) return dir;
+  const partial = `${dir}.partial`;
+  rmSync(partial, { recursive: true, force: true });
+  mkdirSync(partial, { recursive: true });
+  await fill(partial);
+  renameSync(partial, dir);
+  return dir;
+}
+
+/** Debian's `packages`, and those of their dependencies that match `follow`, under one root. */
+function debianTree(suite: string, packages: string[], follow?: RegExp): Promise<string> {
+  const [name = ''] = packages;
+  return cached(name, [suite, packages, follow?.source], async (dir) => {
+    const apt = new PrivateApt(suite, [sourceLine('deb', debianRelease(suite))]);
+    await apt.update();
+    const wanted = new Set(packages);
+    for (const one of wanted) {
+      for (const [, dependency = ''] of apt.query('depends', '--important', one).matchAll(/Depends: ([a-z\d]\S*)/g)) {
+        if (follow?.test(dependency)) wanted.add(dependency);
+      }
+    }
+    await apt.get(`Downloading ${name}`, ['download', ...wanted], dir);
+    const unpack = 'for deb in *.deb; do dpkg-deb --extract "$deb" . && rm "$deb" || exit; done';
+    await step(`Unpacking ${name}`, ['sh', '-c', unpack], { cwd: dir });
+    relocate(dir, dir.replace(/\.partial$/, ''));
+  });
+}
+
+/** Debian's autoloaders name /usr/share, where this machine may have other versions, or none. */
+function relocate(dir: string, finalDir: string): void {
+  const share = /(?<=['"])\/usr\/share\/(?=php|composer)/g;
+  for (const path of outputOf('grep', '-rlE', '--include=*.php', '/usr/share/(php|composer)', dir)?.split('\n') ?? []) {
+    writeFileSync(
+      path,
+      readFileSync(path, 'latin1').replace(share, () => `${finalDir}/usr/share/`),
+      'latin1',
+    );
+  }
+}
+
+// Libraries written in PHP, as opposed to the interpreter and its extensions.
+const PHP_LIBRARY = /^(libjs-|libphp-|jsonlint$|php-(?!cli$|common$|curl$|gd$|intl$|json$|mbstring$|mysql|xml$|zip$))/;
+
+export const wordpress = (): Promise<string> =>
+  debianTree('trixie', ['wordpress', 'wordpress-theme-twentytwentyfive'], PHP_LIBRARY);
+export const composer = (): Promise<string> => debianTree('trixie', ['composer'], PHP_LIBRARY);
+export const phpParser = (): Promise<string> => debianTree('bookworm', ['php-parser']);
+export const nginxAndFpm = (): Promise<string> => debianTree('bookworm', ['nginx', 'php8.2-fpm', 'php8.2-opcache']);
+
+/** The path of a node executable. */
+export async function nodeRelease(major: number): Promise<string> {
+  const name = `node-linux-${process.arch}@${major}`;
+  const dir = await cached(`node${major}`, name, async (cwd) => {
+    await step(`Downloading Node.js ${major}`, ['npm', 'pack', name], { cwd });
+    const [tarball = ''] = readdirSync(cwd);
+    await step(`Unpacking Node.js ${major}`, ['tar', '-xf', tarball, 'package/bin/node'], { cwd });
+    rmSync(join(cwd, tarball));
+  });
+  return join(dir, 'package/bin/node');
+}
+
+/** PHP's own tests and build tools. */
+export function phpSourceTree(source: Source): Promise<string> {
+  const parts = ['build', 'tests', 'ext/filter/tests', 'sapi/cli/tests', 'run-tests.php'];
+  return cached('php-source', [source.sha256, parts], async (cwd) => {
+    const members = ['--wildcards', '--no-wildcards-match-slash', ...parts.map((part) => `*/${part}`)];
+    await step("Unpacking PHP's tests", ['tar', '-xf', source.tarball, '--strip-components=1', ...members], { cwd });
+  });
+}
+
+export async function fetchTestSoftware(source: Source): Promise<void> {
+  await phpSourceTree(source);
+  await wordpress();
+  await composer();
+  await nodeRelease(20);
+  await nodeRelease(24);
+}

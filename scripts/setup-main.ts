@@ -1,0 +1,54 @@
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { Command, Option } from 'commander';
+import { ensureLibphp } from '../php-build/build.js';
+import { obtainSource, type SourceChoice } from '../php-build/source.js';
+import { buildNative } from './lib/native.js';
+import { buildDir } from './lib/paths.js';
+import { SetupError, say } from './lib/steps.js';
+import { ensureSystemPackages, type Purpose } from './lib/system-packages.js';
+import { fetchTestSoftware } from './lib/third-party.js';
+
+interface Options extends SourceChoice {
+  with?: Purpose;
+  defaultSource?: boolean;
+  werror?: boolean;
+}
+
+const options = new Command('scripts/setup')
+  .description('Install system and npm packages, and build libphp, the addon and the TypeScript.')
+  .option('--php-version <VERSION>', "build this release from php.net instead of the distribution's source")
+  .option('--mirror <URL>', 'use this copy of https://www.php.net')
+  .addOption(new Option('--source <TARBALL>', 'build this PHP source tarball').conflicts(['phpVersion', 'mirror']))
+  .option('--sha256 <HEX>', 'the checksum of --source (default: the one in TARBALL.sha256)')
+  .option('--default-source', 'forget an earlier choice of source')
+  .addOption(new Option('--with <PURPOSE>', 'also install what this needs').choices(['test', 'lint', 'bench']))
+  .option('--werror', 'treat C++ warnings as errors')
+  .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : 2))
+  .parse()
+  .opts<Options>();
+
+const choiceFile = join(buildDir, 'php-source.json');
+
+/** A choice holds for later runs, so that `npm start` does not go back to another PHP. */
+function sourceChoice(): SourceChoice {
+  const { phpVersion, mirror, source, sha256 } = options;
+  if (sha256 && !source) throw new SetupError('--sha256 goes with --source.');
+  if (phpVersion || mirror || source) return { phpVersion, mirror, source: source && resolve(source), sha256 };
+  if (options.defaultSource || !existsSync(choiceFile)) return {};
+  return (JSON.parse(readFileSync(choiceFile, 'utf8')) as { choice: SourceChoice }).choice;
+}
+
+try {
+  const choice = sourceChoice();
+  await ensureSystemPackages(options.with);
+  const source = await obtainSource(choice);
+  await buildNative(await ensureLibphp(source), options.werror ?? false);
+  mkdirSync(buildDir, { recursive: true });
+  writeFileSync(choiceFile, JSON.stringify({ choice, ...source }));
+  if (options.with === 'test') await fetchTestSoftware(source);
+} catch (error) {
+  if (!(error instanceof SetupError)) throw error;
+  say(`\n${error.message}`);
+  process.exitCode = 1;
+}
