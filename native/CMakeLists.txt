@@ -1,0 +1,41 @@
+cmake_minimum_required(VERSION 3.18)
+project(ephpm CXX)
+
+# scripts/setup passes LIBPHP (a cache entry of php-build), NODE_MODULES, OUTPUT and EPHPM_VERSION.
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${OUTPUT})
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${OUTPUT}/bin)
+
+# A newer compiler's warnings must not stop a user's build; CI turns this on.
+option(WERROR "Treat warnings as errors" OFF)
+add_compile_options(-O2 -Wall -Wextra $<$<BOOL:${WERROR}>:-Werror>)
+add_compile_definitions(EPHPM_VERSION="${EPHPM_VERSION}" NAPI_VERSION=8 NODE_ADDON_API_CPP_EXCEPTIONS
+  NODE_ADDON_API_CPP_EXCEPTIONS_ALL)
+include_directories(${CMAKE_CURRENT_SOURCE_DIR})
+include_directories(SYSTEM
+  ${LIBPHP}/include ${LIBPHP}/include/main ${LIBPHP}/include/Zend ${LIBPHP}/include/TSRM
+  ${NODE_MODULES}/node-addon-api ${NODE_MODULES}/node-api-headers/include)
+
+file(READ ${LIBPHP}/libs.txt PHP_LIBS)
+separate_arguments(PHP_LIBS)
+set(PHP -Wl,--whole-archive ${LIBPHP}/libphp.a -Wl,--no-whole-archive ${PHP_LIBS} ${CMAKE_DL_LIBS})
+# common/zts_parity.cc takes these calls of libphp.
+set(PARITY -Wl,--wrap=timer_create -Wl,--wrap=virtual_chdir)
+
+add_library(common OBJECT common/extension.cc common/ini_defaults.cc common/zts_parity.cc)
+
+file(GLOB ENGINE_SOURCES CONFIGURE_DEPENDS functions/*.cc isolation/*.cc pool/*.cc sapi/*.cc)
+add_library(engine MODULE binding/engine_addon.cc ${ENGINE_SOURCES})
+target_link_libraries(engine common ${PHP} ${PARITY} -Wl,--wrap=php_register_extensions -Wl,-Bsymbolic)
+
+add_library(system MODULE binding/system_addon.cc)
+set_target_properties(engine system PROPERTIES PREFIX "" SUFFIX ".node")
+
+add_executable(php cli/startup.cc)
+target_link_libraries(php common ${LIBPHP}/libphp-cli.a ${PHP} ${PARITY} -Wl,--wrap=php_module_startup -rdynamic)
+
+configure_file(${LIBPHP}/opcache.so ${OUTPUT}/ext/opcache.so COPYONLY)

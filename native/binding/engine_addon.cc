@@ -1,0 +1,131 @@
+// The engine as JavaScript sees it. src/engine/addon.ts declares these functions, and checks their arguments.
+#include <napi.h>
+
+#include <memory>
+#include <stdexcept>
+#include <unordered_map>
+#include <vector>
+
+#include "pool/pool.h"
+#include "sapi/classic.h"
+#include "sapi/runtime.h"
+
+namespace ephpm {
+namespace {
+
+// Lives as long as the process, because PHP does. Only the event loop touches it.
+class Engine {
+ public:
+  Engine(Napi::Env env, const Napi::Function& on_events)
+      : wake_(Wake::New(env, on_events, "ephpm", 0, 1, this)), outbox_([this] { wake_.NonBlockingCall(); }) {}
+
+  Outbox& outbox() { return outbox_; }
+
+  uint32_t AddPool(size_t size, Pool::ThreadBody body) {
+    const auto id = static_cast<uint32_t>(pools_.size());
+    pools_.push_back(std::make_unique<Pool>(id, size, outbox_, std::move(body)));
+    return id;
+  }
+
+  Pool& pool(uint32_t id) { return *pools_.at(id); }
+
+  void Submit(std::string_view packed) {
+    while (!packed.empty()) {
+      std::shared_ptr<Job> job = Job::Unpack(&packed);
+      pool(job->pool()).Enqueue(job);
+      jobs_[job->id()] = job;
+    }
+    for (const auto& pool : pools_) pool->Dispatch();
+  }
+
+  // Null once the job has finished.
+  std::shared_ptr<Job> FindJob(uint32_t id) {
+    const auto found = jobs_.find(id);
+    return found == jobs_.end() ? nullptr : found->second.lock();
+  }
+
+  Napi::Value TakeEvents(Napi::Env env) {
+    outbox_.Take(&batch_);
+    for (const uint32_t id : batch_.finished_jobs) jobs_.erase(id);
+    return Napi::Buffer<char>::Copy(env, batch_.events.data(), batch_.events.size());
+  }
+
+  void ReleaseEventLoop(Napi::Env env) { wake_.Unref(env); }
+
+ private:
+  static void Deliver(Napi::Env env, Napi::Function on_events, Engine* engine, void* /*data*/) {
+    if (env != nullptr) on_events.Call({engine->TakeEvents(env)});
+  }
+  using Wake = Napi::TypedThreadSafeFunction<Engine, void, Deliver>;
+
+  Wake wake_;
+  Outbox outbox_;
+  Outbox::Batch batch_;
+  std::vector<std::unique_ptr<Pool>> pools_;
+  std::unordered_map<uint32_t, std::weak_ptr<Job>> jobs_;
+};
+
+Engine* instance = nullptr;
+
+Engine& TheEngine() {
+  if (instance == nullptr) throw std::logic_error("PHP has not been started");
+  return *instance;
+}
+
+uint32_t Uint(const Napi::Value& value) { return value.As<Napi::Number>().Uint32Value(); }
+std::string Text(const Napi::Value& value) { return value.As<Napi::String>().Utf8Value(); }
+
+Variables ToVariables(const Napi::Value& value) {
+  const auto object = value.As<Napi::Object>();
+  const Napi::Array names = object.GetPropertyNames();
+  Variables variables;
+  for (uint32_t i = 0; i < names.Length(); i++) variables[Text(names.Get(i))] = Text(object.Get(names.Get(i)));
+  return variables;
+}
+
+void Start(const Napi::CallbackInfo& info) {
+  if (instance != nullptr) throw std::logic_error("PHP can be started only once in a process");
+  const auto options = info[0].As<Napi::Object>();
+  instance = new Engine(info.Env(), info[1].As<Napi::Function>());
+  StartRuntime({Text(options.Get("iniFile")), Text(options.Get("iniOverrides")), Text(options.Get("bodyLimit")),
+                Text(options.Get("extensionDir")), Text(options.Get("phpBinary")), ToVariables(options.Get("env"))},
+               instance->outbox());
+}
+
+Napi::Value AddClassicPool(const Napi::CallbackInfo& info) {
+  const auto body = [variables = ToVariables(info[1])](Pool& pool) { RunClassicThread(pool, variables); };
+  return Napi::Number::New(info.Env(), TheEngine().AddPool(Uint(info[0]), body));
+}
+
+void StopPool(const Napi::CallbackInfo& info) { TheEngine().pool(Uint(info[0])).Stop(); }
+
+void Submit(const Napi::CallbackInfo& info) {
+  const auto packed = info[0].As<Napi::Buffer<char>>();
+  TheEngine().Submit({packed.Data(), std::min<size_t>(packed.Length(), Uint(info[1]))});
+}
+
+void Acknowledge(const Napi::CallbackInfo& info) {
+  if (const auto job = TheEngine().FindJob(Uint(info[0]))) job->Acknowledge(Uint(info[1]));
+}
+
+void Abort(const Napi::CallbackInfo& info) {
+  if (const auto job = TheEngine().FindJob(Uint(info[0]))) job->Abort();
+}
+
+void ReleaseEventLoop(const Napi::CallbackInfo& info) { TheEngine().ReleaseEventLoop(info.Env()); }
+
+Napi::Object Init(Napi::Env env, Napi::Object exports) {
+  exports["start"] = Napi::Function::New(env, Start);
+  exports["addClassicPool"] = Napi::Function::New(env, AddClassicPool);
+  exports["stopPool"] = Napi::Function::New(env, StopPool);
+  exports["submit"] = Napi::Function::New(env, Submit);
+  exports["acknowledge"] = Napi::Function::New(env, Acknowledge);
+  exports["abort"] = Napi::Function::New(env, Abort);
+  exports["releaseEventLoop"] = Napi::Function::New(env, ReleaseEventLoop);
+  return exports;
+}
+
+NODE_API_MODULE(engine, Init)
+
+}  // namespace
+}  // namespace ephpm

@@ -1,0 +1,9 @@
+#pragma once
+
+namespace ephpm {
+
+// From now on PHP's chdir() also moves this thread's real working directory, which libraries and child processes
+// use. Only for a thread that has one of its own.
+void FollowVirtualCwd();
+
+}  // namespace ephpm

@@ -1,0 +1,145 @@
+// A child process gets its own thread's environment, directory and umask, ordinary signals, and none of the
+// descriptors that other requests have open: a background command must not keep their sockets or locks alive.
+#include <fcntl.h>
+#include <spawn.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <csignal>
+#include <cstdio>
+#include <map>
+#include <memory>
+#include <string>
+
+#include "common/php_api.h"
+#include "common/unique_fd.h"
+#include "isolation/environment.h"
+#include "isolation/filesystem.h"
+#include "isolation/interpose.h"
+
+namespace ephpm {
+namespace {
+
+constexpr int kFirstPrivateFd = 3;
+thread_local std::map<FILE*, pid_t> piped_children;
+
+// The variable that libc's exec functions read, which is not the addon's.
+char*** const libc_environ = static_cast<char***>(dlsym(dlopen(nullptr, RTLD_LAZY), "environ"));
+
+// proc_open still has to dup2 some of them, so they are marked, not closed.
+void CloseDescriptorsOnExec() {
+  if (close_range(kFirstPrivateFd, ~0U, CLOSE_RANGE_CLOEXEC) == 0) return;
+  rlimit limit = {};
+  getrlimit(RLIMIT_NOFILE, &limit);
+  const int end = static_cast<int>(std::min<rlim_t>(limit.rlim_cur, 1 << 20));
+  for (int fd = kFirstPrivateFd; fd < end; fd++) fcntl(fd, F_SETFD, FD_CLOEXEC);
+}
+
+void ResetSignals() {
+  for (int number = 1; number < NSIG; number++) signal(number, SIG_DFL);
+  sigset_t none;
+  sigemptyset(&none);
+  sigprocmask(SIG_SETMASK, &none, nullptr);
+}
+
+// Returns an errno value.
+int SpawnShell(std::string command, int pipe_end, int child_fd, pid_t* pid) {
+  if (const auto mask = UmaskForChild()) {
+    char prefix[16];
+    snprintf(prefix, sizeof prefix, "umask %03o;", *mask);
+    command.insert(0, prefix);
+  }
+  posix_spawn_file_actions_t actions;
+  posix_spawn_file_actions_init(&actions);
+  posix_spawn_file_actions_adddup2(&actions, pipe_end, child_fd);
+  posix_spawn_file_actions_addclosefrom_np(&actions, kFirstPrivateFd);
+
+  posix_spawnattr_t attributes;
+  posix_spawnattr_init(&attributes);
+  sigset_t signals;
+  sigemptyset(&signals);
+  posix_spawnattr_setsigmask(&attributes, &signals);
+  sigfillset(&signals);
+  posix_spawnattr_setsigdefault(&attributes, &signals);
+  posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF);
+
+  char shell[] = "sh";
+  char option[] = "-c";
+  char* const arguments[] = {shell, option, command.data(), nullptr};
+  const int error = posix_spawn(pid, "/bin/sh", &actions, &attributes, arguments, EnvironmentBlock().get());
+  posix_spawnattr_destroy(&attributes);
+  posix_spawn_file_actions_destroy(&actions);
+  return error;
+}
+
+}  // namespace
+
+extern "C" {
+pid_t Fork() EPHPM_REPLACES(fork);
+int Execvp(const char* file, char* const arguments[]) EPHPM_REPLACES(execvp);
+FILE* Popen(const char* command, const char* mode) EPHPM_REPLACES(popen);
+int Pclose(FILE* stream) EPHPM_REPLACES(pclose);
+
+pid_t Fork() {
+  static const auto libc_fork = EPHPM_LIBC(fork);
+  if (ThreadEnvironment::Current() == nullptr) return libc_fork();
+  auto block = std::make_unique<EnvironmentBlock>();
+  const pid_t pid = libc_fork();
+  if (pid != 0) return pid;
+
+  // The child keeps the block until it execs.
+  environ = *libc_environ = block.release()->get();
+  if (CWDG(cwd).cwd != nullptr) php_ignore_value(chdir(CWDG(cwd).cwd));
+  if (const auto mask = UmaskForChild()) syscall(SYS_umask, *mask);
+  CloseDescriptorsOnExec();
+  ResetSignals();
+  return 0;
+}
+
+// proc_open passes its $env_vars by assigning to `environ`.
+int Execvp(const char* file, char* const arguments[]) {
+  *libc_environ = environ;
+  return execvpe(file, arguments, environ);
+}
+
+FILE* Popen(const char* command, const char* mode) {
+  const bool reading = mode[0] == 'r';
+  if ((!reading && mode[0] != 'w') || (mode[1] != '\0' && strcmp(mode + 1, "e") != 0)) {
+    errno = EINVAL;
+    return nullptr;
+  }
+  int ends[2];
+  if (pipe2(ends, O_CLOEXEC) != 0) return nullptr;
+  UniqueFd ours(ends[reading ? 0 : 1]);
+  const UniqueFd theirs(ends[reading ? 1 : 0]);
+  FILE* stream = fdopen(ours.get(), reading ? "r" : "w");
+  if (stream == nullptr) return nullptr;
+  ours.release();
+
+  pid_t pid = 0;
+  if (const int error = SpawnShell(command, theirs.get(), reading ? STDOUT_FILENO : STDIN_FILENO, &pid)) {
+    fclose(stream);
+    errno = error;
+    return nullptr;
+  }
+  piped_children[stream] = pid;
+  return stream;
+}
+
+int Pclose(FILE* stream) {
+  const auto child = piped_children.extract(stream);
+  fclose(stream);
+  if (child.empty()) return -1;
+  int status = 0;
+  while (waitpid(child.mapped(), &status, 0) < 0) {
+    if (errno != EINTR) return -1;
+  }
+  return status;
+}
+}
+
+}  // namespace ephpm

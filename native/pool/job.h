@@ -1,0 +1,52 @@
+#pragma once
+
+#include <atomic>
+#include <condition_variable>
+#include <cstdint>
+#include <memory>
+#include <mutex>
+#include <string>
+#include <string_view>
+
+#include "common/unique_fd.h"
+#include "pool/wire.h"
+
+namespace ephpm {
+
+// One request, shared by the event loop and the PHP thread that runs it.
+class Job {
+ public:
+  // Takes the first request off `packed`. Throws std::invalid_argument if it is cut short.
+  static std::shared_ptr<Job> Unpack(std::string_view* packed);
+
+  uint32_t id() const { return header_.id; }
+  uint32_t pool() const { return header_.pool; }
+  uint64_t body_size() const { return static_cast<uint64_t>(header_.body_size); }
+
+  // For the PHP thread.
+  std::string_view text() const { return std::string_view(data_).substr(0, header_.text_size); }
+  size_t ReadBody(char* buffer, size_t size);
+  bool aborted() const { return aborted_; }
+  // Counts `size` bytes as on their way, first waiting while too many are. False once the client is gone.
+  bool ReserveOutput(size_t size);
+
+  // For the event loop.
+  void Acknowledge(size_t size);
+  void Abort();
+
+ private:
+  static constexpr size_t kOutputWindow = size_t{1} << 20;
+
+  wire::RequestHeader header_ = {};
+  std::string data_;
+  UniqueFd body_file_;
+  uint64_t body_offset_ = 0;
+
+  // Protects unacknowledged_, and orders writes of aborted_ with the waits on window_.
+  std::mutex mutex_;
+  std::condition_variable window_;
+  size_t unacknowledged_ = 0;
+  std::atomic<bool> aborted_ = false;
+};
+
+}  // namespace ephpm

@@ -1,0 +1,61 @@
+// The two packed formats that cross between the event loop and the PHP threads. src/engine/wire.ts is the other
+// side. Numbers are little-endian, and text is bytes with a NUL after each field.
+#pragma once
+
+#include <cstdint>
+
+namespace ephpm::wire {
+
+// Followed by `text_size` bytes (each Field in order, then header names and values in turn) and, unless the body is
+// in a file, by `body_size` bytes.
+struct RequestHeader {
+  uint32_t id;
+  uint32_t pool;
+  uint32_t text_size;
+  // -1, or an open file that now belongs to the engine.
+  int32_t body_fd;
+  double body_size;
+};
+
+enum Field {
+  kMethod,
+  kUri,
+  kQuery,
+  kProtocol,
+  kScheme,
+  kDocumentRoot,
+  kScriptName,
+  kScriptFilename,
+  kPathInfo,
+  kServerName,
+  kServerAddress,
+  kServerPort,
+  kRemoteAddress,
+  kRemotePort,
+  kFieldCount,
+};
+
+enum class EventType : uint32_t {
+  // `code` is the status if this event has the head, else 0. The text is then the reason phrase, and header names
+  // and values in turn.
+  kOutput,
+  // The same, and the response is complete.
+  kLastOutput,
+  // `code` is a pino level and the body is the message. `id` is the request, or 0.
+  kLog,
+  // The last thread of pool `id` has ended.
+  kPoolStopped,
+};
+
+// Followed by the text and the body.
+struct EventHeader {
+  EventType type;
+  uint32_t id;
+  uint32_t code;
+  uint32_t text_size;
+  uint32_t body_size;
+};
+
+enum LogLevel : uint32_t { kDebug = 20, kInfo = 30, kWarn = 40, kError = 50 };
+
+}  // namespace ephpm::wire

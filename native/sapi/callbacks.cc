@@ -1,0 +1,92 @@
+#include "sapi/callbacks.h"
+
+#include <syslog.h>
+
+#include "sapi/exchange.h"
+#include "sapi/server_variables.h"
+#include "sapi/user_ini.h"
+
+namespace ephpm {
+namespace {
+
+Outbox* process_outbox = nullptr;
+
+void Log(uint32_t level, std::string_view message) {
+  if (Exchange* exchange = Exchange::OfThisThread()) return exchange->Log(level, message);
+  if (level < wire::kError) return process_outbox->Log(level, 0, message);
+  // A fatal error at start-up exits before the event loop turns.
+  dprintf(STDERR_FILENO, "%.*s\n", static_cast<int>(message.size()), message.data());
+}
+
+void LogMessage(const char* message, int severity) {
+  Log(severity <= LOG_ERR ? wire::kError : severity == LOG_WARNING ? wire::kWarn : wire::kInfo, message);
+}
+
+int Activate() {
+  Exchange* exchange = Exchange::Active();
+  if (exchange == nullptr) return SUCCESS;
+  php_handle_auth_data(exchange->request().FindHeader("authorization"));
+  ApplyDirectorySettings(*exchange);
+  return SUCCESS;
+}
+
+// The session has been written by now, so the client's next request finds it. Freeing memory can wait.
+int Deactivate() {
+  if (Exchange* exchange = Exchange::Active()) exchange->Finish();
+  return SUCCESS;
+}
+
+size_t Write(const char* data, size_t size) {
+  Exchange* exchange = Exchange::Active();
+  if (exchange == nullptr) {
+    Log(wire::kInfo, {data, size});
+  } else if (!exchange->Write({data, size})) {
+    php_handle_aborted_connection();
+  }
+  return size;
+}
+
+void Flush(void* context) {
+  if (context == nullptr) return;
+  sapi_send_headers();
+  if (!static_cast<Exchange*>(context)->Flush()) php_handle_aborted_connection();
+}
+
+int SendHeaders(sapi_headers_struct* headers) {
+  if (Exchange* exchange = Exchange::Active()) exchange->SetHead(*headers);
+  return SAPI_HEADER_SENT_SUCCESSFULLY;
+}
+
+size_t ReadBody(char* buffer, size_t size) {
+  Exchange* exchange = Exchange::Active();
+  return exchange != nullptr ? exchange->ReadBody(buffer, size) : 0;
+}
+
+char* ReadCookies() { return const_cast<char*>(Exchange::Active()->request().FindHeader("cookie")); }
+
+}  // namespace
+
+sapi_module_struct DefineSapi(Outbox& outbox) {
+  process_outbox = &outbox;
+  // OPcache starts only under a name on its list, and applications look for this one to use worker mode.
+  static char name[] = "frankenphp";
+  static char pretty_name[] = "ephpm";
+  sapi_module_struct sapi = {};
+  sapi.name = name;
+  sapi.pretty_name = pretty_name;
+  sapi.activate = Activate;
+  sapi.deactivate = Deactivate;
+  sapi.ub_write = Write;
+  sapi.flush = Flush;
+  sapi.getenv = FindRequestVariable;
+  sapi.sapi_error = php_error;
+  sapi.send_headers = SendHeaders;
+  sapi.read_post = ReadBody;
+  sapi.read_cookies = ReadCookies;
+  sapi.register_server_variables = RegisterServerVariables;
+  sapi.log_message = LogMessage;
+  sapi.php_ini_ignore_cwd = 1;
+  return sapi;
+}
+
+}  // namespace ephpm

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <string_view>
+
+#include "common/php_api.h"
+#include "pool/pool.h"
+#include "sapi/request.h"
+
+namespace ephpm {
+
+// A PHP thread's side of its current request. One per thread, reused, and owned above every zend_try, so that
+// SAPI callbacks keep their strings here instead of on a stack that a bailout may cut.
+class Exchange {
+ public:
+  explicit Exchange(Pool& pool);
+  Exchange(const Exchange&) = delete;
+  Exchange& operator=(const Exchange&) = delete;
+  ~Exchange();
+
+  // Null outside PHP threads.
+  static Exchange* OfThisThread();
+  // Null unless this thread has a request.
+  static Exchange* Active() { return static_cast<Exchange*>(SG(server_context)); }
+
+  // Waits for the next request and describes it to PHP. False means the pool is stopping.
+  bool Accept();
+  // Ends the response, if the script has not, and lets go of the request.
+  void Release();
+
+  const Request& request() const { return request_; }
+  size_t ReadBody(char* buffer, size_t size) { return job_->ReadBody(buffer, size); }
+  void Log(uint32_t level, std::string_view message);
+
+  // Takes the status and headers that the script has set.
+  void SetHead(const sapi_headers_struct& headers);
+  // These two return false once the client is gone.
+  bool Write(std::string_view data);
+  bool Flush();
+  // Completes the response; later output is dropped. False if it was complete already.
+  bool Finish();
+
+  // Working space for a callback that calls PHP meanwhile.
+  std::string& scratch() { return scratch_; }
+
+ private:
+  static constexpr size_t kChunkSize = size_t{64} << 10;
+
+  void Send(wire::EventType type);
+
+  Pool& pool_;
+  std::shared_ptr<Job> job_;
+  Request request_;
+  // The head is sent with the first chunk. The status is 0 before it is known, and again once it has gone.
+  uint32_t status_ = 0;
+  std::string head_;
+  std::string output_;
+  bool finished_ = true;
+  std::string scratch_;
+};
+
+}  // namespace ephpm

@@ -1,0 +1,78 @@
+#include "sapi/runtime.h"
+
+#include <stdexcept>
+#include <vector>
+
+#include "common/extension.h"
+#include "common/ini_defaults.h"
+#include "functions/functions.h"
+#include "isolation/filesystem.h"
+#include "sapi/callbacks.h"
+#include "sapi/server_variables.h"
+
+namespace ephpm {
+namespace {
+
+// Never freed: PHP keeps pointers into it.
+RuntimeOptions* settings = nullptr;
+
+void SetDefaults(HashTable* configuration) {
+  SetSharedIniDefaults(configuration, settings->extension_dir, settings->body_limit);
+}
+
+void OnModuleStartup(int /*module_number*/) {
+  // These would change the whole server, not one request.
+  zend_disable_functions(
+      "posix_setuid,posix_seteuid,posix_setgid,posix_setegid,posix_initgroups,posix_setsid,posix_setpgid,"
+      "posix_setrlimit");
+}
+
+}  // namespace
+
+void StartRuntime(RuntimeOptions options, Outbox& outbox) {
+  if (settings != nullptr) throw std::runtime_error("PHP can be started only once in a process");
+  settings = new RuntimeOptions(std::move(options));
+  SetProcessEnvironment(settings->environment);
+  RememberProcessUmask();
+
+  php_tsrm_startup();
+  zend_signal_startup();
+  static sapi_module_struct sapi = DefineSapi(outbox);
+  sapi_startup(&sapi);
+  sapi.ini_defaults = SetDefaults;
+  sapi.ini_entries = settings->ini_overrides.data();
+  sapi.executable_location = settings->php_binary.data();
+  if (!settings->ini_file.empty()) sapi.php_ini_path_override = settings->ini_file.data();
+  php_import_environment_variables = ImportEnvironment;
+
+  if (php_module_startup(&sapi, DefineExtension(settings->extension_dir, ServerFunctions(), OnModuleStartup)) ==
+      FAILURE) {
+    throw std::runtime_error("PHP failed to start");
+  }
+}
+
+PhpThread::PhpThread(const Variables& variables) : environment_(variables) {
+  IsolateFilesystemState();
+  ts_resource(0);
+  zend_reset_lc_ctype_locale();
+  zend_update_current_locale();
+}
+
+PhpThread::~PhpThread() { ts_free_thread(); }
+
+extern "C" {
+int RealRegisterExtensions(zend_module_entry* const* modules, int count) __asm__("__real_php_register_extensions");
+int RegisterExtensions(zend_module_entry* const* modules, int count) __asm__("__wrap_php_register_extensions");
+
+// Forking, signal handlers and the terminal are for the CLI. Debian's PHP-FPM has no pcntl either.
+int RegisterExtensions(zend_module_entry* const* modules, int count) {
+  std::vector<zend_module_entry*> kept;
+  for (int i = 0; i < count; i++) {
+    const std::string_view name = modules[i]->name;
+    if (name != "pcntl" && name != "readline") kept.push_back(modules[i]);
+  }
+  return RealRegisterExtensions(kept.data(), static_cast<int>(kept.size()));
+}
+}
+
+}  // namespace ephpm
