@@ -1,0 +1,39 @@
+import { Command } from 'commander';
+import { version } from '../version.js';
+import type { ServeOptions } from './serve.js';
+
+/** Names and flags only. Each command's code is loaded when it runs. */
+export function createProgram(): Command {
+  const program = new Command('ephpm')
+    .description('A PHP application server')
+    .version(version, '-v, --version', "print ephpm's version number")
+    .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : 2));
+
+  program
+    .command('serve')
+    .description('serve a PHP site')
+    .argument('[DOCROOT]', 'the folder to serve (default: public/ if it has index.php, else this folder)')
+    .option('-c, --config <FILE>', 'the configuration file (default: ./ephpm.toml, if there is one)')
+    .option('-l, --listen <ADDRESS>', 'HOST:PORT, :PORT or unix:PATH (default: 127.0.0.1:8080)')
+    .option('--php-root <DIR>', 'the folder to serve, exactly as given')
+    .option('--workers <N>', 'PHP threads per pool (default: from the CPU count)')
+    .option('--log-level <LEVEL>', 'trace, debug, info, warn, error, fatal or silent')
+    .action(async (docroot: string | undefined, options: ServeOptions) => {
+      process.exitCode = await (await import('./serve.js')).serve(docroot, options);
+    });
+
+  // Listed for the help. main.ts runs it.
+  program
+    .command('php')
+    .alias('php-cli')
+    .description('the PHP command line; also: php run FILE, eval CODE, version, info, extensions, repl')
+    .argument('[ARGS...]', 'anything that php takes; see ephpm php --help');
+
+  program
+    .command('version')
+    .description('print the versions of ephpm, PHP and Node.js')
+    .option('--json', 'print them as JSON')
+    .action(async (options: { json?: boolean }) => (await import('./version.js')).printVersions(options));
+
+  return program;
+}

@@ -1,0 +1,54 @@
+// What the configuration leaves to be worked out from the machine and the project.
+import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
+import { join } from 'node:path';
+import { iniQuantity, type PhpSettings } from '../engine/settings.js';
+import { ConfigError } from '../errors.js';
+import type { Config } from './load.js';
+
+/** The origin of a document root given as the argument of `ephpm serve`. */
+export const DOCROOT_ARGUMENT = 'DOCROOT';
+
+/** The real path of the folder to serve. */
+export function documentRoot(config: Config): string {
+  const given = config.server.document_root;
+  const origin = config.origins['server.document_root'];
+  const dir = given ?? config.projectDir;
+  if (!existsSync(dir) || !statSync(dir).isDirectory()) {
+    const fault = existsSync(dir) ? 'is not a folder' : 'does not exist';
+    throw new ConfigError(`${origin}: the document root ${dir} ${fault}. Name the folder that holds index.php.`);
+  }
+  // Serving a framework's project folder would publish its storage and vendor folders.
+  const hasOwnIndex = config.server.index_files.some((name) => existsSync(join(dir, name)));
+  const mayBeProject = given === undefined || (origin === DOCROOT_ARGUMENT && !hasOwnIndex);
+  return realpathSync(mayBeProject && existsSync(join(dir, 'public/index.php')) ? join(dir, 'public') : dir);
+}
+
+export function phpSettings({ php, server }: Config): PhpSettings {
+  const iniOverrides: PhpSettings['iniOverrides'] = [];
+  if (php.max_execution_time !== undefined) iniOverrides.push(['max_execution_time', String(php.max_execution_time)]);
+  if (php.memory_limit !== undefined) iniOverrides.push(['memory_limit', iniQuantity(php.memory_limit)]);
+  iniOverrides.push(...php.ini_overrides);
+  return { iniFile: php.ini_file, iniOverrides, bodyLimit: server.max_body_size, env: php.env };
+}
+
+export function threadCount(config: Config): number {
+  return config.server.workers || Math.max(4, 2 * Math.min(availableParallelism(), cgroupCpus()));
+}
+
+/** The CPU quota of this process's cgroup and its parents, rounded up. Node 20 knows only the affinity mask. */
+export function cgroupCpus(root = '/'): number {
+  const read = (...path: string[]): string => {
+    try {
+      return readFileSync(join(root, ...path), 'utf8').trim();
+    } catch {
+      return '';
+    }
+  };
+  const group = (/^0::(.*)$/m.exec(read('proc/self/cgroup'))?.[1] ?? '').split('/');
+  const limits = group.map((_, depth) => read('sys/fs/cgroup', ...group.slice(0, depth + 1), 'cpu.max').split(' '));
+  limits.push([read('sys/fs/cgroup/cpu/cpu.cfs_quota_us'), read('sys/fs/cgroup/cpu/cpu.cfs_period_us')]);
+  return Math.min(
+    ...limits.map(([quota, period]) => Math.ceil(Number(quota) / Number(period))).filter((cpus) => cpus > 0),
+  );
+}

@@ -1,0 +1,98 @@
+import { dirname } from 'node:path';
+import { parse, TomlError } from 'smol-toml';
+import { ConfigError } from '../errors.js';
+import { type Assignment, nearest } from './assignment.js';
+import { keys, schema } from './schema.js';
+import { readText } from './text-file.js';
+import { isTable } from './values.js';
+
+/** `name` is what messages call the file. Unknown keys are added to `faults`. */
+export function assignmentsInFile(path: string, name: string, faults: string[]): Assignment[] {
+  const text = readText(path, name);
+  const at = (...keyPath: string[]): string => `${name}:${lineOf(text, keyPath)}`;
+  const assignments: Assignment[] = [];
+  for (const [section, members] of Object.entries(parseFile(text, name))) {
+    if (!Object.hasOwn(schema, section)) {
+      const fault = isTable(members) || (Array.isArray(members) && members.some(isTable)) ? unknownSection : unknownKey;
+      faults.push(`${at(section)}: ${fault(section)}`);
+    } else if (!isTable(members)) {
+      faults.push(`${at(section)}: ${section} is a section. Write [${section}] on a line, and its keys below.`);
+    } else {
+      for (const [member, value] of Object.entries(members)) {
+        const key = `${section}.${member}`;
+        const origin = (): string => at(section, member);
+        if (keys.has(key)) assignments.push({ key, value, base: dirname(path), origin });
+        else faults.push(`${origin()}: ${unknownKey(member, section)}`);
+      }
+    }
+  }
+  return assignments;
+}
+
+function parseFile(text: string, name: string): Record<string, unknown> {
+  try {
+    return parse(text);
+  } catch (error) {
+    if (!(error instanceof TomlError)) throw error;
+    const cause = error.message.split('\n')[0]?.replace('Invalid TOML document: ', '');
+    const unquoted =
+      /^[^=#]+=\s*[^\s"'[{]/.test(text.split('\n')[error.line - 1] ?? '') && !/redefine/.test(cause ?? '');
+    const hint = unquoted ? ' Text needs straight quotes, as in listen = "127.0.0.1:8080".' : '';
+    throw new ConfigError(`${name}:${error.line}: invalid TOML: ${cause}.${hint}\n${error.codeblock.trimEnd()}`);
+  }
+}
+
+function unknownSection(section: string): string {
+  const sections = Object.keys(schema);
+  const guess = nearest(section.toLowerCase(), sections);
+  return `unknown section [${section}]. ${guess ? `Did you mean [${guess}]?` : `The sections are ${sections.join(', ')}.`}`;
+}
+
+function unknownKey(member: string, section?: string): string {
+  const all = [...keys.keys()].map((key) => key.split('.') as [string, string]);
+  const own = all.filter(([home]) => home === section).map(([, name]) => name);
+  const wanted = member.toLowerCase();
+  const start = `unknown key ${section ? `${section}.` : ''}${member}.`;
+
+  const guess =
+    nearest(wanted, own) ??
+    nearest(
+      wanted,
+      all.map(([, name]) => name),
+    );
+  if (guess && own.includes(guess)) return `${start} Did you mean ${guess}?`;
+  if (guess) return `${start} Did you mean ${guess} under [${all.find(([, name]) => name === guess)?.[0]}]?`;
+  if (section === 'php') return `${start} Put other ini settings in ini_overrides. [php] has ${own.join(', ')}.`;
+  return section
+    ? `${start} [${section}] has ${own.join(', ')}.`
+    : `${start} Keys go under a section, such as [server].`;
+}
+
+/** The parser keeps no positions, so this finds the first statement with which the file has the key. */
+function lineOf(text: string, keyPath: string[]): number {
+  const lines = text.split('\n');
+  // Undefined where the cut falls inside a value of several lines.
+  const has = (count: number): boolean | undefined => {
+    try {
+      let value: unknown = parse(lines.slice(0, count).join('\n'));
+      for (const part of keyPath) value = isTable(value) && Object.hasOwn(value, part) ? value[part] : undefined;
+      return value !== undefined;
+    } catch {
+      return undefined;
+    }
+  };
+  const hasAfterStatement = (count: number): boolean => {
+    for (let end = count; end < lines.length; end++) {
+      const found = has(end);
+      if (found !== undefined) return found;
+    }
+    return true;
+  };
+  let [low, high] = [1, lines.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (hasAfterStatement(middle)) high = middle;
+    else low = middle + 1;
+  }
+  return low;
+}

@@ -1,0 +1,88 @@
+// Every configuration key. Types, defaults, validation, variable names and docs/configuration.md come from here.
+import * as kinds from './values.js';
+
+export interface Key<T> {
+  kind: kinds.Kind<T>;
+  /** As a user would write it. */
+  fallback: unknown;
+  doc: string;
+}
+
+function key<T>(kind: kinds.Kind<T>, fallback: NonNullable<unknown>, doc: string): Key<T> {
+  return { kind, fallback, doc };
+}
+
+function optional<T>(kind: kinds.Kind<T>, doc: string): Key<T | undefined> {
+  return { kind, fallback: undefined, doc };
+}
+
+export const schema = {
+  server: {
+    listen: key(
+      kinds.address,
+      '127.0.0.1:8080',
+      'Where to listen: `HOST:PORT`, `[IPV6]:PORT`, `:PORT` for every interface, or `unix:PATH`.',
+    ),
+    document_root: optional(
+      kinds.path,
+      'The folder to serve. Unset, it is `public/` if the project has `public/index.php`, else the project folder.',
+    ),
+    index_files: key(kinds.fileNames, ['index.php', 'index.html'], 'What answers for a folder, in order.'),
+    try_files: key(
+      kinds.tryFiles,
+      ['$uri', '$uri/', '/index.php'],
+      'Where to look for a path, in order. The last entry is the fallback, and may be `=404`.',
+    ),
+    workers: key(
+      kinds.integer(1024),
+      0,
+      'PHP threads per pool. 0 picks twice the CPUs this process may use, at least 4.',
+    ),
+    max_body_size: key(
+      kinds.size,
+      '100MB',
+      'The largest request body; 0 for no limit. Also the default of `post_max_size` and `upload_max_filesize`.',
+    ),
+    shutdown_timeout: key(kinds.duration, '30s', 'How long running requests get to finish after SIGTERM.'),
+  },
+  php: {
+    max_execution_time: optional(
+      kinds.wholeSeconds,
+      'CPU time for one request. Unset, php.ini decides, else 30 seconds.',
+    ),
+    memory_limit: optional(
+      kinds.memoryLimit,
+      'Memory for one request; -1 for no limit. Unset, php.ini decides, else 128M.',
+    ),
+    ini_file: optional(kinds.path, 'The php.ini to load. Unset, it is `$PHPRC`, else `php.ini` in the project folder.'),
+    ini_overrides: key(kinds.iniSettings, {}, 'Ini settings that override php.ini: a table, or `[name, value]` pairs.'),
+    env: key(kinds.variables, {}, 'Environment variables for PHP, on top of those ephpm started with.'),
+  },
+  logging: {
+    level: key(
+      kinds.oneOf('trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'),
+      'info',
+      'The lowest level logged.',
+    ),
+    format: optional(kinds.oneOf('pretty', 'json'), '`pretty` or `json`. Unset, it is `pretty` on a terminal.'),
+    access: key(kinds.boolean, false, 'Log every request.'),
+  },
+};
+
+type Schema = typeof schema;
+
+export type Settings = {
+  [S in keyof Schema]: { [K in keyof Schema[S]]: Schema[S][K] extends Key<infer T> ? T : never };
+};
+
+export type KeyName = { [S in keyof Schema]: `${S}.${keyof Schema[S] & string}` }[keyof Schema];
+
+export const keys: ReadonlyMap<string, Key<unknown>> = new Map(
+  Object.entries(schema).flatMap(([section, members]) =>
+    Object.entries<Key<unknown>>(members).map(([name, definition]) => [`${section}.${name}`, definition]),
+  ),
+);
+
+export function variableName(keyName: string): string {
+  return `EPHPM_${keyName.replace('.', '__').toUpperCase()}`;
+}

@@ -1,0 +1,180 @@
+// The kinds of value a key can hold. Each also takes text, since that is all a variable or a flag can give.
+import { isIPv6 } from 'node:net';
+import { homedir } from 'node:os';
+import { resolve } from 'node:path';
+import { parse as parseToml } from 'smol-toml';
+import { z } from 'zod';
+
+export interface Kind<T> {
+  /** Completes "expected …". */
+  expected: string;
+  /** `base` is the folder that a relative path starts from. */
+  schema(base: string): z.ZodType<T>;
+}
+
+function kind<T>(expected: string, schema: z.ZodType<T>): Kind<T> {
+  return { expected, schema: () => schema };
+}
+
+/** A schema for text, or a number taken as text, that `read` understands. */
+function parsed<T>(read: (text: string) => T | undefined): z.ZodType<T> {
+  return z.union([z.string(), z.number(), z.boolean()]).transform((input, context) => {
+    const value = read(String(input).trim());
+    if (value !== undefined) return value;
+    context.addIssue({ code: 'custom', message: 'invalid' });
+    return z.NEVER;
+  });
+}
+
+/** Lets text spell an array or a table as TOML does. */
+function structured<T>(schema: z.ZodType<T>, otherwise: (text: string) => unknown = (text) => text): z.ZodType<T> {
+  return z.preprocess((input) => {
+    if (typeof input !== 'string') return input;
+    try {
+      return /^\s*[[{]/.test(input) ? parseToml(`value = ${input}`).value : otherwise(input);
+    } catch {
+      return input;
+    }
+  }, schema);
+}
+
+const line = z.string().regex(/^[^\0\r\n]*$/);
+
+export function integer(max: number): Kind<number> {
+  return kind(
+    `a whole number from 0 to ${max}`,
+    parsed((text) => (/^\d+$/.test(text) && Number(text) <= max ? Number(text) : undefined)),
+  );
+}
+
+export const boolean = kind(
+  'true or false',
+  parsed((text) => (/^(true|on|yes|1)$/i.test(text) ? true : /^(false|off|no|0)$/i.test(text) ? false : undefined)),
+);
+
+export function oneOf<const T extends string>(...choices: T[]): Kind<T> {
+  return kind(
+    `one of ${choices.join(', ')}`,
+    parsed((text) => choices.find((choice) => choice === text.toLowerCase())),
+  );
+}
+
+function readSize(text: string): number | undefined {
+  const [, amount, prefix = ''] = /^(\d+(?:\.\d+)?) *(?:([kmgt])(?:i?b|i)?|b|bytes?)?$/i.exec(text) ?? [];
+  const bytes = Number(amount) * 1024 ** (prefix ? 'kmgt'.indexOf(prefix.toLowerCase()) + 1 : 0);
+  // "1.5" alone is a forgotten unit.
+  return bytes <= Number.MAX_SAFE_INTEGER && (prefix || Number.isInteger(bytes)) ? Math.ceil(bytes) : undefined;
+}
+
+export const size = kind('a size such as "100MB", "512k" or a number of bytes', parsed(readSize));
+
+export const memoryLimit = kind(
+  'a size of at least 2M, such as "256M", or -1 for no limit',
+  parsed((text) => (text === '-1' ? -1 : readSize(text))).refine((bytes) => bytes === -1 || bytes >= 2 << 20),
+);
+
+const TIME_UNITS: [RegExp, number][] = [
+  [/^(ms|msecs?|milliseconds?)$/, 1],
+  [/^(s|secs?|seconds?)$/, 1000],
+  [/^(m|mins?|minutes?)$/, 60_000],
+  [/^(h|hrs?|hours?)$/, 3_600_000],
+  [/^(d|days?)$/, 86_400_000],
+];
+// Node's timers overflow a little later.
+const MAX_DURATION_MS = 24 * 86_400_000;
+
+function readDuration(text: string): number | undefined {
+  let total = 0;
+  const spelled = /^[\d.]+$/.test(text) ? `${text}s` : text.toLowerCase();
+  const rest = spelled.replace(/(\d+(?:\.\d+)?) *([a-z]+) */gy, (_, amount: string, unit: string) => {
+    total += Number(amount) * (TIME_UNITS.find(([names]) => names.test(unit))?.[1] ?? Number.NaN);
+    return '';
+  });
+  return text !== '' && rest === '' && total <= MAX_DURATION_MS ? Math.round(total) : undefined;
+}
+
+/** In milliseconds. */
+export const duration = kind(
+  'a duration such as "30s", "500ms", "1m30s" or a number of seconds, up to 24 days',
+  parsed(readDuration),
+);
+
+export const wholeSeconds = kind(
+  'whole seconds, such as 30 or "2m", or 0 for no limit',
+  parsed(readDuration)
+    .transform((ms) => ms / 1000)
+    .refine(Number.isInteger),
+);
+
+function resolvePath(base: string, text: string): string {
+  return resolve(base, text.replace(/^~(?=\/|$)/, homedir));
+}
+
+export const path: Kind<string> = {
+  expected: 'a path',
+  schema: (base) => line.min(1).transform((text) => resolvePath(base, text)),
+};
+
+/** An empty host means every interface. */
+export type ListenAddress = { host: string; port: number } | { path: string };
+
+export const address: Kind<ListenAddress> = {
+  expected: 'an address such as "127.0.0.1:8080", ":8080", "[::1]:8080" or "unix:app.sock"',
+  schema: (base) =>
+    parsed((text): ListenAddress | undefined => {
+      if (/^unix:[^\0]+$/.test(text)) return { path: resolvePath(base, text.slice('unix:'.length)) };
+      const [, ipv6, name, port] = /^(?:(?:\[(.+)\]|([\w.-]*)):)?(\d{1,5})$/.exec(text) ?? [];
+      if (port === undefined || Number(port) > 65535 || (ipv6 !== undefined && !isIPv6(ipv6))) return undefined;
+      return { host: ipv6 ?? name ?? '127.0.0.1', port: Number(port) };
+    }),
+};
+
+function list(item: z.ZodType<string>): z.ZodType<string[]> {
+  return structured(z.array(item), (text) => text.split(/[\s,]+/).filter(Boolean));
+}
+
+export const fileNames = kind(
+  'a list of file names, such as ["index.php", "index.html"]',
+  list(line.regex(/^[^./][^/]*$/)),
+);
+
+const TRY_PATH = /^(?=\/|\$uri)(?:[^$?]|\$uri\b)*$/;
+const TRY_FALLBACK =
+  /^(?:=[45]\d\d|(?=\/|\$uri)(?:[^$?]|\$uri\b)*(?:(?:\?|\$is_args)(?:[^$]|\$(?:uri|args|query_string)\b)*)?)$/;
+
+export const tryFiles = kind(
+  'a list of paths that start with / or $uri, such as ["$uri", "$uri/", "/index.php"]; only the last may have a query or be "=404"',
+  list(line).refine(
+    (entries) =>
+      entries.length > 0 &&
+      entries.every((entry, i) => (i === entries.length - 1 ? TRY_FALLBACK : TRY_PATH).test(entry)),
+  ),
+);
+
+const scalar = z.union([z.string().regex(/^[^\0]*$/), z.number(), z.boolean()]).transform(String);
+
+/** `opcache.enable = 1` is a nested table to TOML, and one name to PHP. */
+function flatten(table: object, prefix = ''): [string, unknown][] {
+  return Object.entries(table).flatMap(([name, value]: [string, unknown]) =>
+    isTable(value) ? flatten(value, `${prefix}${name}.`) : [[prefix + name, value] as [string, unknown]],
+  );
+}
+
+export function isTable(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value) && !(value instanceof Date);
+}
+
+export const iniSettings = kind(
+  'a table of ini settings with one-line values, such as { display_errors = "Off" }, or a list of [name, value] pairs',
+  structured(
+    z.preprocess(
+      (input) => (isTable(input) ? flatten(input) : input),
+      z.array(z.tuple([z.string().regex(/^[A-Za-z_][\w.-]*$/), scalar.pipe(line)])),
+    ),
+  ),
+);
+
+export const variables = kind(
+  'a table of variables, such as { APP_ENV = "production" }',
+  structured(z.record(z.string().regex(/^[^=\0]+$/), scalar)),
+);

@@ -1,0 +1,104 @@
+// The packed formats of native/pool/wire.h. Strings here are bytes: one latin1 character each.
+
+/** Held in memory, or in a file that the engine closes. */
+export type RequestBody = { size: number; chunks: Buffer[] } | { size: number; fd: number };
+
+export interface PhpRequest {
+  method: string;
+  uri: string;
+  query: string;
+  protocol: string;
+  scheme: string;
+  documentRoot: string;
+  scriptName: string;
+  scriptFilename: string;
+  pathInfo: string;
+  serverName: string;
+  serverAddress: string;
+  serverPort: string;
+  remoteAddress: string;
+  remotePort: string;
+  /** Lower-case names. No name or value may hold a NUL. */
+  headers: Record<string, string | string[] | undefined>;
+  body: RequestBody | undefined;
+}
+
+export interface ResponseHead {
+  status: number;
+  reason: string;
+  /** Names and values in turn. */
+  headers: string[];
+}
+
+export const EventType = { output: 0, lastOutput: 1, log: 2, poolStopped: 3 } as const;
+
+const REQUEST_HEADER_SIZE = 24;
+const EVENT_HEADER_SIZE = 20;
+const BATCH_SIZE = 512 << 10;
+
+/** The requests of one event-loop turn, in one buffer. */
+export class RequestBatch {
+  private buffer = Buffer.allocUnsafeSlow(BATCH_SIZE);
+  private size = 0;
+
+  constructor(private readonly submit: (requests: Buffer, size: number) => void) {}
+
+  add(id: number, pool: number, request: PhpRequest): void {
+    const text = packText(request);
+    const { body } = request;
+    const needed = REQUEST_HEADER_SIZE + text.length + (body && 'chunks' in body ? body.size : 0);
+    if (this.size + needed > this.buffer.length) this.flush();
+    if (needed > this.buffer.length) this.buffer = Buffer.allocUnsafeSlow(needed);
+
+    const { buffer } = this;
+    let at = buffer.writeUInt32LE(id, this.size);
+    at = buffer.writeUInt32LE(pool, at);
+    at = buffer.writeUInt32LE(text.length, at);
+    at = buffer.writeInt32LE(body && 'fd' in body ? body.fd : -1, at);
+    at = buffer.writeDoubleLE(body?.size ?? 0, at);
+    at += buffer.write(text, at, 'latin1');
+    if (body && 'chunks' in body) for (const chunk of body.chunks) at += chunk.copy(buffer, at);
+    this.size = at;
+  }
+
+  flush(): void {
+    const { size } = this;
+    this.size = 0;
+    if (size > 0) this.submit(this.buffer, size);
+  }
+}
+
+function packText(r: PhpRequest): string {
+  let text =
+    `${r.method}\0${r.uri}\0${r.query}\0${r.protocol}\0${r.scheme}\0${r.documentRoot}\0${r.scriptName}\0` +
+    `${r.scriptFilename}\0${r.pathInfo}\0${r.serverName}\0${r.serverAddress}\0${r.serverPort}\0` +
+    `${r.remoteAddress}\0${r.remotePort}\0`;
+  for (const name in r.headers) text += `${name}\0${r.headers[name]}\0`;
+  return text;
+}
+
+export function readEvents(
+  events: Buffer,
+  visit: (type: number, id: number, code: number, text: string, body: Buffer) => void,
+): void {
+  for (let at = 0; at < events.length; ) {
+    const textStart = at + EVENT_HEADER_SIZE;
+    const bodyStart = textStart + events.readUInt32LE(at + 12);
+    const end = bodyStart + events.readUInt32LE(at + 16);
+    const text = events.toString('latin1', textStart, bodyStart);
+    visit(
+      events.readUInt32LE(at),
+      events.readUInt32LE(at + 4),
+      events.readUInt32LE(at + 8),
+      text,
+      events.subarray(bodyStart, end),
+    );
+    at = end;
+  }
+}
+
+export function unpackHead(status: number, text: string): ResponseHead {
+  const reasonEnd = text.indexOf('\0');
+  const headers = text.length > reasonEnd + 1 ? text.slice(reasonEnd + 1, -1).split('\0') : [];
+  return { status, reason: text.slice(0, reasonEnd), headers };
+}

@@ -1,0 +1,17 @@
+/** A failure that the user can act on. Its message is printed as it is, with no stack trace. */
+export class UserError extends Error {
+  readonly exitCode: number = 1;
+}
+
+/** Invalid configuration or usage. */
+export class ConfigError extends UserError {
+  override readonly exitCode = 2;
+}
+
+export function errorCode(error: unknown): string | undefined {
+  return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
+}
+
+export function errorMessage(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}

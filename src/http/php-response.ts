@@ -1,0 +1,136 @@
+import type { ServerResponse } from 'node:http';
+import type { Engine, Pool, ResponseSink } from '../engine/engine.js';
+import type { PhpRequest, ResponseHead } from '../engine/wire.js';
+import { errorMessage } from '../errors.js';
+import type { Logger } from '../logging/logger.js';
+import { ResponseSpool } from './response-spool.js';
+import { sendStatus } from './status-page.js';
+
+/** Up to this, Node sends the head and a string body in one write. */
+const SMALL_BODY_BYTES = 8 << 10;
+
+/** Runs one request in PHP and frames its output, so that no script can corrupt the connection. */
+export class PhpResponse implements ResponseSink {
+  private readonly id: number;
+  private spool: ResponseSpool | undefined;
+  /** What the script's Content-Length still promises. */
+  private remaining = Number.POSITIVE_INFINITY;
+  /** The client has all that it will get. Later output is dropped, and the script runs on. */
+  private complete = false;
+  private scriptDone = false;
+  private warned = false;
+
+  constructor(
+    private readonly engine: Engine,
+    pool: Pool,
+    request: PhpRequest,
+    private readonly response: ServerResponse,
+    private readonly log: Logger,
+  ) {
+    this.id = engine.run(pool, request, this);
+    response.on('close', () => {
+      if (!this.scriptDone && !this.complete) engine.abort(this.id);
+    });
+  }
+
+  describe(): { method: string; url: string } {
+    return { method: this.response.req.method ?? '', url: this.response.req.url ?? '' };
+  }
+
+  output(head: ResponseHead | undefined, chunk: Buffer, last: boolean): void {
+    this.scriptDone = last;
+    try {
+      if (this.complete) this.drop(chunk.length);
+      else if (!this.response.destroyed) this.deliver(head, chunk, last);
+    } catch (error) {
+      this.log.error(this.describe(), `Cannot send the response: ${errorMessage(error)}`);
+      this.response.destroy();
+    }
+  }
+
+  private deliver(head: ResponseHead | undefined, chunk: Buffer, last: boolean): void {
+    const { response } = this;
+    if (head) {
+      this.writeHead(head, last ? chunk.length : undefined);
+    } else if (!response.headersSent) {
+      sendStatus(response, 500);
+      return;
+    }
+    const body = chunk.length > this.remaining ? chunk.subarray(0, this.remaining) : chunk;
+    this.remaining -= body.length;
+    this.complete = last || this.remaining === 0;
+    if (body !== chunk) this.drop(chunk.length - body.length);
+
+    if (head && last && !this.cutShort) {
+      if (body.length <= SMALL_BODY_BYTES) response.end(body.toString('latin1'), 'latin1');
+      else response.end(body);
+      return;
+    }
+    this.spool ??= new ResponseSpool(
+      response,
+      (size) => this.engine.acknowledge(this.id, size),
+      (error) => this.warn(`Cannot buffer the response in a temp file: ${errorMessage(error)}`),
+    );
+    // An empty write sends the head alone; flushHeaders() would encode it as UTF-8.
+    if (head || body.length > 0) this.spool.write(body);
+    if (this.complete) this.spool.finish(() => this.end());
+  }
+
+  private writeHead({ status, reason, headers }: ResponseHead, knownLength: number | undefined): void {
+    let length = this.takeContentLength(headers);
+    if (this.carriesNoBody(status)) {
+      this.remaining = 0;
+      if (status === 204) length = undefined;
+    } else if (length === undefined) {
+      length = knownLength;
+    } else {
+      this.remaining = length;
+    }
+    // Last, because Node re-encodes a Content-Disposition that follows it.
+    if (length !== undefined) headers.push('Content-Length', String(length));
+    this.response.writeHead(status, reason || undefined, headers);
+  }
+
+  private takeContentLength(headers: string[]): number | undefined {
+    let length: number | undefined;
+    for (let i = headers.length - 2; i >= 0; i -= 2) {
+      if (headers[i]?.length !== 14 || headers[i]?.toLowerCase() !== 'content-length') continue;
+      const [, value = ''] = headers.splice(i, 2);
+      if (/^\d{1,15}$/.test(value)) length ??= Number(value);
+      else this.warn(`Dropped an invalid response header: Content-Length: ${value}`);
+    }
+    return length;
+  }
+
+  private carriesNoBody(status: number): boolean {
+    return status === 204 || status === 304 || this.response.req.method === 'HEAD';
+  }
+
+  private get cutShort(): boolean {
+    return this.remaining > 0 && this.remaining !== Number.POSITIVE_INFINITY;
+  }
+
+  private end(): void {
+    const { response } = this;
+    if (!this.cutShort) {
+      response.end();
+      return;
+    }
+    // Only a closed connection tells the client that no more will come.
+    this.warn(`The script sent ${this.remaining} bytes less than its Content-Length.`);
+    response.socket?.destroySoon();
+  }
+
+  private drop(size: number): void {
+    if (size === 0) return;
+    this.engine.acknowledge(this.id, size);
+    if (!this.carriesNoBody(this.response.statusCode)) {
+      this.warn('The script sent more than its Content-Length. The rest was dropped.');
+    }
+  }
+
+  private warn(message: string): void {
+    if (!this.warned) this.log.warn(this.describe(), message);
+    this.warned = true;
+  }
+}

@@ -1,0 +1,33 @@
+import { type IncomingMessage, type OutgoingHttpHeaders, type ServerResponse, STATUS_CODES } from 'node:http';
+import { LINGER_MS } from './limits.js';
+
+export function hasBody({ headers }: IncomingMessage): boolean {
+  return headers['transfer-encoding'] !== undefined || Number(headers['content-length'] ?? 0) > 0;
+}
+
+/** The server's own answer, in plain text. `detail` must not hold anything that the client sent. */
+export function sendStatus(
+  response: ServerResponse,
+  status: number,
+  detail = '',
+  headers: OutgoingHttpHeaders = {},
+): void {
+  const request = response.req;
+  const text = `${status} ${STATUS_CODES[status] ?? 'Error'}\n${detail && `${detail}\n`}`;
+  const unread = hasBody(request) && !request.complete;
+  if (unread) response.shouldKeepAlive = false;
+  response.writeHead(status, {
+    'Content-Type': 'text/plain; charset=utf-8',
+    ...headers,
+    'Content-Length': text.length,
+  });
+  if (!unread) {
+    response.end(text, 'latin1');
+    return;
+  }
+  // Closing with unread input resets the connection, and the client may then never see this answer.
+  response.write(text, 'latin1');
+  const timer = setTimeout(() => response.end(), LINGER_MS);
+  response.once('close', () => clearTimeout(timer));
+  request.once('end', () => response.end()).resume();
+}

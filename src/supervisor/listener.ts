@@ -1,0 +1,90 @@
+import { lookup } from 'node:dns/promises';
+import { closeSync, lstatSync, rmSync } from 'node:fs';
+import { connect, isIPv6 } from 'node:net';
+import type { ListenAddress } from '../config/values.js';
+import { system } from '../engine/system.js';
+import { errorCode, errorMessage, UserError } from '../errors.js';
+
+/** A listening socket that this process holds and never accepts on. */
+export interface Listener {
+  fd: number;
+  url: string;
+  close(): void;
+}
+
+export async function openListener(address: ListenAddress): Promise<Listener> {
+  try {
+    return 'path' in address ? await openUnix(address.path) : await openTcp(address.host, address.port);
+  } catch (error) {
+    if (error instanceof UserError) throw error;
+    const name = 'path' in address ? `unix:${address.path}` : hostAndPort(address.host, address.port);
+    throw new UserError(`Cannot listen on ${name}: ${explain(error, 'path' in address)}`);
+  }
+}
+
+function explain(error: unknown, unix: boolean): string {
+  switch (errorCode(error)) {
+    case 'EADDRINUSE':
+      return `the ${unix ? 'path' : 'port'} is in use. Pick another with --listen.`;
+    case 'EACCES':
+      return unix
+        ? 'permission denied.'
+        : 'ports below 1024 need root or CAP_NET_BIND_SERVICE. Pick another with --listen.';
+    case 'EADDRNOTAVAIL':
+      return 'this machine has no such address. Use :PORT for all of its addresses.';
+    case 'ENOTFOUND':
+    case 'EAI_AGAIN':
+      return 'the host name is unknown.';
+    case 'ENOENT':
+      return 'its folder does not exist.';
+    case 'ENAMETOOLONG':
+      return "a socket's path may have up to 107 bytes.";
+    default:
+      return `${errorMessage(error)}.`;
+  }
+}
+
+function hostAndPort(host: string, port: number): string {
+  return `${isIPv6(host) ? `[${host}]` : host}:${port}`;
+}
+
+async function openTcp(host: string, wantedPort: number): Promise<Listener> {
+  const { fd, port } =
+    host === '' ? listenEverywhere(wantedPort) : system().listenTcp(await addressOf(host), wantedPort);
+  return { fd, url: `http://${hostAndPort(host || '0.0.0.0', port)}`, close: () => closeSync(fd) };
+}
+
+/** IPv4 first: every client that is given "localhost" tries 127.0.0.1. */
+async function addressOf(host: string): Promise<string> {
+  const found = await lookup(host, { all: true });
+  return (found.find(({ family }) => family === 4) ?? found[0])?.address ?? host;
+}
+
+function listenEverywhere(port: number): { fd: number; port: number } {
+  try {
+    return system().listenTcp('::', port);
+  } catch (error) {
+    if (errorCode(error) !== 'EAFNOSUPPORT' && errorCode(error) !== 'EADDRNOTAVAIL') throw error;
+    return system().listenTcp('0.0.0.0', port);
+  }
+}
+
+async function openUnix(path: string): Promise<Listener> {
+  if (lstatSync(path, { throwIfNoEntry: false })?.isSocket() && (await isAbandoned(path))) rmSync(path);
+  const fd = system().listenUnix(path);
+  const close = (): void => {
+    rmSync(path, { force: true });
+    closeSync(fd);
+  };
+  return { fd, url: `unix:${path}`, close };
+}
+
+function isAbandoned(path: string): Promise<boolean> {
+  return new Promise((resolve) => {
+    const probe = connect(path, () => {
+      probe.destroy();
+      resolve(false);
+    });
+    probe.on('error', (error) => resolve(errorCode(error) === 'ECONNREFUSED'));
+  });
+}
