@@ -30,7 +30,9 @@ add_library(common OBJECT common/extension.cc common/ini_defaults.cc common/zts_
 
 file(GLOB ENGINE_SOURCES CONFIGURE_DEPENDS functions/*.cc isolation/*.cc pool/*.cc sapi/*.cc)
 add_library(engine MODULE binding/engine_addon.cc ${ENGINE_SOURCES})
-target_link_libraries(engine common ${PHP} ${PARITY} -Wl,--wrap=php_register_extensions -Wl,-Bsymbolic)
+target_link_libraries(engine common ${PHP} ${PARITY} -Wl,-Bsymbolic
+  -Wl,--wrap=php_register_extensions -Wl,--wrap=zend_set_timeout
+  -Wl,--wrap=zend_max_execution_timer_init -Wl,--wrap=zend_max_execution_timer_shutdown)
 
 add_library(system MODULE binding/system_addon.cc)
 set_target_properties(engine system PROPERTIES PREFIX "" SUFFIX ".node")

@@ -1,5 +1,5 @@
 // PHP's own CLI main() is linked unchanged. Its call of php_module_startup lands here, to get ephpm's settings.
-// src/engine/cli-environment.ts writes the variables read below; being variables, they reach PHP_BINARY children too.
+// src/engine/settings.ts writes the variables read below; being variables, they reach PHP_BINARY children too.
 #include <cstdlib>
 #include <filesystem>
 #include <string>
@@ -21,6 +21,11 @@ void (*stock_log)(const char*, int) = nullptr;
 const char* Variable(const char* name, const char* fallback) {
   const char* value = getenv(name);
   return value != nullptr ? value : fallback;
+}
+
+void SetStockDefaults(HashTable* configuration) {
+  SetIniDefault(configuration, "display_errors", "1");
+  SetIniDefault(configuration, "extension_dir", extension_dir);
 }
 
 void SetDefaults(HashTable* configuration) {
@@ -52,10 +57,10 @@ void Configure(sapi_module_struct* sapi) {
     sapi->executable_location = executable.data();
   }
   extension_dir = std::filesystem::path(sapi->executable_location).parent_path().parent_path() / "ext";
-  // -n means what it does anywhere: PHP as compiled.
+  // -n means what it does anywhere: PHP's compiled-in settings.
+  sapi->ini_defaults = sapi->php_ini_ignore != 0 ? SetStockDefaults : SetDefaults;
   if (sapi->php_ini_ignore != 0) return;
 
-  sapi->ini_defaults = SetDefaults;
   if (sapi->php_ini_path_override == nullptr) sapi->php_ini_path_override = getenv("_EPHPM_INI_FILE");
   // The CLI's fixed settings and -d come last, and win.
   ini_entries =

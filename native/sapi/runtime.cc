@@ -1,5 +1,7 @@
 #include "sapi/runtime.h"
 
+#include <fcntl.h>
+
 #include <stdexcept>
 #include <vector>
 
@@ -34,6 +36,8 @@ void StartRuntime(RuntimeOptions options, Outbox& outbox) {
   settings = new RuntimeOptions(std::move(options));
   SetProcessEnvironment(settings->environment);
   RememberProcessUmask();
+  // Node marks even these close-on-exec, and a child without stderr would write its errors into the next file it opens.
+  for (const int fd : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) fcntl(fd, F_SETFD, 0);
 
   php_tsrm_startup();
   zend_signal_startup();
@@ -54,11 +58,15 @@ void StartRuntime(RuntimeOptions options, Outbox& outbox) {
 PhpThread::PhpThread(const Variables& variables) : environment_(variables) {
   IsolateFilesystemState();
   ts_resource(0);
+  timer_.emplace();
   zend_reset_lc_ctype_locale();
   zend_update_current_locale();
 }
 
-PhpThread::~PhpThread() { ts_free_thread(); }
+PhpThread::~PhpThread() {
+  timer_.reset();
+  ts_free_thread();
+}
 
 extern "C" {
 int RealRegisterExtensions(zend_module_entry* const* modules, int count) __asm__("__real_php_register_extensions");

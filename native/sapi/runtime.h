@@ -1,9 +1,11 @@
 #pragma once
 
+#include <optional>
 #include <string>
 
 #include "isolation/environment.h"
 #include "pool/outbox.h"
+#include "sapi/timer.h"
 
 namespace ephpm {
 
@@ -35,6 +37,7 @@ class PhpThread {
 
  private:
   ThreadEnvironment environment_;
+  std::optional<KeptTimer> timer_;
 };
 
 }  // namespace ephpm

@@ -72,7 +72,7 @@ export async function nodeRelease(major: number): Promise<string> {
 
 /** PHP's own tests and build tools. */
 export function phpSourceTree(source: Source): Promise<string> {
-  const parts = ['build', 'tests', 'ext/filter/tests', 'sapi/cli/tests', 'run-tests.php'];
+  const parts = ['build', 'tests', 'ext/filter/tests', 'sapi/cli/tests', 'run-tests.php', 'php.ini-production'];
   return cached('php-source', [source.sha256, parts], async (cwd) => {
     const members = ['--wildcards', '--no-wildcards-match-slash', ...parts.map((part) => `*/${part}`)];
     await step("Unpacking PHP's tests", ['tar', '-xf', source.tarball, '--strip-components=1', ...members], { cwd });

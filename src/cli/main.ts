@@ -3,7 +3,7 @@ import { UserError } from '../errors.js';
 const [command, ...rest] = process.argv.slice(2);
 try {
   // Every argument after `php` is PHP's, so the option parser must not see them.
-  if (command === 'php' || command === 'php-cli') (await import('./php.js')).php(rest);
+  if (command === 'php' || command === 'php-cli') await (await import('./php.js')).php(rest);
   else await (await import('./program.js')).createProgram().parseAsync();
 } catch (error) {
   if (!(error instanceof UserError)) throw error;

@@ -1,6 +1,7 @@
 import { phpSettings } from '../config/derived.js';
-import { loadConfig } from '../config/load.js';
+import { defaultIniFile, isConfigured } from '../config/discovery.js';
 import { becomePhp } from '../engine/cli.js';
+import { DEFAULT_BODY_LIMIT, type PhpSettings } from '../engine/settings.js';
 import { ConfigError } from '../errors.js';
 
 const SHORTHANDS = new Map([
@@ -11,11 +12,24 @@ const SHORTHANDS = new Map([
 ]);
 
 /** `args` are the last arguments of this process. */
-export function php(args: string[]): never {
+export async function php(args: string[]): Promise<never> {
   const rest = [...args];
   const file = takeConfigFlag(rest);
   const leading = takeSubcommand(rest);
-  return becomePhp(phpSettings(loadConfig({ file })), leading, rest.length);
+  return becomePhp(await settingsFor(file), leading, rest.length);
+}
+
+async function settingsFor(file: string | undefined): Promise<PhpSettings> {
+  if (file === undefined && !isConfigured(process.env, process.cwd())) {
+    return {
+      iniFile: defaultIniFile(process.env, process.cwd()),
+      iniOverrides: [],
+      bodyLimit: DEFAULT_BODY_LIMIT,
+      env: {},
+    };
+  }
+  const { loadConfig } = await import('../config/load.js');
+  return phpSettings(loadConfig({ file }));
 }
 
 function takeConfigFlag(args: string[]): string | undefined {

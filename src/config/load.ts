@@ -1,11 +1,10 @@
-import { existsSync, lstatSync } from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { ConfigError } from '../errors.js';
 import type { Assignment } from './assignment.js';
+import { checkIniFile, defaultConfigFile, defaultIniFile } from './discovery.js';
 import { assignmentsInEnvironment } from './from-environment.js';
 import { assignmentsInFile } from './from-file.js';
 import { type KeyName, keys, type Settings } from './schema.js';
-import { encodingOf, readBytes } from './text-file.js';
 
 /** Plain data, so that the supervisor can send it to a serving process. Paths are absolute. */
 export interface Config extends Settings {
@@ -35,9 +34,7 @@ const MAX_FAULTS_SHOWN = 20;
 /** Defaults < ephpm.toml < environment < flags. Throws one ConfigError with every fault found. */
 export function loadConfig({ file, flags = [], env = process.env, cwd = process.cwd() }: ConfigSources = {}): Config {
   const faults: string[] = [];
-  // lstat, so that a dangling link is an error rather than no configuration.
-  const name =
-    file ?? (env.EPHPM_CONFIG || (lstatSync(join(cwd, 'ephpm.toml'), { throwIfNoEntry: false }) && 'ephpm.toml'));
+  const name = file ?? defaultConfigFile(env, cwd);
   const path = name === undefined ? undefined : resolve(cwd, name);
   const assignments: Assignment[] = [
     ...[...keys].map(([key, { fallback }]) => ({ key, value: fallback, base: cwd, origin: () => 'default' })),
@@ -57,7 +54,9 @@ export function loadConfig({ file, flags = [], env = process.env, cwd = process.
   if (faults.length > 0) throw new ConfigError(faults.slice(0, MAX_FAULTS_SHOWN).join('\n'));
 
   const config: Config = { ...(settings as Settings), file: path, projectDir: path ? dirname(path) : cwd, origins };
-  config.php.ini_file = findIniFile(config, env);
+  const { php } = config;
+  if (php.ini_file) checkIniFile(php.ini_file, `${php.ini_file} (php.ini_file, set at ${origins['php.ini_file']})`);
+  else php.ini_file = defaultIniFile(env, config.projectDir);
   return config;
 }
 
@@ -69,17 +68,4 @@ function validate({ key, value, base, origin }: Assignment, faults: string[]): u
   const shown = key.endsWith('.env') ? '' : `, got ${JSON.stringify(value).slice(0, 200)}`;
   faults.push(`${origin()}: ${key} must be ${kind?.expected}${shown}.`);
   return undefined;
-}
-
-function findIniFile({ php, projectDir, origins }: Config, env: NodeJS.ProcessEnv): string | undefined {
-  const local = join(projectDir, 'php.ini');
-  const path = php.ini_file ?? (!env.PHPRC && existsSync(local) ? local : undefined);
-  if (path === undefined) return undefined;
-  // PHP would ignore a missing or UTF-16 file without a word.
-  const origin = origins['php.ini_file'];
-  const name = origin ? `${path} (php.ini_file, set at ${origin})` : path;
-  if (encodingOf(readBytes(path, name)) !== 'utf-8') {
-    throw new ConfigError(`Cannot read ${name}: it is UTF-16, which PHP does not read. Save it as UTF-8.`);
-  }
-  return path;
 }

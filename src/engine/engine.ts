@@ -2,6 +2,7 @@ import { errorMessage, UserError } from '../errors.js';
 import { loadEngineAddon, type Variables } from './addon.js';
 import { extensionDir, phpBinary } from './native-files.js';
 import { addedEnvironment, iniQuantity, iniText, type PhpSettings } from './settings.js';
+import { Slots } from './slots.js';
 import { EventType, type PhpRequest, RequestBatch, type ResponseHead, readEvents, unpackHead } from './wire.js';
 
 export type PhpLogLevel = 'debug' | 'info' | 'warn' | 'error';
@@ -23,8 +24,6 @@ export type PhpLog = (level: PhpLogLevel, message: string, sink: ResponseSink | 
 export const MAX_QUEUED = 4096;
 
 const LOG_LEVELS: Record<number, PhpLogLevel> = { 20: 'debug', 30: 'info', 40: 'warn', 50: 'error' };
-// Ids stay small integers for V8, and wrap long after the request that had one has ended.
-const MAX_ID = 2 ** 30 - 1;
 
 export class Pool {
   /** Requests that are queued or running. */
@@ -45,10 +44,9 @@ export class Pool {
 export class Engine {
   private readonly addon = loadEngineAddon();
   private readonly batch = new RequestBatch((requests, size) => this.addon.submit(requests, size));
-  private readonly jobs = new Map<number, { sink: ResponseSink; pool: Pool }>();
+  private readonly jobs = new Slots<{ sink: ResponseSink; pool: Pool }>();
   private readonly pools: Pool[] = [];
   private readonly env: Variables;
-  private lastId = 0;
   private flushScheduled = false;
 
   constructor(
@@ -79,16 +77,14 @@ export class Engine {
 
   /** Queues a request and returns its id. The caller checks `pool.full` first. */
   run(pool: Pool, request: PhpRequest, sink: ResponseSink): number {
-    do this.lastId = (this.lastId % MAX_ID) + 1;
-    while (this.jobs.has(this.lastId));
-    this.jobs.set(this.lastId, { sink, pool });
+    const id = this.jobs.add({ sink, pool });
     pool.load++;
-    this.batch.add(this.lastId, pool.id, request);
+    this.batch.add(id, pool.id, request);
     if (!this.flushScheduled) {
       this.flushScheduled = true;
       setImmediate(this.flush);
     }
-    return this.lastId;
+    return id;
   }
 
   acknowledge(id: number, size: number): void {

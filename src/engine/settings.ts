@@ -13,7 +13,8 @@ export interface PhpSettings {
   env: Variables;
 }
 
-const CLI_DEFAULT_BODY_LIMIT = '100M';
+/** What the CLI assumes when no variable tells it. */
+export const DEFAULT_BODY_LIMIT = 100 << 20;
 const FALLBACK_PATH = '/usr/local/bin:/usr/bin:/bin';
 
 export function iniQuantity(bytes: number): string {
@@ -43,10 +44,9 @@ function isErrorLevels(value: string): boolean {
  */
 export function addedEnvironment(settings: PhpSettings): Variables {
   const added = { ...settings.env };
-  const bodyLimit = iniQuantity(settings.bodyLimit);
   if (settings.iniFile) added._EPHPM_INI_FILE = settings.iniFile;
   if (settings.iniOverrides.length > 0) added._EPHPM_INI = iniText(settings.iniOverrides);
-  if (bodyLimit !== CLI_DEFAULT_BODY_LIMIT) added._EPHPM_BODY_LIMIT = bodyLimit;
+  if (settings.bodyLimit !== DEFAULT_BODY_LIMIT) added._EPHPM_BODY_LIMIT = iniQuantity(settings.bodyLimit);
 
   // Tools in vendor/bin start with "#!/usr/bin/env php".
   const path = added.PATH ?? process.env.PATH ?? FALLBACK_PATH;

@@ -68,7 +68,7 @@ export class PhpResponse implements ResponseSink {
     }
     this.spool ??= new ResponseSpool(
       response,
-      (size) => this.engine.acknowledge(this.id, size),
+      (size) => this.acknowledge(size),
       (error) => this.warn(`Cannot buffer the response in a temp file: ${errorMessage(error)}`),
     );
     // An empty write sends the head alone; flushHeaders() would encode it as UTF-8.
@@ -121,9 +121,14 @@ export class PhpResponse implements ResponseSink {
     response.socket?.destroySoon();
   }
 
+  /** Once the script is done, its id may be another request's. */
+  private acknowledge(size: number): void {
+    if (!this.scriptDone) this.engine.acknowledge(this.id, size);
+  }
+
   private drop(size: number): void {
     if (size === 0) return;
-    this.engine.acknowledge(this.id, size);
+    this.acknowledge(size);
     if (!this.carriesNoBody(this.response.statusCode)) {
       this.warn('The script sent more than its Content-Length. The rest was dropped.');
     }
