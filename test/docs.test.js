@@ -1,0 +1,69 @@
+import { deepEqual, equal, ok } from 'node:assert/strict';
+import { createHash } from 'node:crypto';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { test } from 'node:test';
+import { withReference } from '../dist/scripts/lib/config-reference.js';
+import { createProgram } from '../dist/src/cli/program.js';
+import { loadConfig } from '../dist/src/config/load.js';
+import { keys } from '../dist/src/config/schema.js';
+import { projectDir, tempDir } from './support/files.js';
+import { serve } from './support/server.js';
+
+const read = (path) => readFileSync(join(projectDir, path), 'utf8');
+const pages = ['README.md', ...readdirSync(join(projectDir, 'docs')).map((name) => `docs/${name}`)];
+
+test('the configuration page matches the schema (npm run docs)', () => {
+  equal(read('docs/configuration.md'), withReference(read('docs/configuration.md')));
+});
+
+test('the example file shows every key, and is valid with all of them on', () => {
+  const example = read('ephpm.example.toml').replace(/^# (?=\w+ = |\[)/gm, '');
+  loadConfig({ cwd: tempDir({ 'ephpm.toml': example, 'php.ini': '' }), env: {} });
+  for (const key of keys.keys()) ok(example.includes(`\n${key.split('.')[1]} = `), key);
+});
+
+test('every TOML sample is valid', () => {
+  const samples = pages.flatMap((page) => [...read(page).matchAll(/```toml\n(.*?)```/gs)]);
+  ok(samples.length > 0);
+  for (const [, toml] of samples) loadConfig({ cwd: tempDir({ 'ephpm.toml': toml }), env: {} });
+});
+
+test('every command and flag is described in its section', () => {
+  const sections = read('docs/commands.md').split('\n## ');
+  for (const command of createProgram().commands) {
+    const section = sections.find((text) => new RegExp(`^\`ephpm ${command.name()}[ \`]`).test(text));
+    ok(section, command.name());
+    for (const { long } of command.options) ok(section.includes(`\`${long}`), `${command.name()} ${long}`);
+  }
+});
+
+test('the functions that exist are those that the PHP page lists', async (t) => {
+  const server = await serve({ files: { 'index.php': "<?php echo json_encode(get_extension_funcs('ephpm'));" } });
+  t.after(server.stop);
+  const table = read('docs/php.md')
+    .split('\n## ')
+    .find((text) => text.startsWith('Functions'));
+  const listed = table.split('\n').flatMap((row) => row.split(' | ')[0].match(/(?<=`)\w+(?=\()/g) ?? []);
+  deepEqual((await server.json('/')).sort(), listed.sort());
+});
+
+test('the generated headers match their stubs (npm run arginfo)', () => {
+  const stubs = readdirSync(join(projectDir, 'native/functions')).filter((name) => name.endsWith('.stub.php'));
+  ok(stubs.length > 0);
+  for (const stub of stubs) {
+    const hash = createHash('sha1')
+      .update(read(`native/functions/${stub}`))
+      .digest('hex');
+    ok(read(`native/functions/${stub.replace('.stub.php', '_arginfo.h')}`).includes(hash), stub);
+  }
+});
+
+test('links lead somewhere, and the README lists every page', () => {
+  for (const page of pages) {
+    ok(page === 'README.md' || read('README.md').includes(`(${page})`), page);
+    for (const [, target] of read(page).matchAll(/\]\((?!https?:)([^)#]+)/g)) {
+      ok(existsSync(join(projectDir, dirname(page), target)), `${page}: ${target}`);
+    }
+  }
+});

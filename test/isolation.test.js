@@ -1,0 +1,131 @@
+import { deepEqual, equal, match } from 'node:assert/strict';
+import { join } from 'node:path';
+import { after, before, describe, test } from 'node:test';
+import { projectDir, tempDir } from './support/files.js';
+import { run } from './support/processes.js';
+import { mark, marked, script } from './support/scripts.js';
+import { serve } from './support/server.js';
+
+process.umask(0o022);
+const tools = tempDir();
+const denyUnshare = join(tools, 'deny-unshare');
+for (const command of [
+  ['c++', '-o', denyUnshare, join(projectDir, 'test/support/deny-unshare.cc')],
+  ['localedef', '-i', 'de_DE', '-f', 'UTF-8', join(tools, 'de_DE.UTF-8')],
+]) {
+  const { code, stderr } = await run(command);
+  equal(code, 0, stderr);
+}
+
+const CHANGE = `putenv('ADDED=1'); putenv('KEPT=changed'); putenv('REMOVED'); chdir('sub'); umask(0007);
+  setlocale(LC_NUMERIC, 'de_DE.UTF-8'); ini_set('precision', '3'); date_default_timezone_set('Asia/Tokyo');`;
+
+const REPORT = `
+  $id = uniqid(more_entropy: true);
+  file_put_contents("$id.file", ''); mkdir("$id.dir"); touch("$id.touched");
+  $shell = 'echo "$ADDED,$KEPT,$REMOVED,$(umask),$(basename "$(pwd -P)")"';
+  $open = function ($command) { $p = proc_open($command, [1 => ['pipe', 'w']], $pipes); return stream_get_contents($pipes[1]); };
+  json([
+    'env' => [getenv('ADDED'), getenv('KEPT'), getenv('REMOVED'), getenv()['KEPT']],
+    'cwd' => basename(getcwd()),
+    'umask' => decoct(umask()),
+    'modes' => array_map(fn ($kind) => decoct(fileperms("$id.$kind") & 0777), ['file', 'dir', 'touched']),
+    'locale' => [setlocale(LC_NUMERIC, 0), sprintf('%.1f', 1.5), localeconv()['decimal_point']],
+    'ini' => [ini_get('precision'), date_default_timezone_get()],
+    'children' => array_values(array_unique([shell_exec($shell), $open($shell), $open(['sh', '-c', $shell])])),
+  ]);`;
+
+const CLEAN = {
+  env: [false, 'original', 'there', 'original'],
+  cwd: 'www',
+  umask: '22',
+  modes: ['644', '755', '644'],
+  locale: ['C', '1.5', '.'],
+  ini: ['14', 'UTC'],
+  children: [',original,there,0022,www\n'],
+};
+const CHANGED = {
+  env: ['1', 'changed', false, 'changed'],
+  cwd: 'sub',
+  umask: '7',
+  modes: ['660', '770', '660'],
+  locale: ['de_DE.UTF-8', '1,5', ','],
+  ini: ['3', 'Asia/Tokyo'],
+  children: ['1,changed,,0007,sub\n'],
+};
+
+for (const [name, launcher] of [
+  ['where a thread may have its own umask and directory', [process.execPath]],
+  ['where the kernel refuses unshare()', [denyUnshare, process.execPath]],
+]) {
+  describe(name, () => {
+    let server;
+    before(async () => {
+      const dir = join(tempDir({ 'www/sub/.keep': '' }), 'www');
+      server = await serve({
+        dir,
+        launcher,
+        args: ['--workers', '2'],
+        env: { KEPT: 'original', REMOVED: 'there', LOCPATH: tools },
+      });
+    });
+    after(() => server.stop());
+
+    test("a request's changes reach its own children, and no concurrent or later request", async () => {
+      const report = script(server, REPORT);
+      const changing = server.json(script(server, `${CHANGE} mark('changed'); wait_for('seen'); ${REPORT}`));
+      await marked(server, 'changed');
+      deepEqual(await server.json(report), CLEAN);
+      mark(server, 'seen');
+      deepEqual(await changing, CHANGED);
+
+      // With one thread held, a request that dies and the report after it share the other.
+      const holding = server.send(script(server, "mark('holding'); wait_for('release');"));
+      await marked(server, 'holding');
+      equal((await server.send(script(server, `${CHANGE} throw new Error();`))).status, 500);
+      deepEqual(await server.json(report), CLEAN);
+      mark(server, 'release');
+      await holding;
+    });
+
+    test('a child has no descriptor of the server, and no blocked or ignored signal', async () => {
+      const path = script(
+        server,
+        `$held = fopen(__FILE__, 'r'); $command = 'ls /proc/self/fd | xargs; grep -E "^Sig(Blk|Ign)" /proc/self/status';
+        $process = proc_open($command, [1 => ['pipe', 'w']], $pipes); json([stream_get_contents($pipes[1]), shell_exec($command)]);`,
+      );
+      // Descriptor 3 is the listing's own. glibc keeps signals 32 and 33 to itself.
+      for (const output of await server.json(path))
+        match(output, /^0 1 2 3\nSigBlk:\t0{16}\nSigIgn:\t0{7}[01][08]0{7}\n$/);
+    });
+
+    test("proc_open's own environment, popen for writing, and exit codes", async () => {
+      const path = script(
+        server,
+        `$process = proc_open(['/usr/bin/env'], [1 => ['pipe', 'w']], $pipes, null, ['ONLY' => 'this']);
+        $pipe = popen('cat > piped; exit 3', 'w'); fwrite($pipe, 'text');
+        json([stream_get_contents($pipes[1]), proc_close($process), pclose($pipe), file_get_contents('piped')]);`,
+      );
+      deepEqual(await server.json(path), ['ONLY=this\n', 0, 3, 'text']);
+    });
+
+    test('setlocale reads the environment of the request, and takes back its own answer', async () => {
+      const path = script(
+        server,
+        `putenv('LC_ALL'); putenv('LANG=C'); putenv('LC_TIME=de_DE.UTF-8'); $mixed = setlocale(LC_ALL, ''); setlocale(LC_ALL, 'C');
+        json([setlocale(LC_ALL, 'xx_XX'), setlocale(LC_ALL, 0), nl_langinfo(MON_3), setlocale(LC_TIME, ''), nl_langinfo(MON_3), $mixed]);`,
+      );
+      const answer = await server.json(path);
+      match(answer.pop(), /^LC_CTYPE=C;LC_NUMERIC=C;LC_TIME=de_DE\.UTF-8;/);
+      deepEqual(answer, [false, 'C', 'March', 'de_DE.UTF-8', 'März']);
+    });
+
+    test('functions that would change the whole server do not exist', async () => {
+      const path = script(
+        server,
+        "json(array_map('function_exists', ['pcntl_fork', 'pcntl_signal', 'posix_setuid', 'posix_getpid']));",
+      );
+      deepEqual(await server.json(path), [false, false, false, true]);
+    });
+  });
+}

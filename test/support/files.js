@@ -1,0 +1,33 @@
+import { mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+export const projectDir = fileURLToPath(new URL('../..', import.meta.url));
+
+const made = [];
+process.on('exit', () => {
+  for (const dir of made) rmSync(dir, { recursive: true, force: true });
+});
+
+/** A folder that lasts until this test file ends. A file's value is its content, or `{ link: target }`. */
+export function tempDir(files = {}) {
+  const dir = realpathSync(mkdtempSync(join(tmpdir(), 'ephpm-test-')));
+  made.push(dir);
+  writeFiles(dir, files);
+  return dir;
+}
+
+export function writeFiles(dir, files) {
+  for (const [name, content] of Object.entries(files)) {
+    const path = join(dir, name);
+    mkdirSync(dirname(path), { recursive: true });
+    if (typeof content.link === 'string') symlinkSync(content.link, path);
+    else writeFileSync(path, content);
+  }
+}
+
+/** The tarball that scripts/setup built PHP from. */
+export function phpSource() {
+  return JSON.parse(readFileSync(join(projectDir, 'build/php-source.json'), 'utf8'));
+}

@@ -1,0 +1,60 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { createServer } from 'node:net';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { projectDir, tempDir } from './files.js';
+
+export const ephpmBin = join(projectDir, 'bin/ephpm');
+
+/** The environment without anything that would configure ephpm or PHP. */
+export function cleanEnv(extra = {}) {
+  const kept = Object.entries(process.env).filter(([name]) => !/^(_?EPHPM_|PHP|FRANKENPHP_|NODE_TEST)/.test(name));
+  return { ...Object.fromEntries(kept), ...extra };
+}
+
+/** Starts a command and gathers its output. `ended` resolves to `{ code, signal, stdout, stderr }`. */
+export function start([program, ...args], { cwd = tempDir(), env, input, ...options } = {}) {
+  const child = spawn(program, args, { cwd, env: cleanEnv(env), ...options });
+  const output = { stdout: '', stderr: '' };
+  for (const name of ['stdout', 'stderr']) {
+    child[name].setEncoding('utf8').on('data', (text) => {
+      output[name] += text;
+    });
+  }
+  child.stdin.on('error', () => {}).end(input);
+  const stop = () => child.kill('SIGKILL');
+  process.on('exit', stop);
+  const ended = once(child, 'close').then(([code, signal]) => {
+    process.off('exit', stop);
+    return { code, signal, ...output };
+  });
+  return { child, output, ended };
+}
+
+export function run(command, options) {
+  return start(command, { timeout: 300_000, ...options }).ended;
+}
+
+export function ephpm(args, options) {
+  return run([process.execPath, ephpmBin, ...args], options);
+}
+
+/** Resolves to the first truthy result of `check`. */
+export async function eventually(check, what = String(check)) {
+  const deadline = Date.now() + 60_000;
+  for (;;) {
+    const result = await check();
+    if (result) return result;
+    if (Date.now() > deadline) throw new Error(`Gave up waiting for ${what}`);
+    await sleep(20);
+  }
+}
+
+export async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await once(server.close(), 'close');
+  return port;
+}
