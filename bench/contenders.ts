@@ -1,16 +1,19 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
-import { userInfo } from 'node:os';
+import { availableParallelism, tmpdir, userInfo } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { obtainSource } from '../php-build/source.js';
 import { projectDir } from '../scripts/lib/paths.js';
-import { nginxAndFpm } from '../scripts/lib/third-party.js';
+import { nginxAndFpm, phpSourceTree } from '../scripts/lib/third-party.js';
 
 export interface Contender {
   name: string;
   url: string;
+  /** Of its first process. */
+  pid: number | undefined;
   stop(): Promise<void>;
 }
 
@@ -24,8 +27,19 @@ export interface Arena {
   iniFile: string;
 }
 
+/** Its folder is removed at exit. */
+export async function createArena(): Promise<Arena> {
+  const work = mkdtempSync(join(tmpdir(), 'ephpm-bench-'));
+  process.on('exit', () => rmSync(work, { recursive: true, force: true })).on('SIGINT', () => process.exit(130));
+  const root = join(work, 'www');
+  mkdirSync(root);
+  const iniFile = join(await phpSourceTree(await obtainSource({})), 'php.ini-production');
+  return { work, root, concurrency: Math.max(4, 2 * availableParallelism()), iniFile };
+}
+
 export async function startEphpm(
   { work, root, concurrency, iniFile }: Arena,
+  name: string,
   flags: string[] = [],
 ): Promise<Contender> {
   const port = await freePort();
@@ -40,9 +54,7 @@ export async function startEphpm(
     'warn',
   ];
   const env = { PATH: process.env.PATH, PHPRC: iniFile };
-  return whenUp('ephpm', port, [
-    launch([process.execPath, join(projectDir, 'bin/ephpm'), ...args, ...flags], work, env),
-  ]);
+  return whenUp(name, port, [launch([process.execPath, join(projectDir, 'bin/ephpm'), ...args, ...flags], work, env)]);
 }
 
 export async function startNginxAndFpm({ work, root, concurrency, iniFile }: Arena): Promise<Contender> {
@@ -110,7 +122,7 @@ async function whenUp(name: string, port: number, children: ChildProcess[]): Pro
   };
   for (let attempt = 0; attempt < 100; attempt++) {
     await sleep(100);
-    if ((await fetch(url).catch(() => undefined))?.ok) return { name, url, stop };
+    if ((await fetch(url).catch(() => undefined))?.ok) return { name, url, pid: children[0]?.pid, stop };
   }
   throw new Error(`${name} did not start`);
 }

@@ -1,10 +1,8 @@
 // npm run bench: a one-line script on ephpm and on nginx + PHP-FPM, in alternating rounds.
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { availableParallelism, cpus, tmpdir } from 'node:os';
+import { writeFileSync } from 'node:fs';
+import { availableParallelism, cpus } from 'node:os';
 import { join } from 'node:path';
-import { obtainSource } from '../php-build/source.js';
-import { phpSourceTree } from '../scripts/lib/third-party.js';
-import { type Arena, type Contender, startEphpm, startNginxAndFpm } from './contenders.js';
+import { type Contender, createArena, startEphpm, startNginxAndFpm } from './contenders.js';
 import { expectBody, measure, median, type Sample } from './wrk.js';
 
 const ROUNDS = 5;
@@ -12,19 +10,17 @@ const SECONDS = 5;
 const CONNECTIONS = 64;
 const BODY = 'Hello, world';
 
-const work = mkdtempSync(join(tmpdir(), 'ephpm-bench-'));
-process.on('exit', () => rmSync(work, { recursive: true, force: true })).on('SIGINT', () => process.exit(130));
-const arena: Arena = {
-  work,
-  root: join(work, 'www'),
-  concurrency: Math.max(4, 2 * availableParallelism()),
-  iniFile: join(await phpSourceTree(await obtainSource({})), 'php.ini-production'),
-};
-mkdirSync(arena.root);
+const arena = await createArena();
+const worker = join(arena.work, 'worker.php');
+writeFileSync(worker, `<?php while (frankenphp_handle_request(function () { echo '${BODY}'; }));`);
 writeFileSync(join(arena.root, 'index.php'), `<?php echo '${BODY}';`);
-writeFileSync(join(arena.root, 'cached.php'), "<?php var_export(opcache_is_script_cached(__DIR__ . '/index.php'));");
+writeFileSync(join(arena.root, 'cached.php'), '<?php var_export(opcache_is_script_cached(__FILE__));');
 
-const contenders = [await startNginxAndFpm(arena), await startEphpm(arena)];
+const contenders = [
+  await startNginxAndFpm(arena),
+  await startEphpm(arena, 'ephpm, classic'),
+  await startEphpm(arena, 'ephpm, worker', ['--worker', worker]),
+];
 const samples = new Map<Contender, Sample[]>(contenders.map((contender) => [contender, []]));
 for (const { url } of contenders) {
   // OPcache leaves a file alone for its first two seconds.

@@ -205,3 +205,55 @@ test('the CPU quota is the tightest on the way down to our cgroup', () => {
     [3, 1, Number.POSITIVE_INFINITY],
   );
 });
+
+test('workers from the file, FRANKENPHP_CONFIG and flags are merged by file', () => {
+  const toml =
+    '[[worker]]\nfile = "a.php"\nnum = 2\n[[worker]]\nfile = "b.php"\nname = "b"\nenv = { A = "file", B = "file" }\nwatch = true';
+  const FRANKENPHP_CONFIG = `worker ./c.php {$COUNT:4} # comment
+    worker {
+      file b.php
+      env B "two words"
+      watch src/**/*.php
+    }
+    num_threads 7
+    php_ini memory_limit 1G`;
+  const config = load(toml, { env: { FRANKENPHP_CONFIG }, workerFlags: ['b.php,3'] });
+  deepEqual(
+    config.workers.map(({ file, name, num, env }) => [file.slice(-5), name, num, env]),
+    [
+      ['b.php', 'b', 3, { A: 'file', B: 'two words' }],
+      ['c.php', undefined, 4, {}],
+      ['a.php', undefined, 2, {}],
+    ],
+  );
+  deepEqual(
+    [config.watch.map(({ glob }) => glob), config.server.workers, config.php.ini_overrides],
+    [[undefined, 'src/**/*.php'], 7, [['memory_limit', '1G']]],
+  );
+});
+
+test('a faulty worker names its place', () => {
+  const first = '[[worker]]\nfile = "a.php"\n';
+  for (const [toml, message] of [
+    [`${first}[[worker]]\nfile = "b.php"\nnmu = 1`, 'ephpm.toml:5: unknown key worker.nmu. Did you mean num?'],
+    [`${first}[[worker]]\nnum = 1`, /^ephpm.toml:3: a worker needs a file/],
+    [`${first}num = "x"`, /^ephpm.toml:3: worker.num must be/],
+    [first + first, /^ephpm.toml:3: .*a.php is a worker already, at ephpm.toml:1/],
+    ['[worker]\nfile = "a.php"', /^ephpm.toml:1: each worker is a block. Write \[\[worker\]\]/],
+    ['[[workers]]\nfile = "a.php"', /Did you mean \[\[worker\]\]/],
+  ]) {
+    throws(() => load(toml), { message });
+  }
+  for (const FRANKENPHP_CONFIG of [
+    'worker',
+    'worker a.php x',
+    'worker a.php 1 2',
+    'worker {',
+    '}',
+    'import x',
+    'worker {\nmatch /a\n}',
+    'php_ini a',
+  ]) {
+    throws(() => load('', { env: { FRANKENPHP_CONFIG } }), /Error: FRANKENPHP_CONFIG: /, FRANKENPHP_CONFIG);
+  }
+});

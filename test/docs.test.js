@@ -6,7 +6,7 @@ import { test } from 'node:test';
 import { withReference } from '../dist/scripts/lib/config-reference.js';
 import { createProgram } from '../dist/src/cli/program.js';
 import { loadConfig } from '../dist/src/config/load.js';
-import { keys } from '../dist/src/config/schema.js';
+import { keys, workerSchema } from '../dist/src/config/schema.js';
 import { projectDir, tempDir } from './support/files.js';
 import { serve } from './support/server.js';
 
@@ -20,7 +20,8 @@ test('the configuration page matches the schema (npm run docs)', () => {
 test('the example file shows every key, and is valid with all of them on', () => {
   const example = read('ephpm.example.toml').replace(/^# (?=\w+ = |\[)/gm, '');
   loadConfig({ cwd: tempDir({ 'ephpm.toml': example, 'php.ini': '' }), env: {} });
-  for (const key of keys.keys()) ok(example.includes(`\n${key.split('.')[1]} = `), key);
+  for (const key of [...keys.keys(), ...Object.keys(workerSchema).map((name) => `worker.${name}`)])
+    ok(example.includes(`\n${key.split('.')[1]} = `), key);
 });
 
 test('every TOML sample is valid', () => {

@@ -109,6 +109,20 @@ for (const [name, launcher] of [
       deepEqual(await server.json(path), ['ONLY=this\n', 0, 3, 'text']);
     });
 
+    test('a program that does not exist ends its child, however busy the other threads are', async () => {
+      const chatting = server.send(
+        script(server, "while (!file_exists('quiet.mark')) { echo '.'; ob_flush(); flush(); }"),
+      );
+      const path = script(
+        server,
+        "for ($i = 0; $i < 150; $i++) $codes[proc_close(proc_open(['/nonexistent'], [], $pipes))] = 1; json($codes);",
+      );
+      deepEqual(await server.json(path), { 127: 1 });
+      mark(server, 'quiet');
+      await chatting;
+      match(server.output.stderr, /Exec failed/);
+    });
+
     test('setlocale reads the environment of the request, and takes back its own answer', async () => {
       const path = script(
         server,

@@ -1,5 +1,5 @@
 import { deepEqual, doesNotMatch, equal, match, ok, rejects } from 'node:assert/strict';
-import { existsSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { prettyLine } from '../dist/src/logging/pretty.js';
@@ -82,6 +82,7 @@ test('a Unix socket is taken over from a dead server only, and removed at the en
 
   const second = await serve({ dir, args });
   equal(await second.text('/'), '127.0.0.1');
+  equal(statSync(join(dir, 'app.sock')).mode & 0o777, 0o666);
   await second.stop();
   ok(!existsSync(join(dir, 'app.sock')));
 });
@@ -113,4 +114,16 @@ test('in the pretty log, text can neither forge a line nor steer the terminal', 
   const line = prettyLine(JSON.stringify(entry), false);
   match(line, /^\d\d:\d\d:\d\d WARN {2}a\n {4}12:00:00 INFO .* url=/);
   doesNotMatch(line.replace('\n ', '').trimEnd(), /\p{Cc}/u);
+});
+
+test('a log that nobody reads costs lines, not the site', async (t) => {
+  const server = await serve();
+  t.after(server.stop);
+  server.child.stdout.pause();
+  equal(
+    await server.text(script(server, "for ($i = 0; $i < 300; $i++) error_log(str_repeat('x', 50000)); echo 'served';")),
+    'served',
+  );
+  server.child.stdout.resume();
+  await eventually(() => /\d+ log lines were dropped/.test(server.output.stdout.slice(-1000)));
 });

@@ -187,3 +187,14 @@ test("a session's requests take turns, and lose no write", async () => {
   await Promise.all(Array.from({ length: 20 }, () => server.send(path, { headers })));
   deepEqual([await server.text(path, { headers }), await server.text(path)], ['22', '1']);
 });
+
+test('stream_select works while more than 1,024 connections are open', async () => {
+  const idle = [];
+  while (idle.length < 1100) idle.push(await server.connect());
+  const path = script(
+    server,
+    "$read = [popen('echo', 'r')]; $none = null; json(stream_select($read, $none, $none, 30));",
+  );
+  equal(await server.json(path), 1);
+  for (const { socket } of idle) socket.destroy();
+});

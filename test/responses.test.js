@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { get as httpGet } from 'node:http';
 import { after, before, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { eventually } from './support/processes.js';
 import { isMarked, mark, marked, script } from './support/scripts.js';
 import { CLOSE, get, serve } from './support/server.js';
 
@@ -43,7 +44,7 @@ test('an invalid header is dropped and logged, and the rest are sent', async () 
 
 test('header bytes are not re-encoded, however the response is sent', async () => {
   const value = 'attachment; filename="é日.txt"';
-  for (const rest of ['', "echo 'ab';", "flush(); echo 'ab';", "echo str_repeat('a', 200000);"]) {
+  for (const rest of ['', "echo 'ab';", "headers_send(); flush(); echo 'ab';", "echo str_repeat('a', 200000);"]) {
     for (const length of ['', "header('Content-Length: 0');"]) {
       const { headers } = await answerOf(`${length} header('Content-Disposition: ${value}'); ${rest}`);
       equal(Buffer.from(headers['content-disposition'], 'latin1').toString(), value, length + rest);
@@ -82,19 +83,58 @@ test('HEAD keeps the Content-Length that the script set', async () => {
   deepEqual([headers['content-length'], text], ['3', '']);
 });
 
-test('flush() sends at once, and the head alone if there is no more', async () => {
+test('flush() sends at once', async () => {
   const connection = await server.connect();
-  connection.write(
-    get(
-      script(server, "flush(); wait_for('head'); echo 'one'; ob_flush(); flush(); wait_for('one'); echo 'two';"),
-      CLOSE,
-    ),
-  );
-  await connection.until(/\r\n\r\n$/);
-  mark(server, 'head');
+  connection.write(get(script(server, "echo 'one'; ob_flush(); flush(); wait_for('one'); echo 'two';"), CLOSE));
   doesNotMatch(await connection.until(/one/), /two/);
   mark(server, 'one');
   match(await connection.closed, /two\r\n0\r\n\r\n$/);
+});
+
+test('flush() does not commit the headers while the output is still buffered', async () => {
+  equal((await answerOf("echo 'x'; flush(); header('Location: /next');")).status, 302);
+});
+
+test('a stream that can no longer reach its client is ended', async () => {
+  const stream = "for (;;) { echo 'data'; ob_flush(); flush(); usleep(1000); }";
+  await answerOf(stream, { method: 'HEAD' });
+  await answerOf(`header('Content-Length: 4'); ${stream}`);
+  equal(await server.text(hello), 'hello');
+});
+
+test('a shutdown function cannot run for ever after a timeout', async () => {
+  equal(
+    (await answerOf('register_shutdown_function(function () { for (;;); }); set_time_limit(1); while (1);')).status,
+    500,
+  );
+});
+
+test('Early Hints come before the response, which keeps their headers', async () => {
+  const path = script(
+    server,
+    "header('Link: </é.css>; rel=preload'); headers_send(103); header('X-Late: 1'); echo 'body';",
+  );
+  const { interim, status, headers, text } = await server.send(path);
+  deepEqual(
+    interim.map((one) => [one.statusCode, one.headers.link, one.headers['x-late']]),
+    [[103, headers.link, undefined]],
+  );
+  deepEqual([status, headers['x-late'], text], [200, '1', 'body']);
+  match(await server.raw(`GET ${path} HTTP/1.0\r\n\r\n`), /^HTTP\/1\.1 200/);
+  equal((await answerOf('for ($i = 0; $i < 99; $i++) headers_send(103);')).interim.length, 16);
+  deepEqual(JSON.parse((await answerOf('headers_send(202); json([headers_sent(), http_response_code()]);')).text), [
+    true,
+    202,
+  ]);
+});
+
+test('frankenphp_log writes a structured line, whose context cannot replace its fields', async () => {
+  await answerOf(`frankenphp_log('paid', FRANKENPHP_LOG_LEVEL_WARN, ['level' => 'x', 'id' => PHP_INT_MAX, 'n' => [1.5, "é\\xff"]]);
+    frankenphp_log('hidden', FRANKENPHP_LOG_LEVEL_DEBUG); frankenphp_log('plain');`);
+  const { level, context } = await server.logged(/^paid$/);
+  deepEqual([level, context], ['warn', { level: 'x', id: '9223372036854775807', n: [1.5, 'é\ufffd'] }]);
+  equal((await server.logged(/^plain$/)).level, 'info');
+  ok(!server.logs().some(({ msg }) => msg === 'hidden'));
 });
 
 test('fastcgi_finish_request ends the response, and the script goes on', async () => {
@@ -116,8 +156,9 @@ test('a fatal error gives 500 and a log line, and shows nothing', async () => {
     const path = script(server, code);
     const { status, text } = await server.send(path);
     deepEqual([status, text, await server.text(hello)], [500, '', 'hello']);
-    const { level, source, url } = await server.logged(pattern);
-    deepEqual([level, source, url], ['error', 'php', path]);
+    const { level, source, msg } = await eventually(() => server.logs().find(({ url }) => url === path));
+    deepEqual([level, source], ['error', 'php']);
+    match(msg, pattern);
   }
 });
 

@@ -7,7 +7,7 @@ const FILES = `/index.php /a.php /a.css /caf\xe9.txt /docs/index.html /app/index
   /my\x20dir/index.html /lib.php/index.html /lib.php/b.php /up/avatar.jpg /.env /.git/config /.git/hook.php /up/.x.php
   /.well-known/acme/t /.well-known/.secret /.well-known-not/x /UPPER.PHP /a.php.bak /a.php~ /#a.php# /a.php.txt /a.phtml
   /a.php5 /a.phar /a.inc /a.php. /prism.php.js /php.ini /PHP.INI /ephpm.toml /Ephpm.Toml.bak /db.sqlite /db.sqlite-wal
-  /site.DB /lincoln.txt /a.incident.txt /cache/page.html`
+  /site.DB /php.ini.backup /app.db.1 /app.sqlite.gz /Acme.Inc-report.docx /lincoln.txt /a.incident.txt /cache/page.html`
   .replace('my dir', 'my\0dir')
   .split(/\s+/)
   .map((path) => path.replace('\0', ' '));
@@ -69,13 +69,16 @@ table('only a real .php file runs', {
 test('private files are never sent or run', () => {
   const urls = `/.env /%2eenv /%2Eenv /docs/../.env /.git/config /.git/hook.php /up/.x.php /.well-known/.secret
     /.well-known-not/x /.well-known/../.env /a.php.bak /a.php~ /%23a.php%23 /a.php.txt /a.php5 /a.phar /a.inc /a.php.
-    /php.ini /PHP.INI /ephpm.toml /Ephpm.Toml.bak /db.sqlite /db.sqlite-wal /site.DB`.split(/\s+/);
+    /php.ini /PHP.INI /ephpm.toml /Ephpm.Toml.bak /db.sqlite /db.sqlite-wal /site.DB /php.ini.backup /app.db.1 /app.sqlite.gz`.split(
+    /\s+/,
+  );
   for (const url of urls) equal(decide(url), '404', url);
 });
 
 table('names that only look private are sent', {
   '/.well-known/acme/t': 'send /.well-known/acme/t',
   '/prism.php.js': 'send /prism.php.js',
+  '/Acme.Inc-report.docx': 'send /Acme.Inc-report.docx',
   '/lincoln.txt': 'send /lincoln.txt',
   '/a.incident.txt': 'send /a.incident.txt',
 });

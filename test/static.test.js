@@ -32,6 +32,9 @@ before(async () => {
       'www/docs/index.html': 'docs',
       'storage/photo.png': 'photo',
       '.env': 'SECRET',
+      '.git/config': 'SECRET',
+      'www/to-git': { link: '../.git' },
+      'www/wp-config.txt': '<?php // SECRET',
     },
   });
 });
@@ -117,7 +120,15 @@ test('private files stay private under any name', async () => {
     '/to-hidden/key',
     '/to-env.txt',
   ];
-  for (const path of [...paths, '/loop', '/fifo', `/${'x'.repeat(5000)}`, '/storage/../.env']) {
+  for (const path of [
+    ...paths,
+    '/to-git/config',
+    '/wp-config.txt',
+    '/loop',
+    '/fifo',
+    `/${'x'.repeat(5000)}`,
+    '/storage/../.env',
+  ]) {
     equal((await server.send(path)).status, 404, path);
   }
 });

@@ -8,7 +8,9 @@
 
 #include "pool/pool.h"
 #include "sapi/classic.h"
+#include "sapi/opcache.h"
 #include "sapi/runtime.h"
+#include "sapi/worker.h"
 
 namespace ephpm {
 namespace {
@@ -28,6 +30,7 @@ class Engine {
   }
 
   Pool& pool(uint32_t id) { return *pools_.at(id); }
+  const std::vector<std::unique_ptr<Pool>>& pools() const { return pools_; }
 
   void Submit(std::string_view packed) {
     while (!packed.empty()) {
@@ -97,6 +100,23 @@ Napi::Value AddClassicPool(const Napi::CallbackInfo& info) {
   return Napi::Number::New(info.Env(), TheEngine().AddPool(Uint(info[0]), body));
 }
 
+Napi::Value AddWorkerPool(const Napi::CallbackInfo& info) {
+  const auto boot_request = info[2].As<Napi::Buffer<char>>();
+  const WorkerOptions options = {{boot_request.Data(), boot_request.Length()}, Uint(info[3]), ToVariables(info[1])};
+  const uint32_t id = TheEngine().AddPool(Uint(info[0]), [options](Pool& pool) { Worker::RunThread(pool, options); });
+  TheEngine().pool(id).Fill();
+  return Napi::Number::New(info.Env(), id);
+}
+
+void Hold(const Napi::CallbackInfo& /*info*/) {
+  for (const auto& pool : TheEngine().pools()) pool->Hold();
+}
+
+void Restart(const Napi::CallbackInfo& /*info*/) {
+  MarkCodeStale();
+  for (const auto& pool : TheEngine().pools()) pool->Restart();
+}
+
 void StopPool(const Napi::CallbackInfo& info) { TheEngine().pool(Uint(info[0])).Stop(); }
 
 void Submit(const Napi::CallbackInfo& info) {
@@ -117,6 +137,9 @@ void ReleaseEventLoop(const Napi::CallbackInfo& info) { TheEngine().ReleaseEvent
 Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports["start"] = Napi::Function::New(env, Start);
   exports["addClassicPool"] = Napi::Function::New(env, AddClassicPool);
+  exports["addWorkerPool"] = Napi::Function::New(env, AddWorkerPool);
+  exports["hold"] = Napi::Function::New(env, Hold);
+  exports["restart"] = Napi::Function::New(env, Restart);
   exports["stopPool"] = Napi::Function::New(env, StopPool);
   exports["submit"] = Napi::Function::New(env, Submit);
   exports["acknowledge"] = Napi::Function::New(env, Acknowledge);

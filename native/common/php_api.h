@@ -15,5 +15,12 @@ extern "C" {
 #include <zend_extensions.h>
 #include <ext/standard/info.h>
 #include <ext/standard/head.h>
+#include <ext/standard/basic_functions.h>
+#include <ext/standard/php_filestat.h>
+#include <ext/json/php_json.h>
+#include <ext/session/php_session.h>
+#include <ext/spl/spl_exceptions.h>
+#include <zend_observer.h>
+#include <zend_smart_str.h>
 }
 // clang-format on

@@ -4,7 +4,8 @@
 
 namespace ephpm {
 
-// The functions of server.stub.php.
+// The functions and constants of server.stub.php.
 const zend_function_entry* ServerFunctions();
+void RegisterServerConstants(int module_number);
 
 }  // namespace ephpm

@@ -1,5 +1,7 @@
 // A child process gets its own thread's environment, directory and umask, ordinary signals, and none of the
 // descriptors that other requests have open: a background command must not keep their sockets or locks alive.
+#include "isolation/children.h"
+
 #include <fcntl.h>
 #include <spawn.h>
 #include <sys/resource.h>
@@ -25,6 +27,7 @@ namespace ephpm {
 namespace {
 
 constexpr int kFirstPrivateFd = 3;
+bool in_forked_child = false;
 thread_local std::map<FILE*, pid_t> piped_children;
 
 // The variable that libc's exec functions read, which is not the addon's.
@@ -78,6 +81,8 @@ int SpawnShell(std::string command, int pipe_end, int child_fd, pid_t* pid) {
 
 }  // namespace
 
+bool InForkedChild() { return in_forked_child; }
+
 extern "C" {
 pid_t Fork() EPHPM_REPLACES(fork);
 int Execvp(const char* file, char* const arguments[]) EPHPM_REPLACES(execvp);
@@ -91,6 +96,10 @@ pid_t Fork() {
   const pid_t pid = libc_fork();
   if (pid != 0) return pid;
 
+  in_forked_child = true;
+  // PHP reports a failed exec from the child, where it could run the script's handlers.
+  SG(server_context) = nullptr;
+  ZVAL_UNDEF(&EG(user_error_handler));
   // The child keeps the block until it execs.
   environ = *libc_environ = block.release()->get();
   if (CWDG(cwd).cwd != nullptr) php_ignore_value(chdir(CWDG(cwd).cwd));

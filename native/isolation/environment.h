@@ -29,6 +29,7 @@ class ThreadEnvironment {
   // The value lives until the variable is next changed.
   const char* Get(std::string_view name) const;
   void Set(std::string_view name, std::optional<std::string> value);
+  const Variables& base() const { return base_; }
   void ForgetChanges() { changes_.clear(); }
 
   // Keeps nothing with a destructor on the stack, so `visit` may bail out.

@@ -15,8 +15,9 @@ void Outbox::Post(wire::EventType type, uint32_t id, uint32_t code, std::string_
   if (was_empty) wake_();
 }
 
-void Outbox::Log(uint32_t level, uint32_t job_id, std::string_view message) {
-  Post(wire::EventType::kLog, job_id, level, {}, message.substr(0, kMaxLogMessage));
+void Outbox::Log(uint32_t level, uint32_t job_id, std::string_view message, std::string_view context) {
+  if (context.size() > kMaxLogMessage) context = R"("left out: larger than 64 KB")";
+  Post(wire::EventType::kLog, job_id, level, context, message.substr(0, kMaxLogMessage));
 }
 
 void Outbox::Take(Batch* batch) {

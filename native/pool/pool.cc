@@ -5,6 +5,7 @@
 #include <csignal>
 #include <cstring>
 #include <string>
+#include <system_error>
 
 namespace ephpm {
 namespace {
@@ -23,29 +24,60 @@ void Pool::Enqueue(std::shared_ptr<Job> job) {
 
 void Pool::Dispatch() {
   std::unique_lock lock(mutex_);
-  if (queue_.empty()) return;
+  if (queue_.empty() || state_ == State::kHolding) return;
   int error = 0;
   while (error == 0 && threads_ < size_ && threads_ - busy_ < queue_.size()) error = StartThread();
-  const bool stranded = threads_ == 0;
+  if (threads_ == 0) outbox_.Log(wire::kError, 0, std::string("Cannot start a PHP thread: ") + strerror(error));
+  if (threads_ == 0 || boots_.broken()) return RefuseQueue(lock);
   lock.unlock();
-  if (stranded) RefuseQueue(error);
   // Each thread that takes a job wakes the next, so quick jobs are not fought over by the whole pool.
   work_.notify_one();
 }
 
-void Pool::Stop() {
+void Pool::Fill() {
   const std::lock_guard lock(mutex_);
-  stopping_ = true;
-  work_.notify_all();
-  if (threads_ == 0) outbox_.Post(wire::EventType::kPoolStopped, id_, 0);
+  while (threads_ < size_) {
+    const int error = StartThread();
+    if (error != 0) throw std::system_error(error, std::generic_category(), "Cannot start a PHP thread");
+  }
 }
 
-std::shared_ptr<Job> Pool::Next() {
+void Pool::Hold() {
+  const std::lock_guard lock(mutex_);
+  if (state_ == State::kServing) state_ = State::kHolding;
+}
+
+void Pool::Restart() {
+  {
+    const std::lock_guard lock(mutex_);
+    if (state_ == State::kHolding) state_ = State::kServing;
+    generation_++;
+    boots_ = {};
+    work_.notify_all();
+    may_boot_.notify_all();
+  }
+  Dispatch();
+}
+
+void Pool::Stop() {
+  std::unique_lock lock(mutex_);
+  state_ = State::kStopping;
+  work_.notify_all();
+  may_boot_.notify_all();
+  if (threads_ > 0) return;
+  RefuseQueue(lock);
+  outbox_.Post(wire::EventType::kPoolStopped, id_, 0);
+}
+
+std::shared_ptr<Job> Pool::Next(std::optional<Generation> generation) {
+  const auto outdated = [&] { return generation && *generation != generation_; };
   for (;;) {
     std::unique_lock lock(mutex_);
-    if (std::exchange(holds_job, false)) busy_--;
-    work_.wait(lock, [this] { return stopping_ || !queue_.empty(); });
-    if (queue_.empty()) return nullptr;
+    ReleaseJob();
+    work_.wait(lock, [&] {
+      return outdated() || state_ == State::kStopping || (state_ == State::kServing && !queue_.empty());
+    });
+    if (outdated() || queue_.empty()) return nullptr;
     std::shared_ptr<Job> job = std::move(queue_.front());
     queue_.pop_front();
     holds_job = true;
@@ -57,6 +89,55 @@ std::shared_ptr<Job> Pool::Next() {
     if (!job->aborted()) return job;
     outbox_.Post(wire::EventType::kLastOutput, job->id(), 0);
   }
+}
+
+std::optional<Pool::Generation> Pool::AwaitBoot() {
+  std::unique_lock lock(mutex_);
+  ReleaseJob();
+  for (;;) {
+    if (state_ == State::kStopping && queue_.empty()) return std::nullopt;
+    if (state_ != State::kHolding && boots_.MayBoot()) break;
+    if (state_ != State::kHolding && boots_.waiting_to_retry()) {
+      may_boot_.wait_until(lock, boots_.retry_at());
+    } else {
+      may_boot_.wait(lock);
+    }
+  }
+  boots_.Began();
+  return generation_;
+}
+
+void Pool::Booted(Generation generation) {
+  std::unique_lock lock(mutex_);
+  if (generation != generation_) return;
+  boots_.Succeeded();
+  const uint32_t ready = boots_.ready();
+  may_boot_.notify_all();
+  lock.unlock();
+  outbox_.Post(wire::EventType::kWorkerReady, id_, ready);
+}
+
+void Pool::BootFailed(Generation generation, std::string_view reason) {
+  std::unique_lock lock(mutex_);
+  if (generation != generation_) return;
+  const uint32_t failures = boots_.failures() + 1;
+  // The reason goes first, so that the event loop has it for the jobs that are refused.
+  lock.unlock();
+  outbox_.Post(wire::EventType::kWorkerFailed, id_, failures, {}, reason);
+  lock.lock();
+  if (generation != generation_) return;
+  boots_.Failed();
+  may_boot_.notify_all();
+  if (boots_.broken() && state_ != State::kHolding) RefuseQueue(lock);
+}
+
+void Pool::Retired(Generation generation) {
+  const std::lock_guard lock(mutex_);
+  if (generation == generation_) boots_.Retired();
+}
+
+void Pool::ReleaseJob() {
+  if (std::exchange(holds_job, false)) busy_--;
 }
 
 int Pool::StartThread() {
@@ -83,16 +164,16 @@ void* Pool::RunThread(void* pool) {
   self.body_(self);
   std::unique_lock lock(self.mutex_);
   const bool last = --self.threads_ == 0;
+  self.may_boot_.notify_all();
   lock.unlock();
   if (last) self.outbox_.Post(wire::EventType::kPoolStopped, self.id_, 0);
   return nullptr;
 }
 
-// Only the event loop touches the queue while there is no thread.
-void Pool::RefuseQueue(int error) {
-  outbox_.Log(wire::kError, 0, std::string("Cannot start a PHP thread: ") + strerror(error));
-  for (const auto& job : queue_) outbox_.Post(wire::EventType::kLastOutput, job->id(), 0);
-  queue_.clear();
+void Pool::RefuseQueue(std::unique_lock<std::mutex>& lock) {
+  const auto refused = std::exchange(queue_, {});
+  lock.unlock();
+  for (const auto& job : refused) outbox_.Post(wire::EventType::kLastOutput, job->id(), 0);
 }
 
 }  // namespace ephpm

@@ -5,8 +5,9 @@
 #include <functional>
 #include <memory>
 #include <mutex>
-#include <vector>
+#include <optional>
 
+#include "pool/boot_record.h"
 #include "pool/job.h"
 #include "pool/outbox.h"
 
@@ -16,8 +17,10 @@ namespace ephpm {
 // src/engine bounds the queue. A pool must outlive its threads: keep it until kPoolStopped.
 class Pool {
  public:
-  // A thread's whole life. It returns once Next() has returned null.
+  // A thread's whole life.
   using ThreadBody = std::function<void(Pool&)>;
+  // Counts restarts. A worker script belongs to the one it booted in.
+  using Generation = uint32_t;
 
   Pool(uint32_t id, size_t size, Outbox& outbox, ThreadBody body)
       : id_(id), size_(size), outbox_(outbox), body_(std::move(body)) {}
@@ -27,31 +30,52 @@ class Pool {
   // For the event loop. Dispatch() follows a batch of Enqueue() calls.
   void Enqueue(std::shared_ptr<Job> job);
   void Dispatch();
+  // Starts every thread now. Throws std::system_error.
+  void Fill();
+  // Jobs wait until Restart().
+  void Hold();
+  // Worker scripts finish their request, and boot again before any other.
+  void Restart();
   // Threads finish the queue and end; then the outbox gets kPoolStopped.
   void Stop();
 
-  // For the pool's threads. Waits for a job whose client is still there. Null means stop.
-  std::shared_ptr<Job> Next();
+  // For the pool's threads. Waits for a job whose client is still there. Null ends a classic thread, and the script
+  // of a worker, which passes its generation.
+  std::shared_ptr<Job> Next(std::optional<Generation> generation = std::nullopt);
+
+  // For worker threads. AwaitBoot() returns nothing when the thread must end. Otherwise BootFailed() follows, or
+  // Booted() and in the end Retired().
+  std::optional<Generation> AwaitBoot();
+  void Booted(Generation generation);
+  void BootFailed(Generation generation, std::string_view reason);
+  void Retired(Generation generation);
 
  private:
+  enum class State { kServing, kHolding, kStopping };
+
   static void* RunThread(void* pool);
-  // Returns an errno value.
+  // Returns an errno value. These two need the mutex.
   int StartThread();
-  void RefuseQueue(int error);
+  void ReleaseJob();
+  // Unlocks, and answers every queued job with no head.
+  void RefuseQueue(std::unique_lock<std::mutex>& lock);
 
   const uint32_t id_;
   const size_t size_;
   Outbox& outbox_;
   const ThreadBody body_;
 
-  // Protects everything below.
+  // Protects everything below. A PHP thread must not hold it while it posts, since posting may wait.
   std::mutex mutex_;
   std::condition_variable work_;
+  std::condition_variable may_boot_;
   std::deque<std::shared_ptr<Job>> queue_;
+  State state_ = State::kServing;
   size_t threads_ = 0;
   // Threads that hold a job. The others are waiting for one, or still starting.
   size_t busy_ = 0;
-  bool stopping_ = false;
+  Generation generation_ = 0;
+  BootRecord boots_;
 };
 
 }  // namespace ephpm

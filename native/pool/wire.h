@@ -39,12 +39,19 @@ enum class EventType : uint32_t {
   // `code` is the status if this event has the head, else 0. The text is then the reason phrase, and header names
   // and values in turn.
   kOutput,
-  // The same, and the response is complete.
+  // The same, and the response is complete. With no head before it, the job was not run.
   kLastOutput,
-  // `code` is a pino level and the body is the message. `id` is the request, or 0.
+  // `code` is a pino level, the body is the message, and the text is its context as JSON, if it has one. `id` is the
+  // request, or 0.
   kLog,
   // The last thread of pool `id` has ended.
   kPoolStopped,
+  // A 1xx head, in the form of kOutput.
+  kInterim,
+  // A thread of pool `id` has booted its worker script, and `code` threads now have.
+  kWorkerReady,
+  // A boot in pool `id` has failed, the `code`th in a row. The body is the reason.
+  kWorkerFailed,
 };
 
 // Followed by the text and the body.

@@ -2,6 +2,7 @@
 
 #include <syslog.h>
 
+#include "isolation/children.h"
 #include "sapi/exchange.h"
 #include "sapi/server_variables.h"
 #include "sapi/user_ini.h"
@@ -12,9 +13,11 @@ namespace {
 Outbox* process_outbox = nullptr;
 
 void Log(uint32_t level, std::string_view message) {
-  if (Exchange* exchange = Exchange::OfThisThread()) return exchange->Log(level, message);
-  if (level < wire::kError) return process_outbox->Log(level, 0, message);
-  // A fatal error at start-up exits before the event loop turns.
+  if (!InForkedChild()) {
+    if (Exchange* exchange = Exchange::OfThisThread()) return exchange->Log(level, message);
+    // A fatal error at start-up exits before the event loop turns.
+    if (level < wire::kError) return process_outbox->Log(level, 0, message);
+  }
   dprintf(STDERR_FILENO, "%.*s\n", static_cast<int>(message.size()), message.data());
 }
 
@@ -26,7 +29,8 @@ int Activate() {
   Exchange* exchange = Exchange::Active();
   if (exchange == nullptr) return SUCCESS;
   php_handle_auth_data(exchange->request().FindHeader("authorization"));
-  ApplyDirectorySettings(*exchange);
+  // Once for a worker script, which then keeps what it sets itself.
+  if (!PG(modules_activated)) ApplyDirectorySettings(*exchange);
   return SUCCESS;
 }
 
@@ -47,9 +51,7 @@ size_t Write(const char* data, size_t size) {
 }
 
 void Flush(void* context) {
-  if (context == nullptr) return;
-  sapi_send_headers();
-  if (!static_cast<Exchange*>(context)->Flush()) php_handle_aborted_connection();
+  if (context != nullptr && !static_cast<Exchange*>(context)->Flush()) php_handle_aborted_connection();
 }
 
 int SendHeaders(sapi_headers_struct* headers) {

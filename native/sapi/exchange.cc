@@ -12,15 +12,21 @@ char* Unconst(std::string_view text) { return const_cast<char*>(text.data()); }
 
 }  // namespace
 
-Exchange::Exchange(Pool& pool) : pool_(pool) { of_this_thread = this; }
+Exchange::Exchange(Outbox& outbox) : outbox_(outbox) { of_this_thread = this; }
 Exchange::~Exchange() { of_this_thread = nullptr; }
 Exchange* Exchange::OfThisThread() { return of_this_thread; }
 
-bool Exchange::Accept() {
-  job_ = pool_.Next();
-  if (job_ == nullptr) return false;
-  request_.Parse(job_->text());
+void Exchange::Begin(std::shared_ptr<Job> job) {
+  job_ = std::move(job);
+  Describe(job_->text(), job_->body_size());
+}
+
+void Exchange::BeginWithoutClient(std::string_view text) { Describe(text, 0); }
+
+void Exchange::Describe(std::string_view text, uint64_t body_size) {
+  request_.Parse(text);
   finished_ = false;
+  interim_responses_ = 0;
 
   sapi_request_info& info = SG(request_info);
   info.request_method = request_[wire::kMethod].data();
@@ -29,10 +35,9 @@ bool Exchange::Accept() {
   info.path_translated = Unconst(request_[wire::kScriptFilename]);
   const char* content_type = request_.FindHeader("content-type");
   info.content_type = content_type != nullptr ? content_type : "";
-  info.content_length = static_cast<zend_long>(job_->body_size());
+  info.content_length = static_cast<zend_long>(body_size);
   SG(sapi_headers).http_response_code = 200;
   SG(server_context) = this;
-  return true;
 }
 
 void Exchange::Release() {
@@ -42,13 +47,20 @@ void Exchange::Release() {
   job_.reset();
 }
 
-void Exchange::Log(uint32_t level, std::string_view message) {
-  pool_.outbox().Log(level, job_ != nullptr ? job_->id() : 0, message);
+void Exchange::Log(uint32_t level, std::string_view message, std::string_view context) {
+  outbox_.Log(level, job_ != nullptr ? job_->id() : 0, message, context);
 }
 
 void Exchange::SetHead(const sapi_headers_struct& headers) {
-  if (finished_) return;
-  status_ = PackResponseHead(headers, &head_, [this](const std::string& fault) { Log(wire::kWarn, fault); });
+  if (finished_ || job_ == nullptr) return;
+  status_ = PackResponseHead(headers, 0, &head_, [this](const std::string& fault) { Log(wire::kWarn, fault); });
+}
+
+void Exchange::SendInterim(uint32_t status, const sapi_headers_struct& headers) {
+  if (finished_ || job_ == nullptr || ++interim_responses_ > kMaxInterimResponses) return;
+  // Faults are reported with the final head.
+  if (PackResponseHead(headers, status, &scratch_, [](const std::string&) {}) != status) return;
+  outbox_.Post(wire::EventType::kInterim, job_->id(), status, scratch_);
 }
 
 bool Exchange::Write(std::string_view data) {
@@ -59,11 +71,16 @@ bool Exchange::Write(std::string_view data) {
     output_.append(part);
     data.remove_prefix(part.size());
   }
+  if (job_ == nullptr) LogOutput(/*all=*/false);
   return true;
 }
 
 bool Exchange::Flush() {
   if (finished_) return true;
+  if (job_ == nullptr) {
+    LogOutput(/*all=*/true);
+    return true;
+  }
   if (!job_->ReserveOutput(output_.size())) {
     output_.clear();
     return false;
@@ -74,13 +91,23 @@ bool Exchange::Flush() {
 
 bool Exchange::Finish() {
   if (finished_) return false;
+  if (job_ == nullptr) return Flush();
   finished_ = true;
   Send(wire::EventType::kLastOutput);
   return true;
 }
 
+void Exchange::LogOutput(bool all) {
+  const size_t size = all ? output_.size() : output_.rfind('\n') + 1;
+  const std::string_view text = std::string_view(output_).substr(0, size);
+  const size_t last = text.find_last_not_of(" \r\n");
+  if (last != std::string_view::npos) Log(wire::kInfo, text.substr(0, last + 1));
+  last_words_.NoteOutput(text);
+  output_.erase(0, size);
+}
+
 void Exchange::Send(wire::EventType type) {
-  pool_.outbox().Post(type, job_->id(), status_, head_, output_);
+  outbox_.Post(type, job_->id(), status_, head_, output_);
   status_ = 0;
   head_.clear();
   output_.clear();

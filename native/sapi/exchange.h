@@ -5,7 +5,9 @@
 #include <string_view>
 
 #include "common/php_api.h"
-#include "pool/pool.h"
+#include "pool/job.h"
+#include "pool/outbox.h"
+#include "sapi/last_words.h"
 #include "sapi/request.h"
 
 namespace ephpm {
@@ -14,7 +16,7 @@ namespace ephpm {
 // SAPI callbacks keep their strings here instead of on a stack that a bailout may cut.
 class Exchange {
  public:
-  explicit Exchange(Pool& pool);
+  explicit Exchange(Outbox& outbox);
   Exchange(const Exchange&) = delete;
   Exchange& operator=(const Exchange&) = delete;
   ~Exchange();
@@ -24,17 +26,21 @@ class Exchange {
   // Null unless this thread has a request.
   static Exchange* Active() { return static_cast<Exchange*>(SG(server_context)); }
 
-  // Waits for the next request and describes it to PHP. False means the pool is stopping.
-  bool Accept();
+  // Describes a request to PHP.
+  void Begin(std::shared_ptr<Job> job);
+  // The same for a worker script outside its requests, whose output goes to the log. `text` must outlive this object.
+  void BeginWithoutClient(std::string_view text);
   // Ends the response, if the script has not, and lets go of the request.
   void Release();
 
   const Request& request() const { return request_; }
-  size_t ReadBody(char* buffer, size_t size) { return job_->ReadBody(buffer, size); }
-  void Log(uint32_t level, std::string_view message);
+  size_t ReadBody(char* buffer, size_t size) { return job_ != nullptr ? job_->ReadBody(buffer, size) : 0; }
+  void Log(uint32_t level, std::string_view message, std::string_view context = {});
+  LastWords& last_words() { return last_words_; }
 
   // Takes the status and headers that the script has set.
   void SetHead(const sapi_headers_struct& headers);
+  void SendInterim(uint32_t status, const sapi_headers_struct& headers);
   // These two return false once the client is gone.
   bool Write(std::string_view data);
   bool Flush();
@@ -46,10 +52,14 @@ class Exchange {
 
  private:
   static constexpr size_t kChunkSize = size_t{64} << 10;
+  static constexpr int kMaxInterimResponses = 16;
 
+  void Describe(std::string_view text, uint64_t body_size);
   void Send(wire::EventType type);
+  // Logs the lines of output_ that are complete, or with `all` everything.
+  void LogOutput(bool all);
 
-  Pool& pool_;
+  Outbox& outbox_;
   std::shared_ptr<Job> job_;
   Request request_;
   // The head is sent with the first chunk. The status is 0 before it is known, and again once it has gone.
@@ -57,6 +67,8 @@ class Exchange {
   std::string head_;
   std::string output_;
   bool finished_ = true;
+  int interim_responses_ = 0;
+  LastWords last_words_;
   std::string scratch_;
 };
 

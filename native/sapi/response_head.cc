@@ -29,6 +29,12 @@ bool IsHopByHop(std::string_view name) {
   return Is(name, "Transfer-Encoding") || Is(name, "Connection") || Is(name, "Keep-Alive") || Is(name, "Trailer");
 }
 
+bool BelongsIn(int status, std::string_view name) {
+  if (Is(name, "Content-Type")) return status >= 200 && status != 304;
+  if (Is(name, "Content-Length")) return status >= 200;
+  return !Is(name, "Status") && !IsHopByHop(name);
+}
+
 void AppendField(std::string* packed, std::string_view text) {
   const auto start = static_cast<std::ptrdiff_t>(packed->size());
   packed->append(text);
@@ -76,10 +82,10 @@ HeaderLine SplitHeader(const sapi_header_struct& header) {
   return {Trim(line.substr(0, colon)), Trim(line.substr(colon + 1))};
 }
 
-uint32_t PackResponseHead(const sapi_headers_struct& headers, std::string* packed,
+uint32_t PackResponseHead(const sapi_headers_struct& headers, uint32_t interim, std::string* packed,
                           const std::function<void(const std::string&)>& report) {
-  Status status = ChooseStatus(headers);
-  if (status.code < 200 || status.code > 999) {
+  Status status = interim != 0 ? Status{static_cast<int>(interim), {}} : ChooseStatus(headers);
+  if (interim == 0 && (status.code < 200 || status.code > 999)) {
     report("The script set status " + std::to_string(status.code) + ", which cannot end a response. Sent 500.");
     status = {500, {}};
   }
@@ -89,7 +95,7 @@ uint32_t PackResponseHead(const sapi_headers_struct& headers, std::string* packe
     const auto [name, value] = SplitHeader(HeaderAt(element));
     if (!IsToken(name)) {
       report(std::string("Dropped an invalid response header: ") + HeaderAt(element).header);
-    } else if (!Is(name, "Status") && !IsHopByHop(name) && !(status.code == 304 && Is(name, "Content-Type"))) {
+    } else if (BelongsIn(status.code, name)) {
       AppendField(packed, name);
       AppendField(packed, value);
     }

@@ -17,8 +17,8 @@ struct HeaderLine {
 HeaderLine SplitHeader(const sapi_header_struct& header);
 
 // Writes the reason phrase and headers to `packed`, as wire.h describes, and returns the status.
-// What HTTP cannot carry is left out, and reported.
-uint32_t PackResponseHead(const sapi_headers_struct& headers, std::string* packed,
+// What HTTP cannot carry is left out, and reported. `interim` is a 1xx status, or 0 for the final head.
+uint32_t PackResponseHead(const sapi_headers_struct& headers, uint32_t interim, std::string* packed,
                           const std::function<void(const std::string&)>& report);
 
 }  // namespace ephpm

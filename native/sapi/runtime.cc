@@ -10,6 +10,8 @@
 #include "functions/functions.h"
 #include "isolation/filesystem.h"
 #include "sapi/callbacks.h"
+#include "sapi/exchange.h"
+#include "sapi/opcache.h"
 #include "sapi/server_variables.h"
 
 namespace ephpm {
@@ -22,11 +24,23 @@ void SetDefaults(HashTable* configuration) {
   SetSharedIniDefaults(configuration, settings->extension_dir, settings->body_limit);
 }
 
-void OnModuleStartup(int /*module_number*/) {
-  // These would change the whole server, not one request.
+// Unlike the log, this sees an error whatever the ini settings say.
+void OnError(int type, zend_string* file, uint32_t line, zend_string* message) {
+  Exchange* exchange = Exchange::OfThisThread();
+  if (exchange == nullptr || (type & E_FATAL_ERRORS) == 0) return;
+  if ((PG(connection_status) & PHP_CONNECTION_TIMEOUT) != 0) LimitTimeAfterTimeout();
+  const char* kind = (type & E_PARSE) != 0 ? "PHP Parse error:  " : "PHP Fatal error:  ";
+  exchange->last_words().NoteError(kind + std::string(ZSTR_VAL(message)) + " in " +
+                                   (file != nullptr ? ZSTR_VAL(file) : "Unknown") + " on line " + std::to_string(line));
+}
+
+void OnModuleStartup(int module_number) {
+  RegisterServerConstants(module_number);
+  zend_observer_error_register(OnError);
+  // These would outlast the request.
   zend_disable_functions(
       "posix_setuid,posix_seteuid,posix_setgid,posix_setegid,posix_initgroups,posix_setsid,posix_setpgid,"
-      "posix_setrlimit");
+      "posix_setrlimit,proc_nice");
 }
 
 }  // namespace
@@ -44,6 +58,8 @@ void StartRuntime(RuntimeOptions options, Outbox& outbox) {
   static sapi_module_struct sapi = DefineSapi(outbox);
   sapi_startup(&sapi);
   sapi.ini_defaults = SetDefaults;
+  // OPcache would try to kill the process that it believes is holding its restart up.
+  settings->ini_overrides += "opcache.force_restart_timeout=0\n";
   sapi.ini_entries = settings->ini_overrides.data();
   sapi.executable_location = settings->php_binary.data();
   if (!settings->ini_file.empty()) sapi.php_ini_path_override = settings->ini_file.data();
@@ -53,6 +69,7 @@ void StartRuntime(RuntimeOptions options, Outbox& outbox) {
       FAILURE) {
     throw std::runtime_error("PHP failed to start");
   }
+  ForbidOpcacheRestart();
 }
 
 PhpThread::PhpThread(const Variables& variables) : environment_(variables) {

@@ -65,9 +65,11 @@ void ImportEnvironment(zval* array) {
 }
 
 void RegisterServerVariables(zval* array) {
-  ImportEnvironment(array);
   Exchange* exchange = Exchange::Active();
-  if (exchange == nullptr) return;
+  if (exchange == nullptr) return ImportEnvironment(array);
+  for (const auto& [name, value] : ThreadEnvironment::Current()->base()) {
+    add_assoc_stringl_ex(array, name.data(), name.size(), value.data(), value.size());
+  }
   ForEachRequestVariable(*exchange, [array](const char* name, std::string_view value) {
     // The filter keeps the copy that filter_input() reads, and normally registers the variable itself.
     char* text = const_cast<char*>(value.data());

@@ -30,6 +30,12 @@ ephpm::KeptTimer::~KeptTimer() {
   RealTimerShutdown();
 }
 
+void ephpm::LimitTimeAfterTimeout() {
+  const zend_long limit = EG(timeout_seconds);
+  RealSetTimeout(EG(hard_timeout), /*reset_signals=*/false);
+  EG(timeout_seconds) = limit;
+}
+
 void TimerInit() {
   if (!kept) RealTimerInit();
 }

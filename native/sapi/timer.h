@@ -12,4 +12,7 @@ class KeptTimer {
   ~KeptTimer();
 };
 
+// Thread-safe PHP would let shutdown functions run for ever after a timeout. This gives them hard_timeout.
+void LimitTimeAfterTimeout();
+
 }  // namespace ephpm

@@ -2,6 +2,7 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Source } from '../../php-build/source.js';
+import { phpBinary } from '../../src/engine/native-files.js';
 import { cacheDir } from './paths.js';
 import { debianRelease, PrivateApt, sourceLine } from './private-apt.js';
 import { outputOf, sha256, step } from './steps.js';
@@ -58,6 +59,34 @@ export const composer = (): Promise<string> => debianTree('trixie', ['composer']
 export const phpParser = (): Promise<string> => debianTree('bookworm', ['php-parser']);
 export const nginxAndFpm = (): Promise<string> => debianTree('bookworm', ['nginx', 'php8.2-fpm', 'php8.2-opcache']);
 
+/** A Composer project at the newest versions that run on our PHP. Each of `commands` is one run of Composer. */
+async function composerProject(name: string, commands: string[]): Promise<string> {
+  const program = [phpBinary, join(await composer(), 'usr/bin/composer'), '--no-interaction'];
+  return cached(name, commands, async (cwd) => {
+    for (const command of commands) {
+      const args = command.split(' ');
+      await step(`Installing ${name}: ${args[0]}`, [...program, ...args], {
+        cwd,
+        env: { COMPOSER_ALLOW_SUPERUSER: '1' },
+      });
+    }
+  });
+}
+
+export const laravel = (): Promise<string> =>
+  composerProject('laravel', [
+    'create-project laravel/laravel . --no-install --no-scripts',
+    'require laravel/octane --update-no-dev --no-scripts --no-audit',
+  ]);
+
+// Without Flex, whose recipes come from GitHub and not from the registry.
+export const symfony = (): Promise<string> =>
+  composerProject('symfony', [
+    'init --name=test/symfony',
+    'config allow-plugins.symfony/runtime true',
+    'require symfony/framework-bundle symfony/runtime symfony/web-link --no-audit',
+  ]);
+
 /** The path of a node executable. */
 export async function nodeRelease(major: number): Promise<string> {
   const name = `node-linux-${process.arch}@${major}`;
@@ -82,7 +111,8 @@ export function phpSourceTree(source: Source): Promise<string> {
 export async function fetchTestSoftware(source: Source): Promise<void> {
   await phpSourceTree(source);
   await wordpress();
-  await composer();
+  await laravel();
+  await symfony();
   await nodeRelease(20);
   await nodeRelease(24);
 }

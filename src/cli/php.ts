@@ -29,7 +29,8 @@ async function settingsFor(file: string | undefined): Promise<PhpSettings> {
     };
   }
   const { loadConfig } = await import('../config/load.js');
-  return phpSettings(loadConfig({ file }));
+  // That variable is about the server alone.
+  return phpSettings(loadConfig({ file, env: { ...process.env, FRANKENPHP_CONFIG: '' } }));
 }
 
 function takeConfigFlag(args: string[]): string | undefined {

@@ -1,12 +1,26 @@
-import { Command } from 'commander';
+import { Command, Option } from 'commander';
 import { version } from '../version.js';
 import type { ServeOptions } from './serve.js';
+
+function workerOption(): Option {
+  return new Option(
+    '-w, --worker <FILE>',
+    'keep this script in memory; FILE,N gives it N threads; may be repeated',
+  ).argParser((value, earlier: string[] = []) => [...earlier, value]);
+}
+
+function watchOption(): Option {
+  return new Option('--watch [GLOB]', 'restart workers when files change; may be repeated')
+    .preset('')
+    .argParser((value, earlier: (string | true)[] = []) => [...earlier, value || (true as const)]);
+}
 
 /** Names and flags only. Each command's code is loaded when it runs. */
 export function createProgram(): Command {
   const program = new Command('ephpm')
     .description('A PHP application server')
     .version(version, '-v, --version', "print ephpm's version number")
+    .enablePositionalOptions()
     .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : 2));
 
   program
@@ -17,9 +31,24 @@ export function createProgram(): Command {
     .option('-l, --listen <ADDRESS>', 'HOST:PORT, :PORT or unix:PATH (default: 127.0.0.1:8080)')
     .option('--php-root <DIR>', 'the folder to serve, exactly as given')
     .option('--workers <N>', 'PHP threads per pool (default: from the CPU count)')
+    .addOption(workerOption())
+    .addOption(watchOption())
     .option('--log-level <LEVEL>', 'trace, debug, info, warn, error, fatal or silent')
     .action(async (docroot: string | undefined, options: ServeOptions) => {
       process.exitCode = await (await import('./serve.js')).serve(docroot, options);
+    });
+
+  program
+    .command('php-server')
+    .description("serve a PHP site, with the flags of FrankenPHP's php-server")
+    .option('-r, --root <DIR>', 'the folder to serve')
+    .option('-l, --listen <ADDRESS>', 'HOST:PORT, :PORT or unix:PATH (default: 127.0.0.1:8080)')
+    .addOption(workerOption())
+    .addOption(watchOption())
+    .option('-a, --access-log', 'log every request')
+    .option('-v, --debug', 'log at level debug')
+    .action(async (options: ServeOptions) => {
+      process.exitCode = await (await import('./serve.js')).serve(undefined, options);
     });
 
   // Listed for the help. main.ts runs it.

@@ -10,9 +10,17 @@ export interface Assignment {
   origin(): string;
 }
 
+/** The values of one [[worker]], from wherever it was declared. */
+export interface Block {
+  values: Record<string, unknown>;
+  base: string;
+  origin(member?: string): string;
+}
+
 /** The known name that `name` is most likely a slip for. */
 export function nearest(name: string, known: string[]): string | undefined {
   if (known.length === 0 || name.length > 100) return undefined;
-  const best = closest(name, known);
+  const letters = (word: string): string => [...word].sort().join('');
+  const best = known.find((word) => letters(word) === letters(name)) ?? closest(name, known);
   return distance(name, best) <= Math.max(2, name.length / 4) ? best : undefined;
 }

@@ -1,17 +1,32 @@
 import { dirname } from 'node:path';
 import { parse, TomlError } from 'smol-toml';
 import { ConfigError } from '../errors.js';
-import { type Assignment, nearest } from './assignment.js';
-import { keys, schema } from './schema.js';
+import { type Assignment, type Block, nearest } from './assignment.js';
+import { keys, schema, workerSchema } from './schema.js';
 import { readText } from './text-file.js';
 import { isTable } from './values.js';
 
 /** `name` is what messages call the file. Unknown keys are added to `faults`. */
-export function assignmentsInFile(path: string, name: string, faults: string[]): Assignment[] {
+export function readConfigFile(
+  path: string,
+  name: string,
+  faults: string[],
+): { assignments: Assignment[]; workers: Block[] } {
   const text = readText(path, name);
   const at = (...keyPath: string[]): string => `${name}:${lineOf(text, keyPath)}`;
   const assignments: Assignment[] = [];
-  for (const [section, members] of Object.entries(parseFile(text, name))) {
+  const { worker = [], ...sections } = parseFile(text, name);
+  const tables = Array.isArray(worker) && worker.every(isTable) ? worker : undefined;
+  if (!tables) faults.push(`${at('worker')}: each worker is a block. Write [[worker]] on a line, and its keys below.`);
+  const workers = (tables ?? []).map((values, index): Block => {
+    const origin = (member?: string): string => at('worker', String(index), ...(member ? [member] : []));
+    for (const member of Object.keys(values)) {
+      if (!Object.hasOwn(workerSchema, member)) faults.push(`${origin(member)}: ${unknownKey(member, 'worker')}`);
+    }
+    return { values, base: dirname(path), origin };
+  });
+
+  for (const [section, members] of Object.entries(sections)) {
     if (!Object.hasOwn(schema, section)) {
       const fault = isTable(members) || (Array.isArray(members) && members.some(isTable)) ? unknownSection : unknownKey;
       faults.push(`${at(section)}: ${fault(section)}`);
@@ -26,7 +41,7 @@ export function assignmentsInFile(path: string, name: string, faults: string[]):
       }
     }
   }
-  return assignments;
+  return { assignments, workers };
 }
 
 function parseFile(text: string, name: string): Record<string, unknown> {
@@ -42,14 +57,20 @@ function parseFile(text: string, name: string): Record<string, unknown> {
   }
 }
 
+function heading(section: string | undefined): string {
+  return section === 'worker' ? '[[worker]]' : `[${section}]`;
+}
+
 function unknownSection(section: string): string {
-  const sections = Object.keys(schema);
+  const sections = [...Object.keys(schema), 'worker'];
   const guess = nearest(section.toLowerCase(), sections);
-  return `unknown section [${section}]. ${guess ? `Did you mean [${guess}]?` : `The sections are ${sections.join(', ')}.`}`;
+  return `unknown section [${section}]. ${guess ? `Did you mean ${heading(guess)}?` : `The sections are ${sections.join(', ')}.`}`;
 }
 
 function unknownKey(member: string, section?: string): string {
-  const all = [...keys.keys()].map((key) => key.split('.') as [string, string]);
+  const all = [...keys.keys(), ...Object.keys(workerSchema).map((name) => `worker.${name}`)].map(
+    (key) => key.split('.') as [string, string],
+  );
   const own = all.filter(([home]) => home === section).map(([, name]) => name);
   const wanted = member.toLowerCase();
   const start = `unknown key ${section ? `${section}.` : ''}${member}.`;
@@ -61,10 +82,10 @@ function unknownKey(member: string, section?: string): string {
       all.map(([, name]) => name),
     );
   if (guess && own.includes(guess)) return `${start} Did you mean ${guess}?`;
-  if (guess) return `${start} Did you mean ${guess} under [${all.find(([, name]) => name === guess)?.[0]}]?`;
+  if (guess) return `${start} Did you mean ${guess} under ${heading(all.find(([, name]) => name === guess)?.[0])}?`;
   if (section === 'php') return `${start} Put other ini settings in ini_overrides. [php] has ${own.join(', ')}.`;
   return section
-    ? `${start} [${section}] has ${own.join(', ')}.`
+    ? `${start} ${heading(section)} has ${own.join(', ')}.`
     : `${start} Keys go under a section, such as [server].`;
 }
 
@@ -75,7 +96,7 @@ function lineOf(text: string, keyPath: string[]): number {
   const has = (count: number): boolean | undefined => {
     try {
       let value: unknown = parse(lines.slice(0, count).join('\n'));
-      for (const part of keyPath) value = isTable(value) && Object.hasOwn(value, part) ? value[part] : undefined;
+      for (const part of keyPath) value = Object.entries(value ?? {}).find(([name]) => name === part)?.[1];
       return value !== undefined;
     } catch {
       return undefined;

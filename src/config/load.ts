@@ -1,13 +1,19 @@
 import { dirname, resolve } from 'node:path';
 import { ConfigError } from '../errors.js';
-import type { Assignment } from './assignment.js';
+import type { Assignment, Block } from './assignment.js';
 import { checkIniFile, defaultConfigFile, defaultIniFile } from './discovery.js';
 import { assignmentsInEnvironment } from './from-environment.js';
-import { assignmentsInFile } from './from-file.js';
-import { type KeyName, keys, type Settings } from './schema.js';
+import { readConfigFile } from './from-file.js';
+import { readFrankenphpConfig } from './from-frankenphp.js';
+import { type KeyName, keys, type Settings, type WorkerSettings, workerSchema } from './schema.js';
+import { iniSettings, type Kind, type WatchPattern, watchPatterns } from './values.js';
+import { mergeWorkers, type WorkerConfig } from './workers.js';
 
 /** Plain data, so that the supervisor can send it to a serving process. Paths are absolute. */
 export interface Config extends Settings {
+  workers: WorkerConfig[];
+  /** What the flags and every worker ask to have watched. */
+  watch: WatchPattern[];
   file: string | undefined;
   /** The config file's folder, or without one the working directory. */
   projectDir: string;
@@ -24,6 +30,9 @@ export interface Flag {
 export interface ConfigSources {
   file?: string | undefined;
   flags?: Flag[];
+  /** Each is FILE or FILE,NUM. */
+  workerFlags?: string[] | undefined;
+  watchFlags?: (string | true)[] | undefined;
   env?: NodeJS.ProcessEnv;
   cwd?: string;
 }
@@ -32,40 +41,81 @@ const CHECKED_LATER: KeyName[] = ['server.document_root', 'php.ini_file'];
 const MAX_FAULTS_SHOWN = 20;
 
 /** Defaults < ephpm.toml < environment < flags. Throws one ConfigError with every fault found. */
-export function loadConfig({ file, flags = [], env = process.env, cwd = process.cwd() }: ConfigSources = {}): Config {
+export function loadConfig(sources: ConfigSources = {}): Config {
+  const { flags = [], workerFlags = [], watchFlags = [], env = process.env, cwd = process.cwd() } = sources;
   const faults: string[] = [];
-  const name = file ?? defaultConfigFile(env, cwd);
+  const name = sources.file ?? defaultConfigFile(env, cwd);
   const path = name === undefined ? undefined : resolve(cwd, name);
-  const assignments: Assignment[] = [
-    ...[...keys].map(([key, { fallback }]) => ({ key, value: fallback, base: cwd, origin: () => 'default' })),
-    ...(name !== undefined && path ? assignmentsInFile(path, name, faults) : []),
-    ...assignmentsInEnvironment(env, cwd, faults),
-    ...flags.map(({ key, flag, value }) => ({ key, value, base: cwd, origin: () => flag })),
-  ];
+  const inFile = name !== undefined && path ? readConfigFile(path, name, faults) : { assignments: [], workers: [] };
+  const frankenphp = readFrankenphpConfig(env, cwd);
+  const given = (origin: string, key: string, value: unknown): Assignment => ({
+    key,
+    value,
+    base: cwd,
+    origin: () => origin,
+  });
 
+  const { settings, origins } = settle(
+    [
+      ...[...keys].map(([key, { fallback }]) => given('default', key, fallback)),
+      ...inFile.assignments,
+      ...frankenphp.assignments,
+      ...assignmentsInEnvironment(env, cwd, faults),
+      ...flags.map(({ key, flag, value }) => given(flag, key, value)),
+    ],
+    faults,
+  );
+  const workerLayers = [inFile.workers, frankenphp.workers, workerFlags.map((flag) => blockOfFlag(flag, cwd))].map(
+    (blocks) => blocks.map((block) => workerOf(block, faults)),
+  );
+  const watch = validate(watchPatterns, given('--watch', 'watch', watchFlags), faults) ?? [];
+  const ini = validate(iniSettings, given('FRANKENPHP_CONFIG', 'php_ini', frankenphp.ini), faults) ?? [];
+  const workers = faults.length === 0 ? mergeWorkers(workerLayers, faults) : [];
+  if (faults.length > 0) throw new ConfigError(faults.slice(0, MAX_FAULTS_SHOWN).join('\n'));
+
+  const projectDir = path ? dirname(path) : cwd;
+  const { php } = settings;
+  php.ini_overrides.push(...ini);
+  if (php.ini_file) checkIniFile(php.ini_file, `${php.ini_file} (php.ini_file, set at ${origins['php.ini_file']})`);
+  else php.ini_file = defaultIniFile(env, projectDir);
+  watch.push(...workers.flatMap((worker) => worker.watch));
+  return { ...settings, workers, watch, file: path, projectDir, origins };
+}
+
+/** A later assignment to a key wins. The settings are whole only if no fault was added. */
+function settle(assignments: Assignment[], faults: string[]): { settings: Settings; origins: Config['origins'] } {
   const settings: Record<string, Record<string, unknown>> = {};
   const origins: Record<string, string> = {};
   for (const assignment of assignments) {
-    if (assignment.value === undefined) continue;
+    const kind = keys.get(assignment.key)?.kind;
+    if (assignment.value === undefined || !kind) continue;
     const [section = '', member = ''] = assignment.key.split('.');
-    settings[section] = { ...settings[section], [member]: validate(assignment, faults) };
+    settings[section] = { ...settings[section], [member]: validate(kind, assignment, faults) };
     if (CHECKED_LATER.some((key) => key === assignment.key)) origins[assignment.key] = assignment.origin();
   }
-  if (faults.length > 0) throw new ConfigError(faults.slice(0, MAX_FAULTS_SHOWN).join('\n'));
-
-  const config: Config = { ...(settings as Settings), file: path, projectDir: path ? dirname(path) : cwd, origins };
-  const { php } = config;
-  if (php.ini_file) checkIniFile(php.ini_file, `${php.ini_file} (php.ini_file, set at ${origins['php.ini_file']})`);
-  else php.ini_file = defaultIniFile(env, config.projectDir);
-  return config;
+  return { settings: settings as Settings, origins };
 }
 
-function validate({ key, value, base, origin }: Assignment, faults: string[]): unknown {
-  const kind = keys.get(key)?.kind;
-  const result = kind?.schema(base).safeParse(value);
-  if (result?.success) return result.data;
+function blockOfFlag(flag: string, cwd: string): Block {
+  const [, file = flag, num] = /^(.+),(\d+)$/.exec(flag) ?? [];
+  return { values: { file, num }, base: cwd, origin: () => '--worker' };
+}
+
+function workerOf({ values, base, origin }: Block, faults: string[]): WorkerConfig {
+  if (values.file === undefined) faults.push(`${origin()}: a worker needs a file, such as file = "public/index.php".`);
+  const members = Object.entries(workerSchema).map(([member, { kind, fallback }]) => {
+    const value = values[member] ?? fallback;
+    const assignment = { key: `worker.${member}`, value, base, origin: () => origin(member) };
+    return [member, value === undefined ? undefined : validate<unknown>(kind, assignment, faults)];
+  });
+  return { ...(Object.fromEntries(members) as WorkerSettings), origin: origin() };
+}
+
+function validate<T>(kind: Kind<T>, { key, value, base, origin }: Assignment, faults: string[]): T | undefined {
+  const result = kind.schema(base).safeParse(value);
+  if (result.success) return result.data;
   // A table of variables may hold passwords.
   const shown = key.endsWith('.env') ? '' : `, got ${JSON.stringify(value).slice(0, 200)}`;
-  faults.push(`${origin()}: ${key} must be ${kind?.expected}${shown}.`);
+  faults.push(`${origin()}: ${key} must be ${kind.expected}${shown}.`);
   return undefined;
 }

@@ -21,7 +21,7 @@ export const schema = {
     listen: key(
       kinds.address,
       '127.0.0.1:8080',
-      'Where to listen: `HOST:PORT`, `[IPV6]:PORT`, `:PORT` for every interface, or `unix:PATH`.',
+      'Where to listen: `HOST:PORT`, `[IPV6]:PORT`, `:PORT` for every interface, or `unix:PATH`. Anyone who can enter its folder can connect to a Unix socket.',
     ),
     document_root: optional(
       kinds.path,
@@ -37,6 +37,11 @@ export const schema = {
       kinds.integer(1024),
       0,
       'PHP threads per pool. 0 picks twice the CPUs this process may use, at least 4.',
+    ),
+    worker_max_requests: key(
+      kinds.integer(1e9),
+      0,
+      'Requests after which a worker thread boots its script again; 0 for never.',
     ),
     max_body_size: key(
       kinds.size,
@@ -69,11 +74,20 @@ export const schema = {
   },
 };
 
-type Schema = typeof schema;
-
-export type Settings = {
-  [S in keyof Schema]: { [K in keyof Schema[S]]: Schema[S][K] extends Key<infer T> ? T : never };
+/** The keys of each [[worker]] block. */
+export const workerSchema = {
+  file: { kind: kinds.path, fallback: undefined, doc: 'The worker script. Required.' } satisfies Key<string>,
+  name: optional(kinds.label, "Its name in the log. Unset, the file's name."),
+  num: key(kinds.integer(1024), 0, 'Its threads; 0 for `server.workers`.'),
+  env: key(kinds.variables, {}, 'Its environment variables, on top of `php.env`.'),
+  watch: key(kinds.watchPatterns, false, 'Restart workers when files change: `true`, a glob, or a list of globs.'),
 };
+
+type Schema = typeof schema;
+type ValuesOf<Section> = { [K in keyof Section]: Section[K] extends Key<infer T> ? T : never };
+
+export type Settings = { [S in keyof Schema]: ValuesOf<Schema[S]> };
+export type WorkerSettings = ValuesOf<typeof workerSchema>;
 
 export type KeyName = { [S in keyof Schema]: `${S}.${keyof Schema[S] & string}` }[keyof Schema];
 

@@ -115,6 +115,27 @@ export const path: Kind<string> = {
   schema: (base) => line.min(1).transform((text) => resolvePath(base, text)),
 };
 
+export const label = kind('text on one line', line.min(1));
+
+/** With no glob, it is the default one. */
+export interface WatchPattern {
+  base: string;
+  glob?: string | undefined;
+}
+
+export const watchPatterns: Kind<WatchPattern[]> = {
+  expected: 'true, a glob such as "src/**/*.php", or a list of globs',
+  schema: (base) =>
+    z.preprocess(
+      (input) => (input === false ? [] : [input].flat()),
+      z.array(
+        z
+          .union([z.literal(true), line.regex(/^[^!]/)])
+          .transform((glob) => (glob === true ? { base } : { base, glob })),
+      ),
+    ),
+};
+
 /** An empty host means every interface. */
 export type ListenAddress = { host: string; port: number } | { path: string };
 
@@ -123,9 +144,9 @@ export const address: Kind<ListenAddress> = {
   schema: (base) =>
     parsed((text): ListenAddress | undefined => {
       if (/^unix:[^\0]+$/.test(text)) return { path: resolvePath(base, text.slice('unix:'.length)) };
-      const [, ipv6, name, port] = /^(?:(?:\[(.+)\]|([\w.-]*)):)?(\d{1,5})$/.exec(text) ?? [];
+      const [, ipv6, host, port] = /^(?:(?:\[(.+)\]|([\w.-]*)):)?(\d{1,5})$/.exec(text) ?? [];
       if (port === undefined || Number(port) > 65535 || (ipv6 !== undefined && !isIPv6(ipv6))) return undefined;
-      return { host: ipv6 ?? name ?? '127.0.0.1', port: Number(port) };
+      return { host: ipv6 ?? host ?? '127.0.0.1', port: Number(port) };
     }),
 };
 

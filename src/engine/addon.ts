@@ -17,6 +17,9 @@ export interface Addon {
     onEvents: (events: Buffer) => void,
   ): void;
   addClassicPool(threads: number, env: Variables): number;
+  addWorkerPool(threads: number, env: Variables, bootRequest: Buffer, maxRequests: number): number;
+  hold(): void;
+  restart(): void;
   stopPool(pool: number): void;
   submit(requests: Buffer, size: number): void;
   acknowledge(id: number, size: number): void;

@@ -1,9 +1,18 @@
 import { errorMessage, UserError } from '../errors.js';
 import { loadEngineAddon, type Variables } from './addon.js';
 import { extensionDir, phpBinary } from './native-files.js';
+import { Pool, type WorkerListener } from './pool.js';
 import { addedEnvironment, iniQuantity, iniText, type PhpSettings } from './settings.js';
 import { Slots } from './slots.js';
-import { EventType, type PhpRequest, RequestBatch, type ResponseHead, readEvents, unpackHead } from './wire.js';
+import {
+  EventType,
+  type PhpRequest,
+  packText,
+  RequestBatch,
+  type ResponseHead,
+  readEvents,
+  unpackHead,
+} from './wire.js';
 
 export type PhpLogLevel = 'debug' | 'info' | 'warn' | 'error';
 
@@ -11,6 +20,8 @@ export type PhpLogLevel = 'debug' | 'info' | 'warn' | 'error';
 export interface ResponseSink {
   /** The request's method and target, for the log. */
   describe(): { method: string; url: string };
+  /** A 1xx response. */
+  interim(head: ResponseHead): void;
   /**
    * `head` comes with the first call, unless PHP never ran. Every chunk but the last must be acknowledged,
    * or the script waits once a megabyte is outstanding.
@@ -18,27 +29,22 @@ export interface ResponseSink {
   output(head: ResponseHead | undefined, chunk: Buffer, last: boolean): void;
 }
 
-export type PhpLog = (level: PhpLogLevel, message: string, sink: ResponseSink | undefined) => void;
+/** `context` is what the script gave to frankenphp_log(). */
+export type PhpLog = (level: PhpLogLevel, message: string, sink: ResponseSink | undefined, context: unknown) => void;
 
-/** Requests that may wait for one pool, beyond those that are running. */
-export const MAX_QUEUED = 4096;
+export interface WorkerPoolOptions {
+  threads: number;
+  /** Per boot of the script; 0 for no limit. */
+  maxRequests: number;
+  /** Below the process's environment, and above it. */
+  defaultEnv: Variables;
+  env: Variables;
+  /** Names the script, and is what it sees in $_SERVER as it boots. */
+  bootRequest: PhpRequest;
+  listener: WorkerListener;
+}
 
 const LOG_LEVELS: Record<number, PhpLogLevel> = { 20: 'debug', 30: 'info', 40: 'warn', 50: 'error' };
-
-export class Pool {
-  /** Requests that are queued or running. */
-  load = 0;
-  onStopped: (() => void) | undefined;
-
-  constructor(
-    readonly id: number,
-    readonly threads: number,
-  ) {}
-
-  get full(): boolean {
-    return this.load >= this.threads + MAX_QUEUED;
-  }
-}
 
 /** PHP inside this process. There can be one, and it lasts as long as the process. */
 export class Engine {
@@ -54,6 +60,8 @@ export class Engine {
     private readonly log: PhpLog,
   ) {
     this.env = { ...(process.env as Variables), ...addedEnvironment(settings) };
+    // Frameworks pick their worker loop by this.
+    delete this.env.FRANKENPHP_WORKER;
     const options = {
       iniFile: settings.iniFile ?? '',
       iniOverrides: iniText(settings.iniOverrides),
@@ -73,6 +81,24 @@ export class Engine {
     const pool = new Pool(this.addon.addClassicPool(threads, this.env), threads);
     this.pools[pool.id] = pool;
     return pool;
+  }
+
+  addWorkerPool({ threads, maxRequests, defaultEnv, env, bootRequest, listener }: WorkerPoolOptions): Pool {
+    const variables = { ...defaultEnv, ...this.env, ...env, FRANKENPHP_WORKER: '1' };
+    const boot = Buffer.from(packText(bootRequest), 'latin1');
+    const pool = new Pool(this.addon.addWorkerPool(threads, variables, boot, maxRequests), threads, listener);
+    this.pools[pool.id] = pool;
+    return pool;
+  }
+
+  /** Requests wait until restart(). */
+  hold(): void {
+    this.addon.hold();
+  }
+
+  /** Every request that starts from now on runs freshly compiled code, in a freshly booted worker. */
+  restart(): void {
+    this.addon.restart();
   }
 
   /** Queues a request and returns its id. The caller checks `pool.full` first. */
@@ -118,20 +144,47 @@ export class Engine {
   };
 
   private readonly onEvent = (type: number, id: number, code: number, text: string, body: Buffer): void => {
-    if (type === EventType.poolStopped) {
-      this.pools[id]?.onStopped?.();
-      return;
-    }
-    const job = this.jobs.get(id);
-    if (type === EventType.log) {
-      this.log(LOG_LEVELS[code] ?? 'info', body.toString(), job?.sink);
-    } else if (job) {
-      const last = type === EventType.lastOutput;
-      if (last) {
-        this.jobs.delete(id);
-        job.pool.load--;
-      }
-      job.sink.output(code === 0 ? undefined : unpackHead(code, text), body, last);
+    switch (type) {
+      case EventType.output:
+      case EventType.lastOutput:
+        this.onOutput(id, code === 0 ? undefined : unpackHead(code, text), body, type === EventType.lastOutput);
+        break;
+      case EventType.interim:
+        this.jobs.get(id)?.sink.interim(unpackHead(code, text));
+        break;
+      case EventType.log:
+        this.log(LOG_LEVELS[code] ?? 'info', body.toString(), this.jobs.get(id)?.sink, parseContext(text));
+        break;
+      case EventType.workerReady:
+        this.pools[id]?.listener?.onReady(code);
+        break;
+      case EventType.workerFailed:
+        this.pools[id]?.listener?.onFailed(code, body.toString());
+        break;
+      case EventType.poolStopped:
+        this.pools[id]?.onStopped?.();
     }
   };
+
+  private onOutput(id: number, head: ResponseHead | undefined, chunk: Buffer, last: boolean): void {
+    const job = this.jobs.get(id);
+    if (!job) return;
+    if (last) {
+      this.jobs.delete(id);
+      job.pool.load--;
+    }
+    job.sink.output(head, chunk, last);
+  }
+}
+
+function parseContext(json: string): unknown {
+  if (json === '') return undefined;
+  try {
+    // An id of 64 bits would lose its last digits as a number.
+    return JSON.parse(
+      json.replace(/"(?:[^"\\]|\\.)*"|-?\d[\d.e+-]*/g, (token) => (/^-?\d{16,}$/.test(token) ? `"${token}"` : token)),
+    );
+  } catch {
+    return json;
+  }
 }

@@ -30,7 +30,15 @@ export interface ResponseHead {
   headers: string[];
 }
 
-export const EventType = { output: 0, lastOutput: 1, log: 2, poolStopped: 3 } as const;
+export const EventType = {
+  output: 0,
+  lastOutput: 1,
+  log: 2,
+  poolStopped: 3,
+  interim: 4,
+  workerReady: 5,
+  workerFailed: 6,
+} as const;
 
 const REQUEST_HEADER_SIZE = 24;
 const EVENT_HEADER_SIZE = 20;
@@ -68,7 +76,7 @@ export class RequestBatch {
   }
 }
 
-function packText(r: PhpRequest): string {
+export function packText(r: PhpRequest): string {
   let text =
     `${r.method}\0${r.uri}\0${r.query}\0${r.protocol}\0${r.scheme}\0${r.documentRoot}\0${r.scriptName}\0` +
     `${r.scriptFilename}\0${r.pathInfo}\0${r.serverName}\0${r.serverAddress}\0${r.serverPort}\0` +

@@ -1,6 +1,7 @@
 import { closeSync } from 'node:fs';
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Engine, Pool } from '../engine/engine.js';
+import type { Engine } from '../engine/engine.js';
+import type { Pool } from '../engine/pool.js';
 import type { PhpRequest } from '../engine/wire.js';
 import { errorMessage } from '../errors.js';
 import type { Logger } from '../logging/logger.js';
@@ -20,7 +21,7 @@ export class Dispatcher {
   constructor(
     private readonly site: Site,
     private readonly engine: Engine,
-    private readonly pool: Pool,
+    private readonly poolFor: (script: string) => Pool,
     maxBodySize: number,
     private readonly log: Logger,
   ) {
@@ -91,8 +92,9 @@ export class Dispatcher {
   private run(phpRequest: PhpRequest, response: ServerResponse): void {
     // The client may have left, or timed out, while its body arrived.
     const wanted = !response.destroyed && !response.headersSent;
-    if (wanted && !this.pool.full) {
-      new PhpResponse(this.engine, this.pool, phpRequest, response, this.log);
+    const pool = this.poolFor(phpRequest.scriptName);
+    if (wanted && !pool.full) {
+      new PhpResponse(this.engine, pool, phpRequest, response, this.log);
       return;
     }
     if (phpRequest.body && 'fd' in phpRequest.body) closeSync(phpRequest.body.fd);

@@ -1,5 +1,6 @@
-import type { ServerResponse } from 'node:http';
-import type { Engine, Pool, ResponseSink } from '../engine/engine.js';
+import { type ServerResponse, STATUS_CODES } from 'node:http';
+import type { Engine, ResponseSink } from '../engine/engine.js';
+import type { Pool } from '../engine/pool.js';
 import type { PhpRequest, ResponseHead } from '../engine/wire.js';
 import { errorMessage } from '../errors.js';
 import type { Logger } from '../logging/logger.js';
@@ -15,14 +16,14 @@ export class PhpResponse implements ResponseSink {
   private spool: ResponseSpool | undefined;
   /** What the script's Content-Length still promises. */
   private remaining = Number.POSITIVE_INFINITY;
-  /** The client has all that it will get. Later output is dropped, and the script runs on. */
+  /** The client has all that it will get. A script that sends more is told that the client has left. */
   private complete = false;
   private scriptDone = false;
   private warned = false;
 
   constructor(
     private readonly engine: Engine,
-    pool: Pool,
+    private readonly pool: Pool,
     request: PhpRequest,
     private readonly response: ServerResponse,
     private readonly log: Logger,
@@ -35,6 +36,14 @@ export class PhpResponse implements ResponseSink {
 
   describe(): { method: string; url: string } {
     return { method: this.response.req.method ?? '', url: this.response.req.url ?? '' };
+  }
+
+  interim({ status, headers }: ResponseHead): void {
+    const { socket, req } = this.response;
+    // An HTTP/1.0 client would take it for the final response.
+    if (!socket?.writable || req.httpVersion === '1.0' || this.response.headersSent) return;
+    const lines = headers.map((text, i) => (i % 2 ? `${text}\r\n` : `${text}: `)).join('');
+    socket.write(`HTTP/1.1 ${status} ${STATUS_CODES[status] ?? ''}\r\n${lines}\r\n`, 'latin1');
   }
 
   output(head: ResponseHead | undefined, chunk: Buffer, last: boolean): void {
@@ -53,12 +62,13 @@ export class PhpResponse implements ResponseSink {
     if (head) {
       this.writeHead(head, last ? chunk.length : undefined);
     } else if (!response.headersSent) {
-      sendStatus(response, 500);
+      sendStatus(response, 503, this.pool.refusal, { 'Retry-After': 1 });
       return;
     }
     const body = chunk.length > this.remaining ? chunk.subarray(0, this.remaining) : chunk;
     this.remaining -= body.length;
     this.complete = last || this.remaining === 0;
+    if (this.complete && !last) this.engine.abort(this.id);
     if (body !== chunk) this.drop(chunk.length - body.length);
 
     if (head && last && !this.cutShort) {
@@ -127,9 +137,7 @@ export class PhpResponse implements ResponseSink {
   }
 
   private drop(size: number): void {
-    if (size === 0) return;
-    this.acknowledge(size);
-    if (!this.carriesNoBody(this.response.statusCode)) {
+    if (size > 0 && !this.carriesNoBody(this.response.statusCode)) {
       this.warn('The script sent more than its Content-Length. The rest was dropped.');
     }
   }

@@ -2,11 +2,11 @@
 
 const HIDDEN_SEGMENT = /\/\.(?!well-known(?:\/|$))/;
 
-/** The extension may be followed by anything that an editor or a backup adds: ~, .bak, -old, .2024.txt. */
-const PHP_SOURCE = /\.(?:php\d*|phtml|pht|php[st]|phar|inc)(?![a-z\d])/i;
-const SETTINGS_OR_DATA =
-  /^#?ephpm\.toml|\.(?:ini|sqlite\d?|db\d?)(?:$|[ ~#.]+$|[._-](?:wal|shm|journal|bak|old|orig|save|dist)$)/i;
-/** prism.php.js and logo.inc.png are what they seem. */
+/** The extension may be followed by anything that an editor, a backup or SQLite adds: ~, .bak, -wal, .2024.txt. */
+const SOURCE_OR_DATA = /^#?ephpm\.toml|\.(?:php\d*|phtml|pht|php[st]|phar|ini|sqlite\d?|db\d?)(?![a-z\d])/i;
+/** Company names have ".inc" in them too, so less may follow this one. */
+const PHP_INCLUDE = /\.inc(?:[ ~#.]*|[._-](?:bak|backup|old|orig|save|txt|\d+))$/i;
+/** prism.php.js and icon.db.png are what they seem. */
 const ASSET = /\.(?:m?js|css|map|svg|png|jpe?g|gif|webp|avif|ico|woff2?|pdf|mp[34])$/i;
 
 const PHP_CONTENT = /^(?:\xef\xbb\xbf)?(?:#![^\n]*\n)?\s*<\?php\s/i;
@@ -17,10 +17,10 @@ export function isHidden(path: string): boolean {
 
 export function isPrivateFile(path: string): boolean {
   const name = path.slice(path.lastIndexOf('/') + 1);
-  return name.startsWith('.') || SETTINGS_OR_DATA.test(name) || (PHP_SOURCE.test(name) && !ASSET.test(name));
+  return name.startsWith('.') || PHP_INCLUDE.test(name) || (SOURCE_OR_DATA.test(name) && !ASSET.test(name));
 }
 
-/** For PHP under other names: artisan, or Drupal's .module files. */
+/** For PHP under other names: artisan, wp-config.txt, or Drupal's .module files. */
 export function startsLikePhp(start: Buffer): boolean {
   return PHP_CONTENT.test(start.toString('latin1'));
 }

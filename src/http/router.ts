@@ -4,6 +4,8 @@ import { encodePath, normalizePath, type Target } from './target.js';
 export interface RoutingRules {
   indexFiles: readonly string[];
   tryFiles: readonly string[];
+  /** A script that runs even if there is no such file, because a worker stands in for it. */
+  frontController?: string | undefined;
 }
 
 /** What a path inside the document root is, with symlinks followed. */
@@ -20,7 +22,7 @@ const NOT_FOUND: Route = { kind: 'error', status: 404 };
 /** The one routing decision. It touches the disk only through `lookup`. */
 export function route({ path, query }: Pick<Target, 'path' | 'query'>, rules: RoutingRules, lookup: Lookup): Route {
   // Like nginx's PHP location, this comes before try_files.
-  const script = scriptIn(path, query, lookup);
+  const script = scriptIn(path, query, rules, lookup);
   if (script) return script;
   if (isHidden(path)) return NOT_FOUND;
 
@@ -38,6 +40,12 @@ export function route({ path, query }: Pick<Target, 'path' | 'query'>, rules: Ro
   return fallback(rules.tryFiles[last] ?? '=404', path, query, rules, lookup);
 }
 
+/** The script that try_files falls back on, or else the root's index script. */
+export function frontControllerOf({ tryFiles, indexFiles }: RoutingRules): string {
+  const fallbackScript = /^\/[^$?]*?\.php(?=$|[/?$])/.exec(tryFiles.at(-1) ?? '')?.[0];
+  return fallbackScript ?? `/${indexFiles.find((name) => name.endsWith('.php')) ?? 'index.php'}`;
+}
+
 function fallback(entry: string, path: string, query: string, rules: RoutingRules, lookup: Lookup): Route {
   if (entry.startsWith('=')) return { kind: 'error', status: Number(entry.slice(1)) };
   const mark = entry.search(/\?|\$is_args/);
@@ -50,7 +58,7 @@ function fallback(entry: string, path: string, query: string, rules: RoutingRule
           .replace(/^(\?|\$is_args)/, '')
           .replace(/\$(uri|args|query_string)/g, (_, name) => (name === 'uri' ? encodePath(path) : query));
   if (candidate === undefined) return NOT_FOUND;
-  return scriptIn(candidate, newQuery, lookup) ?? resolve(candidate, newQuery, rules, lookup) ?? NOT_FOUND;
+  return scriptIn(candidate, newQuery, rules, lookup) ?? resolve(candidate, newQuery, rules, lookup) ?? NOT_FOUND;
 }
 
 function expand(entry: string, path: string): string | undefined {
@@ -61,12 +69,12 @@ function expand(entry: string, path: string): string | undefined {
 }
 
 /** The first segment that is a real .php file; the rest of the path is its PATH_INFO. */
-function scriptIn(path: string, query: string, lookup: Lookup): Route | undefined {
+function scriptIn(path: string, query: string, rules: RoutingRules, lookup: Lookup): Route | undefined {
   for (let at = path.indexOf('.php'); at >= 0; at = path.indexOf('.php', at + 1)) {
     const end = at + '.php'.length;
     if (end < path.length && path[end] !== '/') continue;
     const script = path.slice(0, end);
-    const found = isHidden(script) ? undefined : lookup(script);
+    const found = script === rules.frontController ? 'file' : isHidden(script) ? undefined : lookup(script);
     if (found === 'file') return { kind: 'php', script, pathInfo: path.slice(end), query };
     if (found === undefined) break;
   }

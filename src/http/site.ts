@@ -2,7 +2,7 @@ import { existsSync, realpathSync, statSync } from 'node:fs';
 import { documentRoot } from '../config/derived.js';
 import type { Config } from '../config/load.js';
 import { isHidden, isPrivateFile } from './private-files.js';
-import type { Lookup, RoutingRules } from './router.js';
+import { frontControllerOf, type Lookup, type RoutingRules } from './router.js';
 import { fsPath, toBytes } from './target.js';
 
 const NO_THROW = { throwIfNoEntry: false };
@@ -11,17 +11,23 @@ const NO_THROW = { throwIfNoEntry: false };
 export class Site implements RoutingRules {
   /** A real path with no final slash. */
   readonly root: string;
+  /** The same as text, for all but src/http. */
+  readonly rootText: string;
   readonly indexFiles: string[];
   readonly tryFiles: string[];
+  /** Set when a worker answers for it. */
+  readonly frontController: string | undefined;
   private readonly ownFiles: Set<string>;
 
   constructor(config: Config) {
-    this.root = toBytes(documentRoot(config)).replace(/\/$/, '');
+    this.rootText = documentRoot(config);
+    this.root = toBytes(this.rootText).replace(/\/$/, '');
     this.indexFiles = config.server.index_files.map(toBytes);
     this.tryFiles = config.server.try_files.map(toBytes);
+    this.frontController = config.workers.length > 0 ? frontControllerOf(this) : undefined;
     this.ownFiles = new Set(
-      [config.file, config.php.ini_file, process.env.PHPRC].flatMap((path) =>
-        path && existsSync(path) ? [realpathSync(path, 'latin1')] : [],
+      [config.file, config.php.ini_file, process.env.PHPRC, ...config.workers.map(({ file }) => file)].flatMap(
+        (path) => (path && existsSync(path) ? [realpathSync(path, 'latin1')] : []),
       ),
     );
   }
@@ -36,9 +42,20 @@ export class Site implements RoutingRules {
     }
   };
 
+  /** The URL path of a real path, if it lies inside the root. */
+  pathOf(realPath: string): string | undefined {
+    return realPath.startsWith(`${this.root}/`) ? realPath.slice(this.root.length) : undefined;
+  }
+
+  realPathOf(path: string | undefined): string | undefined {
+    return path && this.lookup(path) ? realpathSync.native(fsPath(this.root + path), 'latin1') : undefined;
+  }
+
   /** The router has judged the name that was asked for. This judges the file that symlinks lead to. */
   maySend(realPath: string): boolean {
-    const hidden = realPath.startsWith(`${this.root}/`) && isHidden(realPath.slice(this.root.length));
-    return !hidden && !isPrivateFile(realPath) && !this.ownFiles.has(realPath);
+    // The root itself may lie in a hidden folder, and so may its neighbours.
+    let shared = this.root;
+    while (!realPath.startsWith(`${shared}/`)) shared = shared.slice(0, shared.lastIndexOf('/'));
+    return !isHidden(realPath.slice(shared.length)) && !isPrivateFile(realPath) && !this.ownFiles.has(realPath);
   }
 }

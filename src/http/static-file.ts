@@ -52,7 +52,8 @@ function open(site: Site, path: string): OpenFile | number {
     // Not blocking, in case a FIFO has taken the file's place.
     fd = openSync(fsPath(realPath), constants.O_RDONLY | constants.O_NONBLOCK);
     const file = { fd, stats: fstatSync(fd), type: typeOf(path) };
-    if (!file.stats.isFile() || (file.type.startsWith('application/') && startsLikePhp(read(fd, 0, 128)))) return 404;
+    if (!file.stats.isFile() || (/^(application|text\/plain)/.test(file.type) && startsLikePhp(read(fd, 0, 128))))
+      return 404;
     fd = undefined;
     return file;
   } catch (error) {

@@ -5,7 +5,7 @@ export function hasBody({ headers }: IncomingMessage): boolean {
   return headers['transfer-encoding'] !== undefined || Number(headers['content-length'] ?? 0) > 0;
 }
 
-/** The server's own answer, in plain text. `detail` must not hold anything that the client sent. */
+/** The server's own answer, in plain text. */
 export function sendStatus(
   response: ServerResponse,
   status: number,
@@ -18,15 +18,16 @@ export function sendStatus(
   if (unread) response.shouldKeepAlive = false;
   response.writeHead(status, {
     'Content-Type': 'text/plain; charset=utf-8',
+    'X-Content-Type-Options': 'nosniff',
     ...headers,
-    'Content-Length': text.length,
+    'Content-Length': Buffer.byteLength(text),
   });
   if (!unread) {
-    response.end(text, 'latin1');
+    response.end(text);
     return;
   }
   // Closing with unread input resets the connection, and the client may then never see this answer.
-  response.write(text, 'latin1');
+  response.write(text);
   const timer = setTimeout(() => response.end(), LINGER_MS);
   response.once('close', () => clearTimeout(timer));
   request.once('end', () => response.end()).resume();

@@ -6,15 +6,16 @@ import { prettyLine } from './pretty.js';
 export type { Logger };
 
 const STDOUT = 1;
+const MAX_BACKLOG_BYTES = 8 << 20;
 
 export function createLogger({ level, format }: Settings['logging']): Logger {
   const terminal = isatty(STDOUT);
-  const output = destination({ fd: STDOUT, sync: true, maxLength: 1 << 20 });
-  // A full disk or a closed terminal costs log lines, not the site.
+  // A stuck reader, a full disk or a closed terminal costs log lines, not the site.
+  const output = destination({ fd: STDOUT, sync: false, maxLength: MAX_BACKLOG_BYTES, maxWrite: 256 << 10 });
   output.on('error', () => {});
   const colour = terminal && !process.env.NO_COLOR;
   const pretty = (format ?? (terminal ? 'pretty' : 'json')) === 'pretty';
-  return pino(
+  const log = pino(
     {
       level,
       base: { pid: process.pid },
@@ -23,4 +24,13 @@ export function createLogger({ level, format }: Settings['logging']): Logger {
     },
     pretty ? { write: (line) => void output.write(prettyLine(line, colour)) } : output,
   );
+
+  let dropped = 0;
+  output.on('drop', () => dropped++);
+  output.on('drain', () => {
+    const count = dropped;
+    dropped = 0;
+    if (count > 0) log.warn(`${count} log lines were dropped, because the log was not being read.`);
+  });
+  return log;
 }

@@ -1,5 +1,5 @@
 // The entry point of a serving process: HTTP on the event loop, PHP on its threads.
-import { phpSettings, threadCount } from '../config/derived.js';
+import { phpSettings } from '../config/derived.js';
 import type { Config } from '../config/load.js';
 import { Engine } from '../engine/engine.js';
 import { UserError } from '../errors.js';
@@ -9,6 +9,7 @@ import { type Handler, HttpServer } from '../http/http-server.js';
 import { Site } from '../http/site.js';
 import { createLogger } from '../logging/logger.js';
 import { type FromServing, LISTENER_FD, type ToServing } from '../supervisor/messages.js';
+import { Pools } from './pools.js';
 
 /** The supervisor enforces shutdown_timeout. This process does, a little later, if the supervisor is gone. */
 const ORPHAN_GRACE_MS = 1000;
@@ -20,15 +21,20 @@ function tell(message: FromServing): Promise<unknown> {
 async function serve(config: Config, stop: Promise<void>): Promise<void> {
   const log = createLogger(config.logging);
   const site = new Site(config);
-  const engine = new Engine(phpSettings(config), (level, message, sink) =>
-    log[level]({ source: 'php', ...sink?.describe() }, message),
+  const engine = new Engine(phpSettings(config), (level, message, sink, context) =>
+    log[level]({ source: 'php', ...sink?.describe(), context }, message),
   );
-  const pool = engine.addClassicPool(threadCount(config));
-  const dispatcher = new Dispatcher(site, engine, pool, config.server.max_body_size, log);
+  const pools = new Pools(config, site, engine, log);
+  process.on('message', ({ type }: ToServing) => {
+    if (type === 'hold') engine.hold();
+    if (type === 'restart') engine.restart();
+  });
+  await pools.started();
+  const dispatcher = new Dispatcher(site, engine, pools.poolFor, config.server.max_body_size, log);
   const handler: Handler = (request, response, connection) => dispatcher.handle(request, response, connection);
   const server = new HttpServer(config.logging.access ? withAccessLog(handler, log) : handler, log);
   await server.listen(LISTENER_FD);
-  await tell({ type: 'ready', threads: pool.threads });
+  await tell({ type: 'ready', summary: pools.summary });
 
   await stop;
   // exit() would run library destructors under the feet of PHP's threads.

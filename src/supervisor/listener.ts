@@ -1,5 +1,5 @@
 import { lookup } from 'node:dns/promises';
-import { closeSync, lstatSync, rmSync } from 'node:fs';
+import { chmodSync, closeSync, lstatSync, rmSync } from 'node:fs';
 import { connect, isIPv6 } from 'node:net';
 import type { ListenAddress } from '../config/values.js';
 import { system } from '../engine/system.js';
@@ -72,6 +72,8 @@ function listenEverywhere(port: number): { fd: number; port: number } {
 async function openUnix(path: string): Promise<Listener> {
   if (lstatSync(path, { throwIfNoEntry: false })?.isSocket() && (await isAbandoned(path))) rmSync(path);
   const fd = system().listenUnix(path);
+  // As open as a loopback port, so that a proxy under another user can connect. Its folder can restrict it.
+  chmodSync(path, 0o666);
   const close = (): void => {
     rmSync(path, { force: true });
     closeSync(fd);

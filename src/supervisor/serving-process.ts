@@ -5,8 +5,8 @@ import type { FromServing, ToServing } from './messages.js';
 
 /** The supervisor's handle on a process that runs src/serving/main.ts. */
 export class ServingProcess {
-  /** Resolves to the number of PHP threads, or rejects with the reason that it could not start. */
-  readonly ready: Promise<number>;
+  /** Resolves to what it runs, for the log, or rejects with the reason that it could not start. */
+  readonly ready: Promise<object>;
   /** Resolves to a description of an unclean end, or to undefined. */
   readonly ended: Promise<string | undefined>;
   private readonly child: ChildProcess;
@@ -22,7 +22,7 @@ export class ServingProcess {
     });
     this.ready = new Promise((resolve, reject) => {
       child.on('message', (message: FromServing) => {
-        if (message.type === 'ready') resolve(message.threads);
+        if (message.type === 'ready') resolve(message.summary);
         else reject(new (message.exitCode === 2 ? ConfigError : UserError)(message.message));
       });
       void this.ended.then((how) => reject(new UserError(`The serving process ended during start-up (${how}).`)));
@@ -38,7 +38,7 @@ export class ServingProcess {
     this.child.kill('SIGKILL');
   }
 
-  private send(message: ToServing): void {
+  send(message: ToServing): void {
     // If the process is gone, `ended` tells.
     this.child.send(message, () => {});
   }

@@ -13,18 +13,32 @@ export async function supervise(config: Config): Promise<number> {
   const root = documentRoot(config);
   const log = createLogger(config.logging);
   const listener = await openListener(config.server.listen);
-  const serving = new ServingProcess(config, listener.fd);
+  const onChanged = (path: string): void => {
+    log.info({ path }, 'A file changed: restarting with fresh code');
+    serving?.send({ type: 'restart' });
+  };
+  let serving: ServingProcess | undefined;
+  const stopWatching =
+    config.watch.length > 0
+      ? await (await import('./watcher.js')).watchFiles(
+          config,
+          { onChanging: () => serving?.send({ type: 'hold' }), onChanged },
+          log,
+        )
+      : undefined;
+  serving = new ServingProcess(config, listener.fd);
   const signal = stopSignal(() => serving.kill());
 
   let cause: { signal: string } | { crash: string | undefined };
   try {
-    const started = serving.ready.then((threads) => {
-      log.info({ url: listener.url, root, threads }, `ephpm ${version} is listening`);
+    const started = serving.ready.then((summary) => {
+      log.info({ url: listener.url, root, ...summary }, `ephpm ${version} is listening`);
       return serving.ended;
     });
     cause = await Promise.race([signal.then((name) => ({ signal: name })), started.then((crash) => ({ crash }))]);
   } finally {
     listener.close();
+    await stopWatching?.();
   }
 
   if ('signal' in cause) return drain(serving, cause.signal, config.server.shutdown_timeout, log);

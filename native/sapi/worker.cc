@@ -1,0 +1,114 @@
+#include "sapi/worker.h"
+
+#include "sapi/runtime.h"
+#include "sapi/script.h"
+#include "sapi/worker_request.h"
+
+namespace ephpm {
+namespace {
+
+thread_local Worker* of_this_thread = nullptr;
+
+// A client that hangs up must not cost the others a boot.
+void IgnoreUserAbort() {
+  zend_string* name = zend_string_init(ZEND_STRL("ignore_user_abort"), /*persistent=*/false);
+  zend_alter_ini_entry_chars(name, ZEND_STRL("1"), PHP_INI_USER, PHP_INI_STAGE_RUNTIME);
+  zend_string_release(name);
+}
+
+}  // namespace
+
+Worker* Worker::OfThisThread() { return of_this_thread; }
+
+void Worker::RunThread(Pool& pool, const WorkerOptions& options) {
+  PhpThread thread(options.variables);
+  Worker worker(pool, options);
+  of_this_thread = &worker;
+  while (const auto generation = pool.AwaitBoot()) {
+    worker.RunScriptOnce(*generation);
+    thread.ForgetScript();
+  }
+  of_this_thread = nullptr;
+}
+
+void Worker::RunScriptOnce(Pool::Generation generation) {
+  state_ = State::kBooting;
+  generation_ = generation;
+  handled_ = largest_growth_ = 0;
+  exchange_.last_words().Clear();
+  exchange_.BeginWithoutClient(options_.boot_request);
+  RunScript(exchange_, IgnoreUserAbort);
+  if (state_ == State::kBooting) {
+    pool_.BootFailed(generation, exchange_.last_words().Best());
+  } else {
+    pool_.Retired(generation);
+  }
+}
+
+bool Worker::HandleRequest(zend_fcall_info* callback, zend_fcall_info_cache* cache) {
+  if (state_ == State::kHandling) {
+    zend_throw_exception(spl_ce_RuntimeException,
+                         "frankenphp_handle_request() cannot be called while a request is being handled", 0);
+    return false;
+  }
+  if (state_ == State::kLeaving) {
+    // The script has ignored a false, and would spin.
+    zend_throw_unwind_exit();
+    return false;
+  }
+  if (!FlushWorkerRequest()) return false;
+  if (state_ == State::kBooting) {
+    state_ = State::kIdle;
+    memory_at_boot_ = memory_before_request_ = zend_memory_usage(/*real_usage=*/false);
+    pool_.Booted(generation_);
+  }
+  CloseWorkerRequest(exchange_);
+
+  if (!TakeNextJob()) {
+    state_ = State::kLeaving;
+    OpenIdlePeriod(exchange_, options_.boot_request);
+    // The script's own clean-up gets the usual time.
+    zend_set_timeout(INI_INT("max_execution_time"), /*reset_signals=*/false);
+    return false;
+  }
+  state_ = State::kHandling;
+  OpenWorkerRequest();
+  if (EG(exception) == nullptr) {
+    zval result;
+    callback->retval = &result;
+    if (zend_call_function(callback, cache) == SUCCESS) zval_ptr_dtor(&result);
+  }
+  // After exit() the request stays open, so that shutdown functions and destructors can still write to it.
+  const bool goes_on = ReportUncaughtException() && FlushWorkerRequest();
+  state_ = State::kIdle;
+  if (!goes_on) return false;
+  CloseWorkerRequest(exchange_);
+  OpenIdlePeriod(exchange_, options_.boot_request);
+  return true;
+}
+
+bool Worker::TakeNextJob() {
+  if (options_.max_requests != 0 && handled_ >= options_.max_requests) return false;
+  if (handled_ > 0 && MemoryIsRunningOut()) {
+    exchange_.Log(wire::kInfo, "Restarting a worker whose memory nears memory_limit");
+    return false;
+  }
+  std::shared_ptr<Job> job = pool_.Next(generation_);
+  if (job == nullptr) return false;
+  handled_++;
+  exchange_.Begin(std::move(job));
+  return true;
+}
+
+// The next request needs room to work in, and room to leak as much as the worst one so far.
+bool Worker::MemoryIsRunningOut() {
+  const size_t used = zend_memory_usage(/*real_usage=*/false);
+  largest_growth_ = std::max(largest_growth_, used - std::min(used, memory_before_request_));
+  memory_before_request_ = used;
+  if (PG(memory_limit) <= 0) return false;
+  const auto limit = static_cast<size_t>(PG(memory_limit));
+  const size_t room = (limit - std::min(limit, memory_at_boot_)) / 4 + largest_growth_;
+  return used + room > limit;
+}
+
+}  // namespace ephpm

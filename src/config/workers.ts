@@ -1,0 +1,44 @@
+import { existsSync, realpathSync, statSync } from 'node:fs';
+import { ConfigError } from '../errors.js';
+import type { WorkerSettings } from './schema.js';
+
+export interface WorkerConfig extends WorkerSettings {
+  /** Where it was declared, for messages. */
+  origin: string;
+}
+
+/**
+ * One worker for each file. `layers` go from the lowest precedence to the highest. Workers of a higher layer come
+ * first, and take the settings that they leave out from a lower one.
+ */
+export function mergeWorkers(layers: WorkerConfig[][], faults: string[]): WorkerConfig[] {
+  let merged: WorkerConfig[] = [];
+  for (const layer of layers) {
+    const lower = merged;
+    merged = layer.map((worker) => {
+      const first = layer.find(({ file }) => file === worker.file);
+      if (first !== worker) faults.push(`${worker.origin}: ${worker.file} is a worker already, at ${first?.origin}.`);
+      const base = lower.find(({ file }) => file === worker.file);
+      if (!base) return worker;
+      const { name = base.name, num, env, watch } = worker;
+      return { ...worker, name, num: num || base.num, env: { ...base.env, ...env }, watch: [...base.watch, ...watch] };
+    });
+    merged.push(...lower.filter((worker) => !layer.some(({ file }) => file === worker.file)));
+  }
+  for (const worker of merged) {
+    const first = merged.find(({ name }) => name === worker.name);
+    if (worker.name && first !== worker)
+      faults.push(`${worker.origin}: the name ${worker.name} is taken, at ${first?.origin}.`);
+  }
+  return merged;
+}
+
+/** The real path of a worker's script. */
+export function workerScript({ file, origin }: WorkerConfig): string {
+  if (!existsSync(file) || !statSync(file).isFile()) {
+    throw new ConfigError(
+      `${origin}: the worker script ${file} ${existsSync(file) ? 'is not a file' : 'does not exist'}.`,
+    );
+  }
+  return realpathSync(file);
+}

@@ -1,0 +1,104 @@
+import { basename } from 'node:path';
+import { threadCount } from '../config/derived.js';
+import type { Config } from '../config/load.js';
+import { type WorkerConfig, workerScript } from '../config/workers.js';
+import type { Engine } from '../engine/engine.js';
+import type { Pool, WorkerListener } from '../engine/pool.js';
+import type { PhpRequest } from '../engine/wire.js';
+import { UserError } from '../errors.js';
+import type { Site } from '../http/site.js';
+import { toBytes } from '../http/target.js';
+import type { Logger } from '../logging/logger.js';
+import { octaneVariables } from './octane.js';
+
+const TRIES_AT_START = 6;
+const SLOW_BOOT_MS = 10_000;
+const NO_ERROR = 'The script ended without calling frankenphp_handle_request().';
+
+/** One worker script and its pool. */
+export class Worker implements WorkerListener {
+  readonly name: string;
+  /** A real path. */
+  readonly script: string;
+  readonly pool: Pool;
+  /** Resolves when every thread has booted. With a watcher, also when a boot fails, since an edit will mend it. */
+  readonly started: Promise<void>;
+  private settle: (error?: Error) => void = () => {};
+  private readonly watching: boolean;
+  private failing = false;
+
+  constructor(
+    worker: WorkerConfig,
+    config: Config,
+    site: Site,
+    engine: Engine,
+    private readonly log: Logger,
+  ) {
+    this.name = worker.name ?? basename(worker.file);
+    this.script = workerScript(worker);
+    this.watching = config.watch.length > 0;
+    this.pool = engine.addWorkerPool({
+      threads: worker.num || threadCount(config),
+      maxRequests: config.server.worker_max_requests,
+      defaultEnv: octaneVariables(this.script, site.rootText),
+      env: worker.env,
+      bootRequest: bootRequest(toBytes(this.script), site),
+      listener: this,
+    });
+    this.started = new Promise((resolve, reject) => {
+      const slow = setTimeout(
+        () => log.warn({ worker: this.name }, 'Still waiting for the worker to boot'),
+        SLOW_BOOT_MS,
+      );
+      this.settle = (error) => {
+        clearTimeout(slow);
+        if (error) reject(error);
+        else resolve();
+      };
+    });
+  }
+
+  onReady(ready: number): void {
+    if (this.failing) this.log.info({ worker: this.name }, 'The worker has booted');
+    this.failing = false;
+    this.pool.refusal = '';
+    if (ready >= this.pool.threads) this.settle();
+  }
+
+  onFailed(failures: number, lastWords: string): void {
+    const reason = /^PHP \w+ error:/.test(lastWords)
+      ? lastWords
+      : `${NO_ERROR}${lastWords && ` It printed:\n${lastWords.trim()}`}`;
+    this.failing = true;
+    this.log.error({ worker: this.name, attempt: failures }, `The worker failed to boot: ${reason}`);
+    // Paths and messages are for the developer's eyes only.
+    this.pool.refusal = this.watching
+      ? `The worker ${this.name} failed to boot:\n${reason}`
+      : 'The application is not ready.';
+    if (this.watching) this.settle();
+    else if (failures >= TRIES_AT_START)
+      this.settle(new UserError(`The worker ${this.script} failed to boot:\n${reason}`));
+  }
+}
+
+function bootRequest(script: string, site: Site): PhpRequest {
+  const scriptName = site.pathOf(script) ?? `/${basename(script)}`;
+  return {
+    method: 'GET',
+    uri: scriptName,
+    query: '',
+    protocol: 'HTTP/1.1',
+    scheme: 'http',
+    documentRoot: site.root,
+    scriptName,
+    scriptFilename: script,
+    pathInfo: '',
+    serverName: 'localhost',
+    serverAddress: '127.0.0.1',
+    serverPort: '80',
+    remoteAddress: '127.0.0.1',
+    remotePort: '0',
+    headers: {},
+    body: undefined,
+  };
+}
