@@ -3,7 +3,7 @@ import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { cacheDir } from '../scripts/lib/paths.js';
 import { outputOf, SetupError, say, sha256, step } from '../scripts/lib/steps.js';
-import { BRANCH, CFLAGS, CONFIGURE_ARGS, LIBRARIES, PREFIX } from './recipe.js';
+import { BRANCH, CFLAGS, CONFIGURE_ARGS, HEADER_OVERRIDES, LIBRARIES, PREFIX } from './recipe.js';
 import type { Source } from './source.js';
 
 /** Raised when the files that a cache entry holds change. */
@@ -27,7 +27,9 @@ export async function ensureLibphp(source: Source): Promise<string> {
     mkdirSync(tree, { recursive: true });
     await step('Unpacking PHP', ['tar', '-xf', source.tarball, '-C', tree, '--strip-components=1', '--no-same-owner']);
     checkVersion(tree);
-    const env = { CFLAGS, CXXFLAGS: CFLAGS };
+    mkdirSync(join(tree, 'overrides/bits'), { recursive: true });
+    for (const [name, text] of Object.entries(HEADER_OVERRIDES)) writeFileSync(join(tree, 'overrides', name), text);
+    const env = { CFLAGS, CXXFLAGS: CFLAGS, CPPFLAGS: '-isystem overrides' };
     await step('Configuring PHP', ['./configure', ...CONFIGURE_ARGS], { cwd: tree, env });
     writeFileSync(configured, '');
   }
@@ -47,7 +49,9 @@ export function cacheKey(source: Pick<Source, 'sha256'>): string {
     /^(\d+\.\d+).*$/gm,
     '$1',
   );
-  return sha256(JSON.stringify([LAYOUT, source.sha256, CONFIGURE_ARGS, CFLAGS, toolchain, libraries])).slice(0, 16);
+  return sha256(
+    JSON.stringify([LAYOUT, source.sha256, CONFIGURE_ARGS, CFLAGS, HEADER_OVERRIDES, toolchain, libraries]),
+  ).slice(0, 16);
 }
 
 function checkVersion(tree: string): void {

@@ -5,6 +5,16 @@ export const CFLAGS = '-O2 -fPIC -fno-semantic-interposition -fno-plt';
 /** Never written to: `make install` goes to the cache, and the addon finds its files beside itself. */
 export const PREFIX = '/opt/ephpm';
 
+/**
+ * Headers that go in front of glibc's. PHP shares its descriptor table with every client connection, and
+ * stream_select() refuses a descriptor beyond the size of an fd_set, which is 1024 unless changed here.
+ */
+export const HEADER_OVERRIDES: Record<string, string> = {
+  'bits/typesizes.h': '#include_next <bits/typesizes.h>\n#undef __FD_SETSIZE\n#define __FD_SETSIZE 65536\n',
+  // _FORTIFY_SOURCE's check, which has the old size compiled in.
+  'bits/select2.h': '',
+};
+
 const ENGINE = `
   --prefix=${PREFIX} --with-config-file-path=/etc/ephpm --enable-option-checking=fatal --disable-all
   --enable-zts --enable-embed=static --with-pic --disable-zend-signals --enable-zend-max-execution-timers
