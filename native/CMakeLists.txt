@@ -13,6 +13,13 @@ set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${OUTPUT}/bin)
 # A newer compiler's warnings must not stop a user's build; CI turns this on.
 option(WERROR "Treat warnings as errors" OFF)
 add_compile_options(-O2 -Wall -Wextra $<$<BOOL:${WERROR}>:-Werror>)
+option(SANITIZE "Build with AddressSanitizer and UBSan" OFF)
+if(SANITIZE)
+  # The runtimes are preloaded into Node, and the shim goes before them.
+  add_library(dlopen-shim MODULE ../test/support/dlopen-shim.cc)
+  add_compile_options(-g -fsanitize=address,undefined -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=address,undefined)
+endif()
 add_compile_definitions(EPHPM_VERSION="${EPHPM_VERSION}" NAPI_VERSION=8 NODE_ADDON_API_CPP_EXCEPTIONS
   NODE_ADDON_API_CPP_EXCEPTIONS_ALL)
 include_directories(${CMAKE_CURRENT_SOURCE_DIR})
@@ -31,10 +38,10 @@ add_library(common OBJECT common/extension.cc common/ini_defaults.cc common/zts_
 file(GLOB ENGINE_SOURCES CONFIGURE_DEPENDS functions/*.cc isolation/*.cc pool/*.cc sapi/*.cc)
 add_library(engine MODULE binding/engine_addon.cc ${ENGINE_SOURCES})
 target_link_libraries(engine common ${PHP} ${PARITY} -Wl,-Bsymbolic
-  -Wl,--wrap=php_register_extensions -Wl,--wrap=zend_set_timeout
+  -Wl,--wrap=php_register_extensions -Wl,--wrap=zend_set_timeout -Wl,--wrap=sapi_read_standard_form_data
   -Wl,--wrap=zend_max_execution_timer_init -Wl,--wrap=zend_max_execution_timer_shutdown)
 
-add_library(system MODULE binding/system_addon.cc)
+add_library(system MODULE binding/system_addon.cc binding/sockets.cc)
 set_target_properties(engine system PROPERTIES PREFIX "" SUFFIX ".node")
 
 add_executable(php cli/startup.cc)

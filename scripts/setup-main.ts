@@ -43,7 +43,7 @@ try {
   const choice = sourceChoice();
   await ensureSystemPackages(options.with);
   const source = await obtainSource(choice);
-  await buildNative(await ensureLibphp(source), options.werror ?? false);
+  await buildNative(await ensureLibphp(source), { werror: options.werror });
   mkdirSync(buildDir, { recursive: true });
   writeFileSync(choiceFile, JSON.stringify({ choice, ...source }));
   if (options.with === 'test') await fetchTestSoftware(source);

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { prettyLine } from '../dist/src/logging/pretty.js';
 import { ephpm, eventually } from './support/processes.js';
-import { isMarked, mark, marked, script, servingPid } from './support/scripts.js';
+import { isMarked, mark, marked, script } from './support/scripts.js';
 import { get, serve } from './support/server.js';
 
 const refusesConnections = (server) =>
@@ -38,15 +38,6 @@ test('shutdown_timeout ends a request that will not finish', async () => {
   await marked(server, 'running');
   match((await server.stop()).stdout, /still running at server.shutdown_timeout/);
   await stuck;
-});
-
-test('a signal to the serving process does not cut a sleep short', async () => {
-  const server = await serve();
-  const answer = server.text(script(server, "mark('running'); echo sleep(1);"));
-  await marked(server, 'running');
-  process.kill(servingPid(server), 'SIGINT');
-  equal(await answer, '0');
-  equal((await server.ended).code, 0);
 });
 
 test('if the supervisor is killed, the serving process drains and exits', async () => {

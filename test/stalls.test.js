@@ -10,9 +10,9 @@ const STALL_MS = 200;
 async function connectTo(t, handler) {
   const { fd, port } = system().listenTcp('127.0.0.1', 0);
   const server = new HttpServer(handler, console, STALL_MS);
-  await server.listen(fd);
+  server.listen(fd);
   const connection = await rawConnection(port);
-  t.after(() => connection.socket.destroy() && server.drain());
+  t.after(() => connection.socket.destroy() && server.drain(async () => {}).closed);
   return connection;
 }
 

@@ -3,8 +3,8 @@ import { randomBytes } from 'node:crypto';
 import { readdirSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, before, test } from 'node:test';
+import { servingPid } from './support/proc.js';
 import { eventually, run } from './support/processes.js';
-import { servingPid } from './support/scripts.js';
 import { get, serve } from './support/server.js';
 
 const big = randomBytes(3 << 20);

@@ -3,6 +3,7 @@ import { renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { version } from './support/app.js';
 import { tempDir, writeFiles } from './support/files.js';
 import { eventually } from './support/processes.js';
 import { mark, marked } from './support/scripts.js';
@@ -12,7 +13,6 @@ import { serveWorker } from './support/worker.js';
 // OPcache must be told: by itself it would never look at a file again.
 const INI =
   'opcache.validate_timestamps=0\nopcache.file_update_protection=0\ndisable_functions=opcache_get_status\nopcache.restrict_api=/nowhere';
-const version = (text) => `<?php const VERSION = '${text}';`;
 
 async function watching(t, { files, args = ['--watch'] } = {}) {
   const worker = await serveWorker({

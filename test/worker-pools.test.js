@@ -1,11 +1,12 @@
 import { deepEqual, doesNotMatch, equal, match, notEqual, ok } from 'node:assert/strict';
-import { readdirSync, readFileSync, rmSync } from 'node:fs';
+import { readFileSync, rmSync } from 'node:fs';
 import { Agent } from 'node:http';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { tempDir, writeFiles } from './support/files.js';
+import { phpThreads } from './support/proc.js';
 import { ephpm, ephpmBin, eventually } from './support/processes.js';
-import { mark, marked, servingPid } from './support/scripts.js';
+import { mark, marked } from './support/scripts.js';
 import { serve } from './support/server.js';
 import { serveWorker } from './support/worker.js';
 
@@ -13,11 +14,6 @@ const NAMED = (name) =>
   `<?php while (frankenphp_handle_request(function () { echo '${name} ', $_SERVER['SCRIPT_NAME'], $_SERVER['PATH_INFO'] ?? '', ' ', getenv('WHO'), $_SERVER['FRANKENPHP_WORKER']; }));`;
 const CLASSIC = `<?php echo 'classic', $_SERVER['FRANKENPHP_WORKER'] ?? '';
   try { frankenphp_handle_request(fn () => 1); } catch (RuntimeException) { echo ' refused'; }`;
-
-function phpThreads(server) {
-  const tasks = `/proc/${servingPid(server)}/task`;
-  return readdirSync(tasks).filter((id) => readFileSync(`${tasks}/${id}/comm`, 'utf8') === 'php\n').length;
-}
 
 async function answers(server, expected) {
   for (const [path, text] of Object.entries(expected)) equal(await server.text(path), text, path);

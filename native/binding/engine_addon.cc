@@ -86,9 +86,19 @@ Variables ToVariables(const Napi::Value& value) {
   return variables;
 }
 
+// Milliseconds, with 0 for no limit.
+Activity::Clock::duration Limit(const Napi::Value& value) {
+  return Uint(value) == 0 ? Activity::Clock::duration::max() : std::chrono::milliseconds(Uint(value));
+}
+
+double Milliseconds(Activity::Clock::duration time) { return std::chrono::duration<double, std::milli>(time).count(); }
+
+void Preload(const Napi::CallbackInfo& info) { PreloadExtensions(Text(info[0])); }
+
 void Start(const Napi::CallbackInfo& info) {
   if (instance != nullptr) throw std::logic_error("PHP can be started only once in a process");
   const auto options = info[0].As<Napi::Object>();
+  ScoreboardLine::Share(options.Get("scoreboardFd").As<Napi::Number>().Int32Value());
   instance = new Engine(info.Env(), info[1].As<Napi::Function>());
   StartRuntime({Text(options.Get("iniFile")), Text(options.Get("iniOverrides")), Text(options.Get("bodyLimit")),
                 Text(options.Get("extensionDir")), Text(options.Get("phpBinary")), ToVariables(options.Get("env"))},
@@ -117,6 +127,37 @@ void Restart(const Napi::CallbackInfo& /*info*/) {
   for (const auto& pool : TheEngine().pools()) pool->Restart();
 }
 
+void FinishReset(const Napi::CallbackInfo& info) { FinishCodeReset(Uint(info[0])); }
+void ResizePool(const Napi::CallbackInfo& info) { TheEngine().pool(Uint(info[0])).Resize(Uint(info[1])); }
+
+Napi::Value ExpireQueue(const Napi::CallbackInfo& info) {
+  const Pool::Load load = TheEngine().pool(Uint(info[0])).Expire(Limit(info[1]));
+  Napi::Object result = Napi::Object::New(info.Env());
+  result["busy"] = load.busy;
+  result["queued"] = load.queued;
+  result["expired"] = load.expired;
+  result["longestWaitMs"] = Milliseconds(load.longest_wait);
+  return result;
+}
+
+Napi::Value InterruptOverdue(const Napi::CallbackInfo& info) {
+  size_t running = 0;
+  Napi::Array list = Napi::Array::New(info.Env());
+  for (const Activity::Overdue& one : Activity::InterruptOverdue(Limit(info[0]), &running)) {
+    Napi::Object entry = Napi::Object::New(info.Env());
+    entry["serial"] = one.serial;
+    entry["pool"] = one.pool;
+    entry["job"] = one.job;
+    entry["byMs"] = Milliseconds(one.by);
+    entry["line"] = Napi::Buffer<char>::Copy(info.Env(), one.text.data(), one.text.size());
+    list[list.Length()] = entry;
+  }
+  Napi::Object result = Napi::Object::New(info.Env());
+  result["running"] = running;
+  result["overdue"] = list;
+  return result;
+}
+
 void StopPool(const Napi::CallbackInfo& info) { TheEngine().pool(Uint(info[0])).Stop(); }
 
 void Submit(const Napi::CallbackInfo& info) {
@@ -140,6 +181,11 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports["addWorkerPool"] = Napi::Function::New(env, AddWorkerPool);
   exports["hold"] = Napi::Function::New(env, Hold);
   exports["restart"] = Napi::Function::New(env, Restart);
+  exports["preload"] = Napi::Function::New(env, Preload);
+  exports["finishReset"] = Napi::Function::New(env, FinishReset);
+  exports["resizePool"] = Napi::Function::New(env, ResizePool);
+  exports["expireQueue"] = Napi::Function::New(env, ExpireQueue);
+  exports["interruptOverdue"] = Napi::Function::New(env, InterruptOverdue);
   exports["stopPool"] = Napi::Function::New(env, StopPool);
   exports["submit"] = Napi::Function::New(env, Submit);
   exports["acknowledge"] = Napi::Function::New(env, Acknowledge);

@@ -24,10 +24,7 @@ std::shared_ptr<Job> Job::Unpack(std::string_view* packed) {
 
 size_t Job::ReadBody(char* buffer, size_t size) {
   size = std::min<uint64_t>(size, body_size() - body_offset_);
-  size_t done = 0;
-  if (body_file_.get() < 0) {
-    done = data_.copy(buffer, size, header_.text_size + body_offset_);
-  }
+  size_t done = header_.body_fd < 0 ? body_in_memory().copy(buffer, size, body_offset_) : 0;
   // PHP takes a short read for the end of the body.
   while (done < size) {
     const ssize_t count = pread(body_file_.get(), buffer + done, size - done, static_cast<off_t>(body_offset_ + done));

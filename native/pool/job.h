@@ -1,6 +1,7 @@
 #pragma once
 
 #include <atomic>
+#include <chrono>
 #include <condition_variable>
 #include <cstdint>
 #include <memory>
@@ -22,9 +23,13 @@ class Job {
   uint32_t id() const { return header_.id; }
   uint32_t pool() const { return header_.pool; }
   uint64_t body_size() const { return static_cast<uint64_t>(header_.body_size); }
+  std::chrono::steady_clock::time_point submitted() const { return submitted_; }
 
   // For the PHP thread.
   std::string_view text() const { return std::string_view(data_).substr(0, header_.text_size); }
+  // The body is in one of these two.
+  std::string_view body_in_memory() const { return std::string_view(data_).substr(header_.text_size); }
+  UniqueFd& body_file() { return body_file_; }
   size_t ReadBody(char* buffer, size_t size);
   bool aborted() const { return aborted_; }
   // Counts `size` bytes as on their way, first waiting while too many are. False once the client is gone.
@@ -38,6 +43,7 @@ class Job {
   static constexpr size_t kOutputWindow = size_t{1} << 20;
 
   wire::RequestHeader header_ = {};
+  const std::chrono::steady_clock::time_point submitted_ = std::chrono::steady_clock::now();
   std::string data_;
   UniqueFd body_file_;
   uint64_t body_offset_ = 0;

@@ -2,6 +2,7 @@
 
 #include <pthread.h>
 
+#include <algorithm>
 #include <csignal>
 #include <cstring>
 #include <string>
@@ -10,10 +11,11 @@
 namespace ephpm {
 namespace {
 
-// What a PHP-FPM process has. The compiler and unserialize() recurse on it.
-constexpr size_t kStackSize = size_t{8} << 20;
+// The 8 MB that a PHP-FPM process has, and room for StackGuard.
+constexpr size_t kStackSize = size_t{9} << 20;
 
 thread_local bool holds_job = false;
+thread_local bool is_leaving = false;
 
 }  // namespace
 
@@ -42,6 +44,31 @@ void Pool::Fill() {
   }
 }
 
+void Pool::Resize(size_t size) {
+  {
+    const std::lock_guard lock(mutex_);
+    size_ = size;
+    work_.notify_all();
+    may_boot_.notify_all();
+  }
+  Dispatch();
+}
+
+Pool::Load Pool::Expire(std::chrono::steady_clock::duration limit) {
+  const auto now = std::chrono::steady_clock::now();
+  const std::lock_guard lock(mutex_);
+  size_t expired = 0;
+  const auto refuse = [&](const std::shared_ptr<Job>& job) {
+    if (!job->aborted() && now - job->submitted() <= limit) return false;
+    if (!job->aborted()) expired++;
+    outbox_.Post(wire::EventType::kLastOutput, job->id(), 0);
+    return true;
+  };
+  queue_.erase(std::remove_if(queue_.begin(), queue_.end(), refuse), queue_.end());
+  if (queue_.empty()) may_boot_.notify_all();
+  return {busy_, queue_.size(), expired, now - (queue_.empty() ? now : queue_.front()->submitted())};
+}
+
 void Pool::Hold() {
   const std::lock_guard lock(mutex_);
   if (state_ == State::kServing) state_ = State::kHolding;
@@ -64,7 +91,7 @@ void Pool::Stop() {
   state_ = State::kStopping;
   work_.notify_all();
   may_boot_.notify_all();
-  if (threads_ > 0) return;
+  if (threads_ + leaving_ > 0) return;
   RefuseQueue(lock);
   outbox_.Post(wire::EventType::kPoolStopped, id_, 0);
 }
@@ -75,9 +102,13 @@ std::shared_ptr<Job> Pool::Next(std::optional<Generation> generation) {
     std::unique_lock lock(mutex_);
     ReleaseJob();
     work_.wait(lock, [&] {
-      return outdated() || state_ == State::kStopping || (state_ == State::kServing && !queue_.empty());
+      return IsSurplus() || outdated() || state_ == State::kStopping || (state_ == State::kServing && !queue_.empty());
     });
-    if (outdated() || queue_.empty()) return nullptr;
+    if (is_leaving || outdated() || queue_.empty()) {
+      // The wake-up may have been for a job.
+      work_.notify_one();
+      return nullptr;
+    }
     std::shared_ptr<Job> job = std::move(queue_.front());
     queue_.pop_front();
     holds_job = true;
@@ -95,7 +126,7 @@ std::optional<Pool::Generation> Pool::AwaitBoot() {
   std::unique_lock lock(mutex_);
   ReleaseJob();
   for (;;) {
-    if (state_ == State::kStopping && queue_.empty()) return std::nullopt;
+    if (IsSurplus() || (state_ == State::kStopping && queue_.empty())) return std::nullopt;
     if (state_ != State::kHolding && boots_.MayBoot()) break;
     if (state_ != State::kHolding && boots_.waiting_to_retry()) {
       may_boot_.wait_until(lock, boots_.retry_at());
@@ -140,6 +171,15 @@ void Pool::ReleaseJob() {
   if (std::exchange(holds_job, false)) busy_--;
 }
 
+bool Pool::IsSurplus() {
+  if (!is_leaving && threads_ > size_) {
+    is_leaving = true;
+    threads_--;
+    leaving_++;
+  }
+  return is_leaving;
+}
+
 int Pool::StartThread() {
   pthread_attr_t attributes;
   pthread_attr_init(&attributes);
@@ -163,7 +203,8 @@ void* Pool::RunThread(void* pool) {
   pthread_setname_np(pthread_self(), "php");
   self.body_(self);
   std::unique_lock lock(self.mutex_);
-  const bool last = --self.threads_ == 0;
+  (is_leaving ? self.leaving_ : self.threads_)--;
+  const bool last = self.state_ == State::kStopping && self.threads_ + self.leaving_ == 0;
   self.may_boot_.notify_all();
   lock.unlock();
   if (last) self.outbox_.Post(wire::EventType::kPoolStopped, self.id_, 0);

@@ -23,8 +23,16 @@ class Pool {
   using Generation = uint32_t;
 
   Pool(uint32_t id, size_t size, Outbox& outbox, ThreadBody body)
-      : id_(id), size_(size), outbox_(outbox), body_(std::move(body)) {}
+      : id_(id), outbox_(outbox), body_(std::move(body)), size_(size) {}
 
+  struct Load {
+    size_t busy;
+    size_t queued;
+    size_t expired;
+    std::chrono::steady_clock::duration longest_wait;
+  };
+
+  uint32_t id() const { return id_; }
   Outbox& outbox() { return outbox_; }
 
   // For the event loop. Dispatch() follows a batch of Enqueue() calls.
@@ -32,6 +40,10 @@ class Pool {
   void Dispatch();
   // Starts every thread now. Throws std::system_error.
   void Fill();
+  // Threads beyond `size` end when they are idle.
+  void Resize(size_t size);
+  // Refuses the jobs that have waited for longer than `limit`, or whose client has left.
+  Load Expire(std::chrono::steady_clock::duration limit);
   // Jobs wait until Restart().
   void Hold();
   // Worker scripts finish their request, and boot again before any other.
@@ -54,14 +66,15 @@ class Pool {
   enum class State { kServing, kHolding, kStopping };
 
   static void* RunThread(void* pool);
-  // Returns an errno value. These two need the mutex.
+  // Returns an errno value. These three need the mutex.
   int StartThread();
   void ReleaseJob();
+  // Whether the calling thread is one too many. Once true, it stays so.
+  bool IsSurplus();
   // Unlocks, and answers every queued job with no head.
   void RefuseQueue(std::unique_lock<std::mutex>& lock);
 
   const uint32_t id_;
-  const size_t size_;
   Outbox& outbox_;
   const ThreadBody body_;
 
@@ -71,7 +84,10 @@ class Pool {
   std::condition_variable may_boot_;
   std::deque<std::shared_ptr<Job>> queue_;
   State state_ = State::kServing;
+  size_t size_;
+  // Threads that take jobs, and those that have been told to end and have not yet.
   size_t threads_ = 0;
+  size_t leaving_ = 0;
   // Threads that hold a job. The others are waiting for one, or still starting.
   size_t busy_ = 0;
   Generation generation_ = 0;

@@ -52,6 +52,10 @@ enum class EventType : uint32_t {
   kWorkerReady,
   // A boot in pool `id` has failed, the `code`th in a row. The body is the reason.
   kWorkerFailed,
+  // A script has called opcache_reset(), and waits for FinishCodeReset(`id`).
+  kCodeReset,
+  // OPcache is full and has switched itself off.
+  kOpcacheFull,
 };
 
 // Followed by the text and the body.

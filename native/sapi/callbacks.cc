@@ -4,6 +4,7 @@
 
 #include "isolation/children.h"
 #include "sapi/exchange.h"
+#include "sapi/request_body.h"
 #include "sapi/server_variables.h"
 #include "sapi/user_ini.h"
 
@@ -29,6 +30,9 @@ int Activate() {
   Exchange* exchange = Exchange::Active();
   if (exchange == nullptr) return SUCCESS;
   php_handle_auth_data(exchange->request().FindHeader("authorization"));
+  // A form that PHP knows is read by its own parser.
+  const sapi_request_info& info = SG(request_info);
+  if (info.content_length > 0 && info.request_body == nullptr && info.post_entry == nullptr) AdoptBody(*exchange);
   // Once for a worker script, which then keeps what it sets itself.
   if (!PG(modules_activated)) ApplyDirectorySettings(*exchange);
   return SUCCESS;

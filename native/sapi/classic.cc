@@ -6,10 +6,11 @@
 namespace ephpm {
 
 void RunClassicThread(Pool& pool, const Variables& variables) {
-  PhpThread thread(variables);
+  PhpThread thread(pool.id(), variables);
   Exchange exchange(pool.outbox());
   while (auto job = pool.Next()) {
     exchange.Begin(std::move(job));
+    thread.activity().Begin(exchange.job()->id(), exchange.request());
     RunScript(exchange, nullptr);
     thread.ForgetScript();
   }

@@ -33,6 +33,8 @@ class Exchange {
   // Ends the response, if the script has not, and lets go of the request.
   void Release();
 
+  // Null without a client.
+  Job* job() { return job_.get(); }
   const Request& request() const { return request_; }
   size_t ReadBody(char* buffer, size_t size) { return job_ != nullptr ? job_->ReadBody(buffer, size) : 0; }
   void Log(uint32_t level, std::string_view message, std::string_view context = {});

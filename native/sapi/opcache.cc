@@ -3,12 +3,14 @@
 #include <fcntl.h>
 
 #include <atomic>
+#include <condition_variable>
+#include <ctime>
 #include <filesystem>
 #include <mutex>
 #include <string>
 #include <utility>
 
-#include "common/php_api.h"
+#include "sapi/exchange.h"
 
 namespace ephpm {
 namespace {
@@ -18,6 +20,18 @@ thread_local uint32_t thread_version = 0;
 // Held while scripts are invalidated, so that no request starts on half of them. Protects cache_version.
 std::mutex invalidating;
 uint32_t cache_version = 0;
+
+Outbox* events = nullptr;
+std::atomic<time_t> last_check = 0;
+std::atomic<bool> reported_full = false;
+
+// opcache_reset() returns once every serving process has taken it up, or after this long.
+constexpr std::chrono::seconds kResetTimeout{2};
+// Protects the two tickets.
+std::mutex reset_mutex;
+std::condition_variable reset_finished;
+uint32_t last_ticket = 0;
+uint32_t finished_ticket = 0;
 
 // Calls one of OPcache's functions, whatever disable_functions and opcache.restrict_api say.
 void CallOpcache(const char* name, zval* result, uint32_t count, zval* arguments) {
@@ -56,7 +70,48 @@ void InvalidateAllScripts() {
   zval_ptr_dtor(&status);
 }
 
+void AnnounceReset() {
+  std::unique_lock lock(reset_mutex);
+  const uint32_t ticket = ++last_ticket;
+  lock.unlock();
+  events->Post(wire::EventType::kCodeReset, ticket, 0);
+  lock.lock();
+  reset_finished.wait_for(lock, kResetTimeout, [ticket] { return finished_ticket >= ticket; });
+}
+
+ZEND_NAMED_FUNCTION(Reset) {
+  ZEND_PARSE_PARAMETERS_NONE();
+  const std::string_view allowed = INI_STR("opcache.restrict_api");
+  const char* script = SG(request_info).path_translated;
+  if (!allowed.empty() && (script == nullptr || std::string_view(script).substr(0, allowed.size()) != allowed)) {
+    zend_error(E_WARNING, "Zend OPcache API is restricted by \"restrict_api\" configuration directive");
+    RETURN_FALSE;
+  }
+  if (!zend_ini_parse_bool(
+          static_cast<zend_ini_entry*>(zend_hash_str_find_ptr(EG(ini_directives), ZEND_STRL("opcache.enable")))->value))
+    RETURN_FALSE;
+  MarkCodeStale();
+  // A worker that calls this as it boots would restart itself for ever.
+  Exchange* exchange = Exchange::Active();
+  if (exchange != nullptr && exchange->job() != nullptr) AnnounceReset();
+  RETURN_TRUE;
+}
+
+zend_result (*next_post_startup)() = nullptr;
+
+// By now OPcache has registered its functions, and threads have yet to be given copies of them.
+zend_result ReplaceReset() {
+  auto* reset = static_cast<zend_function*>(zend_hash_str_find_ptr(CG(function_table), ZEND_STRL("opcache_reset")));
+  if (reset != nullptr) reset->internal_function.handler = Reset;
+  return next_post_startup != nullptr ? next_post_startup() : SUCCESS;
+}
+
 }  // namespace
+
+void TakeOverOpcacheReset(Outbox& outbox) {
+  events = &outbox;
+  next_post_startup = std::exchange(zend_post_startup_cb, ReplaceReset);
+}
 
 void ForbidOpcacheRestart() {
   // Each user of the cache holds a read lock on byte 1 of its lock file. A lock that belongs to the open file, not
@@ -73,6 +128,27 @@ void ForbidOpcacheRestart() {
 }
 
 void MarkCodeStale() { wanted_version++; }
+
+void FinishCodeReset(uint32_t ticket) {
+  const std::lock_guard lock(reset_mutex);
+  finished_ticket = std::max(finished_ticket, ticket);
+  reset_finished.notify_all();
+}
+
+void CheckOpcache() {
+  const time_t now = time(nullptr);
+  if (last_check == now || last_check.exchange(now) == now || reported_full) return;
+  zval with_scripts;
+  ZVAL_FALSE(&with_scripts);
+  zval status;
+  CallOpcache("opcache_get_status", &status, 1, &with_scripts);
+  const zval* pending =
+      Z_TYPE(status) == IS_ARRAY ? zend_hash_str_find(Z_ARRVAL(status), ZEND_STRL("restart_pending")) : nullptr;
+  if (pending != nullptr && Z_TYPE_P(pending) == IS_TRUE && !reported_full.exchange(true)) {
+    events->Post(wire::EventType::kOpcacheFull, 0, 0);
+  }
+  zval_ptr_dtor(&status);
+}
 
 void ForgetStaleCode() {
   if (thread_version == wanted_version) return;

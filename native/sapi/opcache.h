@@ -1,15 +1,28 @@
 #pragma once
 
+#include <cstdint>
+
+#include "pool/outbox.h"
+
 namespace ephpm {
 
-// OPcache empties its memory once no other process uses it, and cannot tell that other threads do. This makes it
-// believe that one always does: it then stays off, which is safe, instead. Call once, after PHP has started.
+// OPcache empties its memory once no other process uses it, and cannot tell that other threads do. After this it
+// never does: a cache that is full switches itself off, and its process is replaced. Call once PHP has started.
 void ForbidOpcacheRestart();
+
+// Makes opcache_reset() invalidate every script instead. Call just before PHP starts; `outbox` must outlive it.
+void TakeOverOpcacheReset(Outbox& outbox);
 
 // Every script that is cached now will be compiled again. For any thread.
 void MarkCodeStale();
 
-// Carries that out, if it is due. Call at the start of a PHP request.
+// Lets the opcache_reset() of a kCodeReset event return.
+void FinishCodeReset(uint32_t ticket);
+
+// Call at the start of a PHP request. Carries out MarkCodeStale(), if that is due.
 void ForgetStaleCode();
+
+// Call during requests. Posts kOpcacheFull once, and looks at most once a second.
+void CheckOpcache();
 
 }  // namespace ephpm

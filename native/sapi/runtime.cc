@@ -45,6 +45,8 @@ void OnModuleStartup(int module_number) {
 
 }  // namespace
 
+void PreloadExtensions(const std::string& extension_dir) { DL_LOAD((extension_dir + "/opcache.so").c_str()); }
+
 void StartRuntime(RuntimeOptions options, Outbox& outbox) {
   if (settings != nullptr) throw std::runtime_error("PHP can be started only once in a process");
   settings = new RuntimeOptions(std::move(options));
@@ -64,25 +66,32 @@ void StartRuntime(RuntimeOptions options, Outbox& outbox) {
   sapi.executable_location = settings->php_binary.data();
   if (!settings->ini_file.empty()) sapi.php_ini_path_override = settings->ini_file.data();
   php_import_environment_variables = ImportEnvironment;
+  TakeOverOpcacheReset(outbox);
 
   if (php_module_startup(&sapi, DefineExtension(settings->extension_dir, ServerFunctions(), OnModuleStartup)) ==
       FAILURE) {
     throw std::runtime_error("PHP failed to start");
   }
   ForbidOpcacheRestart();
+  Activity::InstallHandlers();
+  StackGuard::InstallHandler();
 }
 
-PhpThread::PhpThread(const Variables& variables) : environment_(variables) {
+PhpThread::Globals::Globals() {
   IsolateFilesystemState();
   ts_resource(0);
-  timer_.emplace();
   zend_reset_lc_ctype_locale();
   zend_update_current_locale();
 }
 
-PhpThread::~PhpThread() {
-  timer_.reset();
-  ts_free_thread();
+PhpThread::Globals::~Globals() { ts_free_thread(); }
+
+PhpThread::PhpThread(uint32_t pool, const Variables& variables) : environment_(variables), activity_(pool) {}
+
+void PhpThread::ForgetScript() {
+  activity_.End();
+  environment_.ForgetChanges();
+  stack_guard_.Rearm();
 }
 
 extern "C" {

@@ -1,10 +1,11 @@
 #pragma once
 
-#include <optional>
 #include <string>
 
 #include "isolation/environment.h"
 #include "pool/outbox.h"
+#include "sapi/activity.h"
+#include "sapi/stack_guard.h"
 #include "sapi/timer.h"
 
 namespace ephpm {
@@ -20,6 +21,9 @@ struct RuntimeOptions {
   Variables environment;
 };
 
+// Loads what PHP will load as it starts, for a process that is about to lose the right to read it.
+void PreloadExtensions(const std::string& extension_dir);
+
 // Starts PHP for the rest of the process's life; `outbox` must last as long. Throws std::runtime_error.
 void StartRuntime(RuntimeOptions options, Outbox& outbox);
 
@@ -27,17 +31,29 @@ void StartRuntime(RuntimeOptions options, Outbox& outbox);
 class PhpThread {
  public:
   // `variables` must outlive this object.
-  explicit PhpThread(const Variables& variables);
+  PhpThread(uint32_t pool, const Variables& variables);
   PhpThread(const PhpThread&) = delete;
   PhpThread& operator=(const PhpThread&) = delete;
-  ~PhpThread();
 
+  Activity& activity() { return activity_; }
   // Call after php_request_shutdown.
-  void ForgetScript() { environment_.ForgetChanges(); }
+  void ForgetScript();
 
  private:
+  // PHP's globals for this thread.
+  struct Globals {
+    Globals();
+    Globals(const Globals&) = delete;
+    Globals& operator=(const Globals&) = delete;
+    ~Globals();
+  };
+
+  // Each needs those before it.
   ThreadEnvironment environment_;
-  std::optional<KeptTimer> timer_;
+  Globals globals_;
+  KeptTimer timer_;
+  Activity activity_;
+  StackGuard stack_guard_;
 };
 
 }  // namespace ephpm

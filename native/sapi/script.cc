@@ -37,6 +37,7 @@ void RunScript(Exchange& exchange, void (*prepare)()) {
   zend_first_try {
     if (php_request_startup() == SUCCESS) {
       ForgetStaleCode();
+      CheckOpcache();
       if (prepare != nullptr) prepare();
       Execute(exchange.request()[wire::kScriptFilename].data());
     } else {

@@ -1,5 +1,6 @@
 #include "sapi/worker.h"
 
+#include "sapi/opcache.h"
 #include "sapi/runtime.h"
 #include "sapi/script.h"
 #include "sapi/worker_request.h"
@@ -21,8 +22,8 @@ void IgnoreUserAbort() {
 Worker* Worker::OfThisThread() { return of_this_thread; }
 
 void Worker::RunThread(Pool& pool, const WorkerOptions& options) {
-  PhpThread thread(options.variables);
-  Worker worker(pool, options);
+  PhpThread thread(pool.id(), options.variables);
+  Worker worker(pool, options, thread.activity());
   of_this_thread = &worker;
   while (const auto generation = pool.AwaitBoot()) {
     worker.RunScriptOnce(*generation);
@@ -37,6 +38,7 @@ void Worker::RunScriptOnce(Pool::Generation generation) {
   handled_ = largest_growth_ = 0;
   exchange_.last_words().Clear();
   exchange_.BeginWithoutClient(options_.boot_request);
+  activity_.Begin(0, exchange_.request());
   RunScript(exchange_, IgnoreUserAbort);
   if (state_ == State::kBooting) {
     pool_.BootFailed(generation, exchange_.last_words().Best());
@@ -64,15 +66,20 @@ bool Worker::HandleRequest(zend_fcall_info* callback, zend_fcall_info_cache* cac
   }
   CloseWorkerRequest(exchange_);
 
+  // What the script does after a request counts towards that request's deadline, which ends here.
+  activity_.End();
   if (!TakeNextJob()) {
     state_ = State::kLeaving;
     OpenIdlePeriod(exchange_, options_.boot_request);
     // The script's own clean-up gets the usual time.
+    activity_.Begin(0, exchange_.request());
     zend_set_timeout(INI_INT("max_execution_time"), /*reset_signals=*/false);
     return false;
   }
   state_ = State::kHandling;
+  activity_.Begin(exchange_.job()->id(), exchange_.request());
   OpenWorkerRequest();
+  CheckOpcache();
   if (EG(exception) == nullptr) {
     zval result;
     callback->retval = &result;

@@ -4,6 +4,7 @@
 
 #include "isolation/environment.h"
 #include "pool/pool.h"
+#include "sapi/activity.h"
 #include "sapi/exchange.h"
 
 namespace ephpm {
@@ -30,7 +31,8 @@ class Worker {
  private:
   enum class State { kBooting, kIdle, kHandling, kLeaving };
 
-  Worker(Pool& pool, const WorkerOptions& options) : pool_(pool), options_(options), exchange_(pool.outbox()) {}
+  Worker(Pool& pool, const WorkerOptions& options, Activity& activity)
+      : pool_(pool), options_(options), activity_(activity), exchange_(pool.outbox()) {}
 
   void RunScriptOnce(Pool::Generation generation);
   bool TakeNextJob();
@@ -38,6 +40,7 @@ class Worker {
 
   Pool& pool_;
   const WorkerOptions& options_;
+  Activity& activity_;
   Exchange exchange_;
 
   // Of the script's current life.

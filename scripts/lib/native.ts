@@ -6,8 +6,6 @@ import { buildDir, projectDir } from './paths.js';
 import { sha256, sha256OfFile, step } from './steps.js';
 
 const sourceDir = join(projectDir, 'native');
-const cmakeDir = join(buildDir, 'cmake');
-const outputDir = join(buildDir, 'native');
 const PRODUCTS = ['engine.node', 'system.node', 'bin/php', 'ext/opcache.so'];
 
 interface Stamp {
@@ -16,8 +14,10 @@ interface Stamp {
   werror: boolean;
 }
 
-/** Builds the two addons and the PHP CLI into build/native. Once asked for, -Werror stays on in this checkout. */
-export async function buildNative(libphp: string, wantWerror: boolean): Promise<void> {
+/** Builds the two addons and the PHP CLI and returns their folder. Once asked for, -Werror stays on in this checkout. */
+export async function buildNative(libphp: string, { werror: wantWerror = false, sanitize = false }): Promise<string> {
+  const cmakeDir = join(buildDir, sanitize ? 'cmake-sanitize' : 'cmake');
+  const outputDir = join(buildDir, sanitize ? 'native-sanitize' : 'native');
   const stampFile = join(cmakeDir, 'stamp.json');
   const before = existsSync(stampFile) ? (JSON.parse(readFileSync(stampFile, 'utf8')) as Stamp) : undefined;
   const werror = wantWerror || (before?.werror ?? false);
@@ -26,11 +26,12 @@ export async function buildNative(libphp: string, wantWerror: boolean): Promise<
     NODE_MODULES: join(projectDir, 'node_modules'),
     OUTPUT: outputDir,
     EPHPM_VERSION: version,
+    SANITIZE: sanitize ? 'ON' : 'OFF',
     WERROR: werror ? 'ON' : 'OFF',
   }).map(([name, value]) => `-D${name}=${value}`);
   const now: Stamp = { settings: definitions.join(' '), sources: hashOfSources(), werror };
   const complete = PRODUCTS.every((product) => existsSync(join(outputDir, product)));
-  if (complete && before?.settings === now.settings && before.sources === now.sources) return;
+  if (complete && before?.settings === now.settings && before.sources === now.sources) return outputDir;
 
   // CMake refuses a build folder that has moved.
   if (before?.settings !== now.settings) rmSync(cmakeDir, { recursive: true, force: true });
@@ -41,6 +42,7 @@ export async function buildNative(libphp: string, wantWerror: boolean): Promise<
     progress: (line) => Number(/^\[ *(\d+)%\]/.exec(line)?.[1]) / 100 || undefined,
   });
   writeFileSync(stampFile, JSON.stringify(now));
+  return outputDir;
 }
 
 function hashOfSources(): string {

@@ -1,5 +1,6 @@
 import { Command, Option } from 'commander';
 import { version } from '../version.js';
+import type { ControlOptions } from './control.js';
 import type { ServeOptions } from './serve.js';
 
 function workerOption(): Option {
@@ -34,8 +35,10 @@ export function createProgram(): Command {
     .addOption(workerOption())
     .addOption(watchOption())
     .option('--log-level <LEVEL>', 'trace, debug, info, warn, error, fatal or silent')
+    .option('--daemon', 'go into the background once the server is ready')
+    .option('--pid-file <FILE>', "write the supervisor's pid to this file")
     .action(async (docroot: string | undefined, options: ServeOptions) => {
-      process.exitCode = await (await import('./serve.js')).serve(docroot, options);
+      await (await import('./serve.js')).serve(docroot, options);
     });
 
   program
@@ -48,8 +51,22 @@ export function createProgram(): Command {
     .option('-a, --access-log', 'log every request')
     .option('-v, --debug', 'log at level debug')
     .action(async (options: ServeOptions) => {
-      process.exitCode = await (await import('./serve.js')).serve(undefined, options);
+      await (await import('./serve.js')).serve(undefined, options);
     });
+
+  const controls = {
+    reload: 'take up new code and configuration without dropping a request',
+    stop: 'let running requests finish, then stop',
+  };
+  for (const name of ['reload', 'stop'] as const) {
+    program
+      .command(name)
+      .description(controls[name])
+      .option('-c, --config <FILE>', 'the server that uses this file (default: the one for this folder)')
+      .option('--pid-file <FILE>', 'the server whose pid is in this file')
+      .option('--pid <PID>', 'the server with this pid')
+      .action(async (options: ControlOptions) => (await import('./control.js'))[name](options));
+  }
 
   // Listed for the help. main.ts runs it.
   program

@@ -1,7 +1,10 @@
+import { resolve } from 'node:path';
 import { DOCROOT_ARGUMENT } from '../config/derived.js';
-import { loadConfig } from '../config/load.js';
-import { ConfigError } from '../errors.js';
+import { type Config, loadConfig } from '../config/load.js';
+import { ConfigError, errorMessage, UserError } from '../errors.js';
 import { supervise } from '../supervisor/supervisor.js';
+import { reportToStarter, startDaemon, takeDaemonMark } from './daemon.js';
+import { workingDirectory } from './working-directory.js';
 
 export interface ServeOptions {
   config?: string;
@@ -11,31 +14,47 @@ export interface ServeOptions {
   worker?: string[];
   watch?: (string | true)[];
   logLevel?: string;
+  daemon?: boolean;
+  pidFile?: string;
   // FrankenPHP's, from php-server.
   root?: string;
   accessLog?: boolean;
   debug?: boolean;
 }
 
-export function serve(docroot: string | undefined, options: ServeOptions): Promise<number> {
+export async function serve(docroot: string | undefined, options: ServeOptions): Promise<void> {
   if (docroot !== undefined && options.phpRoot !== undefined) {
     throw new ConfigError('Give the folder once: as DOCROOT or with --php-root.');
   }
-  return supervise(
-    loadConfig({
-      file: options.config,
-      workerFlags: options.worker,
-      watchFlags: options.watch,
-      flags: [
-        { key: 'server.document_root', flag: DOCROOT_ARGUMENT, value: docroot },
-        { key: 'server.document_root', flag: '--php-root', value: options.phpRoot },
-        { key: 'server.document_root', flag: '--root', value: options.root },
-        { key: 'server.listen', flag: '--listen', value: options.listen },
-        { key: 'server.workers', flag: '--workers', value: options.workers },
-        { key: 'logging.level', flag: '--debug', value: options.debug && 'debug' },
-        { key: 'logging.level', flag: '--log-level', value: options.logLevel },
-        { key: 'logging.access', flag: '--access-log', value: options.accessLog },
-      ],
-    }),
-  );
+  const cwd = workingDirectory();
+  const load = (): Config => configOf(docroot, options, cwd);
+  const isDaemon = takeDaemonMark();
+  if (options.daemon && !isDaemon) return startDaemon(load().projectDir);
+  try {
+    const pidFile = options.pidFile && resolve(options.pidFile);
+    await supervise({ loadConfig: load, cwd, pidFile, onReady: (url) => isDaemon && reportToStarter({ url }) });
+  } catch (error) {
+    if (isDaemon)
+      reportToStarter({ error: errorMessage(error), exitCode: error instanceof UserError ? error.exitCode : 1 });
+    throw error;
+  }
+}
+
+function configOf(docroot: string | undefined, options: ServeOptions, cwd: string): Config {
+  return loadConfig({
+    cwd,
+    file: options.config,
+    workerFlags: options.worker,
+    watchFlags: options.watch,
+    flags: [
+      { key: 'server.document_root', flag: DOCROOT_ARGUMENT, value: docroot },
+      { key: 'server.document_root', flag: '--php-root', value: options.phpRoot },
+      { key: 'server.document_root', flag: '--root', value: options.root },
+      { key: 'server.listen', flag: '--listen', value: options.listen },
+      { key: 'server.workers', flag: '--workers', value: options.workers },
+      { key: 'logging.level', flag: '--debug', value: options.debug && 'debug' },
+      { key: 'logging.level', flag: '--log-level', value: options.logLevel },
+      { key: 'logging.access', flag: '--access-log', value: options.accessLog },
+    ],
+  });
 }

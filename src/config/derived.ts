@@ -1,6 +1,5 @@
-// What the configuration leaves to be worked out from the machine and the project.
-import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
-import { availableParallelism } from 'node:os';
+// What the configuration leaves to be worked out from the project.
+import { existsSync, realpathSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { iniQuantity, type PhpSettings } from '../engine/settings.js';
 import { ConfigError } from '../errors.js';
@@ -30,25 +29,4 @@ export function phpSettings({ php, server }: Config): PhpSettings {
   if (php.memory_limit !== undefined) iniOverrides.push(['memory_limit', iniQuantity(php.memory_limit)]);
   iniOverrides.push(...php.ini_overrides);
   return { iniFile: php.ini_file, iniOverrides, bodyLimit: server.max_body_size, env: php.env };
-}
-
-export function threadCount(config: Config): number {
-  return config.server.workers || Math.max(4, 2 * Math.min(availableParallelism(), cgroupCpus()));
-}
-
-/** The CPU quota of this process's cgroup and its parents, rounded up. Node 20 knows only the affinity mask. */
-export function cgroupCpus(root = '/'): number {
-  const read = (...path: string[]): string => {
-    try {
-      return readFileSync(join(root, ...path), 'utf8').trim();
-    } catch {
-      return '';
-    }
-  };
-  const group = (/^0::(.*)$/m.exec(read('proc/self/cgroup'))?.[1] ?? '').split('/');
-  const limits = group.map((_, depth) => read('sys/fs/cgroup', ...group.slice(0, depth + 1), 'cpu.max').split(' '));
-  limits.push([read('sys/fs/cgroup/cpu/cpu.cfs_quota_us'), read('sys/fs/cgroup/cpu/cpu.cfs_period_us')]);
-  return Math.min(
-    ...limits.map(([quota, period]) => Math.ceil(Number(quota) / Number(period))).filter((cpus) => cpus > 0),
-  );
 }

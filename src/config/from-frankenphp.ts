@@ -10,7 +10,11 @@ interface Directive {
 const VARIABLE = 'FRANKENPHP_CONFIG';
 const TOKEN = /"(?:[^"\\]|\\.)*"|`[^`]*`|#.*|\n|\S+/g;
 const MAX_DEPTH = 2;
-const SERVER_KEYS = new Map([['num_threads', 'server.workers']]);
+const SERVER_KEYS = new Map([
+  ['num_threads', 'server.workers'],
+  ['max_threads', 'server.max_workers'],
+  ['max_wait_time', 'server.queue_timeout'],
+]);
 
 export function readFrankenphpConfig(
   env: NodeJS.ProcessEnv,
@@ -29,7 +33,7 @@ export function readFrankenphpConfig(
     const key = SERVER_KEYS.get(name);
     if (name === 'worker') workers.push({ values: workerValues(directive), base: cwd, origin });
     else if (name === 'php_ini') ini.push(...(args.length > 0 ? [args] : directive.children.map(({ words }) => words)));
-    else if (key) assignments.push({ key, value: args.join(' '), base: cwd, origin });
+    else if (key) assignments.push({ key, value: args[0] === 'auto' ? 0 : args.join(' '), base: cwd, origin });
     else throw unsupported(name, ['worker', 'php_ini', ...SERVER_KEYS.keys()]);
   }
   return { assignments, workers, ini };

@@ -37,7 +37,7 @@ export interface ConfigSources {
   cwd?: string;
 }
 
-const CHECKED_LATER: KeyName[] = ['server.document_root', 'php.ini_file'];
+const CHECKED_LATER: KeyName[] = ['server.document_root', 'server.max_workers', 'server.user', 'php.ini_file'];
 const MAX_FAULTS_SHOWN = 20;
 
 /** Defaults < ephpm.toml < environment < flags. Throws one ConfigError with every fault found. */
@@ -70,6 +70,12 @@ export function loadConfig(sources: ConfigSources = {}): Config {
   );
   const watch = validate(watchPatterns, given('--watch', 'watch', watchFlags), faults) ?? [];
   const ini = validate(iniSettings, given('FRANKENPHP_CONFIG', 'php_ini', frankenphp.ini), faults) ?? [];
+  const { workers: threads, max_workers: maxThreads } = settings.server;
+  if (maxThreads > 0 && maxThreads < threads) {
+    faults.push(
+      `${origins['server.max_workers']}: server.max_workers must be 0, or at least server.workers (${threads}).`,
+    );
+  }
   const workers = faults.length === 0 ? mergeWorkers(workerLayers, faults) : [];
   if (faults.length > 0) throw new ConfigError(faults.slice(0, MAX_FAULTS_SHOWN).join('\n'));
 

@@ -36,8 +36,14 @@ export const schema = {
     workers: key(
       kinds.integer(1024),
       0,
-      'PHP threads per pool. 0 picks twice the CPUs this process may use, at least 4.',
+      'PHP threads per pool. 0 picks twice the CPUs that ephpm may use, shared among the processes, and at least 4.',
     ),
+    max_workers: key(
+      kinds.integer(1024),
+      0,
+      'A pool [grows](production.md#threads-and-processes) to this while requests wait. 0 picks from memory, or keeps a pool at the size it was given.',
+    ),
+    processes: key(kinds.integer(256, 1), 1, 'Serving processes, each with its own event loop, pools and OPcache.'),
     worker_max_requests: key(
       kinds.integer(1e9),
       0,
@@ -48,7 +54,18 @@ export const schema = {
       '100MB',
       'The largest request body; 0 for no limit. Also the default of `post_max_size` and `upload_max_filesize`.',
     ),
-    shutdown_timeout: key(kinds.duration, '30s', 'How long running requests get to finish after SIGTERM.'),
+    queue_timeout: key(
+      kinds.duration,
+      '30s',
+      'How long a request may wait for a thread before it gets 503; 0 for no limit.',
+    ),
+    request_timeout: key(
+      kinds.duration,
+      '300s',
+      'How long a script may run, by the clock, before it is [stopped](production.md#stuck-requests); 0 for no limit.',
+    ),
+    shutdown_timeout: key(kinds.duration, '30s', 'How long running requests get to finish after a stop or a reload.'),
+    user: optional(kinds.account, 'Who runs PHP when ephpm is started as root: `USER` or `USER:GROUP`.'),
   },
   php: {
     max_execution_time: optional(

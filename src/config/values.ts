@@ -40,10 +40,10 @@ function structured<T>(schema: z.ZodType<T>, otherwise: (text: string) => unknow
 
 const line = z.string().regex(/^[^\0\r\n]*$/);
 
-export function integer(max: number): Kind<number> {
+export function integer(max: number, min = 0): Kind<number> {
   return kind(
-    `a whole number from 0 to ${max}`,
-    parsed((text) => (/^\d+$/.test(text) && Number(text) <= max ? Number(text) : undefined)),
+    `a whole number from ${min} to ${max}`,
+    parsed((text) => (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max ? Number(text) : undefined)),
   );
 }
 
@@ -114,6 +114,14 @@ export const path: Kind<string> = {
   expected: 'a path',
   schema: (base) => line.min(1).transform((text) => resolvePath(base, text)),
 };
+
+export const account = kind(
+  'a user, such as "www-data", or "USER:GROUP"',
+  z
+    .union([z.string(), z.number()])
+    .transform(String)
+    .pipe(z.string().regex(/^[\w.$@-]+(:[\w.$@-]+)?$/)),
+);
 
 export const label = kind('text on one line', line.min(1));
 

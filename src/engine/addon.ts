@@ -1,10 +1,18 @@
 import { constants } from 'node:os';
-import { loadAddon } from './native-files.js';
+import { extensionDir, loadAddon } from './native-files.js';
 
 export type Variables = Record<string, string>;
 
+export interface QueueState {
+  busy: number;
+  queued: number;
+  expired: number;
+  longestWaitMs: number;
+}
+
 /** native/binding/engine_addon.cc */
 export interface Addon {
+  preload(extensionDir: string): void;
   start(
     options: {
       iniFile: string;
@@ -13,6 +21,7 @@ export interface Addon {
       extensionDir: string;
       phpBinary: string;
       env: Variables;
+      scoreboardFd: number;
     },
     onEvents: (events: Buffer) => void,
   ): void;
@@ -20,6 +29,14 @@ export interface Addon {
   addWorkerPool(threads: number, env: Variables, bootRequest: Buffer, maxRequests: number): number;
   hold(): void;
   restart(): void;
+  finishReset(ticket: number): void;
+  resizePool(pool: number, threads: number): void;
+  /** A limit of 0 is none. */
+  expireQueue(pool: number, limitMs: number): QueueState;
+  interruptOverdue(limitMs: number): {
+    running: number;
+    overdue: { serial: number; pool: number; job: number; byMs: number; line: Buffer }[];
+  };
   stopPool(pool: number): void;
   submit(requests: Buffer, size: number): void;
   acknowledge(id: number, size: number): void;
@@ -27,8 +44,16 @@ export interface Addon {
   releaseEventLoop(): void;
 }
 
+let addon: Addon | undefined;
+
 export function loadEngineAddon(): Addon {
   const { RTLD_NOW, RTLD_GLOBAL, RTLD_DEEPBIND } = constants.dlopen;
   // GLOBAL lets OPcache find libphp. DEEPBIND keeps PHP off the OpenSSL and zlib that Node exports.
-  return loadAddon('engine', RTLD_NOW | RTLD_GLOBAL | RTLD_DEEPBIND) as Addon;
+  addon ??= loadAddon('engine', RTLD_NOW | RTLD_GLOBAL | RTLD_DEEPBIND) as Addon;
+  return addon;
+}
+
+/** For a process that is about to lose the right to read ephpm's own files. It runs no PHP. */
+export function preloadEngine(): void {
+  loadEngineAddon().preload(extensionDir);
 }

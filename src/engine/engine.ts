@@ -1,13 +1,15 @@
 import { errorMessage, UserError } from '../errors.js';
-import { loadEngineAddon, type Variables } from './addon.js';
+import { loadEngineAddon, type QueueState, type Variables } from './addon.js';
 import { extensionDir, phpBinary } from './native-files.js';
-import { Pool, type WorkerListener } from './pool.js';
+import { Pool, type PoolSize, type WorkerListener } from './pool.js';
+import { parseLine, type RunningScript } from './scoreboard.js';
 import { addedEnvironment, iniQuantity, iniText, type PhpSettings } from './settings.js';
 import { Slots } from './slots.js';
 import {
   EventType,
   type PhpRequest,
   packText,
+  parseContext,
   RequestBatch,
   type ResponseHead,
   readEvents,
@@ -27,13 +29,32 @@ export interface ResponseSink {
    * or the script waits once a megabyte is outstanding.
    */
   output(head: ResponseHead | undefined, chunk: Buffer, last: boolean): void;
+  /** The script has passed its deadline. Its last output may still follow, or never. */
+  timeOut(): void;
 }
 
-/** `context` is what the script gave to frankenphp_log(). */
-export type PhpLog = (level: PhpLogLevel, message: string, sink: ResponseSink | undefined, context: unknown) => void;
+export interface EngineListener {
+  /** `context` is what the script gave to frankenphp_log(). */
+  onLog(level: PhpLogLevel, message: string, sink: ResponseSink | undefined, context: unknown): void;
+  /** A script waits in opcache_reset() for finishReset(ticket). Call restart() first. */
+  onCodeReset(ticket: number): void;
+  /** From now on this process compiles every script for every request. */
+  onOpcacheFull(): void;
+}
+
+export interface Overdue {
+  /** Names this run of this script. */
+  serial: number;
+  pool: Pool;
+  byMs: number;
+  running: RunningScript;
+  /** Unless the response is complete, or the script is a worker that is booting. */
+  sink: ResponseSink | undefined;
+}
 
 export interface WorkerPoolOptions {
-  threads: number;
+  name: string;
+  size: PoolSize;
   /** Per boot of the script; 0 for no limit. */
   maxRequests: number;
   /** Below the process's environment, and above it. */
@@ -51,13 +72,14 @@ export class Engine {
   private readonly addon = loadEngineAddon();
   private readonly batch = new RequestBatch((requests, size) => this.addon.submit(requests, size));
   private readonly jobs = new Slots<{ sink: ResponseSink; pool: Pool }>();
-  private readonly pools: Pool[] = [];
+  readonly pools: Pool[] = [];
   private readonly env: Variables;
   private flushScheduled = false;
 
   constructor(
     settings: PhpSettings,
-    private readonly log: PhpLog,
+    scoreboardFd: number,
+    private readonly listener: EngineListener,
   ) {
     this.env = { ...(process.env as Variables), ...addedEnvironment(settings) };
     // Frameworks pick their worker loop by this.
@@ -69,6 +91,7 @@ export class Engine {
       extensionDir,
       phpBinary,
       env: this.env,
+      scoreboardFd,
     };
     try {
       this.addon.start(options, (events) => readEvents(events, this.onEvent));
@@ -77,16 +100,16 @@ export class Engine {
     }
   }
 
-  addClassicPool(threads: number): Pool {
-    const pool = new Pool(this.addon.addClassicPool(threads, this.env), threads);
+  addClassicPool(size: PoolSize): Pool {
+    const pool = new Pool(this.addon.addClassicPool(size.min, this.env), 'classic', size);
     this.pools[pool.id] = pool;
     return pool;
   }
 
-  addWorkerPool({ threads, maxRequests, defaultEnv, env, bootRequest, listener }: WorkerPoolOptions): Pool {
+  addWorkerPool({ name, size, maxRequests, defaultEnv, env, bootRequest, listener }: WorkerPoolOptions): Pool {
     const variables = { ...defaultEnv, ...this.env, ...env, FRANKENPHP_WORKER: '1' };
     const boot = Buffer.from(packText(bootRequest), 'latin1');
-    const pool = new Pool(this.addon.addWorkerPool(threads, variables, boot, maxRequests), threads, listener);
+    const pool = new Pool(this.addon.addWorkerPool(size.min, variables, boot, maxRequests), name, size, listener);
     this.pools[pool.id] = pool;
     return pool;
   }
@@ -101,10 +124,40 @@ export class Engine {
     this.addon.restart();
   }
 
+  finishReset(ticket: number): void {
+    this.addon.finishReset(ticket);
+  }
+
+  /** Threads start when requests wait for them, and end when they are idle. */
+  resize(pool: Pool, threads: number, stuck: number): void {
+    Object.assign(pool, { threads, stuck });
+    this.addon.resizePool(pool.id, threads + stuck);
+  }
+
+  /** Refuses the requests that have waited for longer than `limitMs`. */
+  expireQueue(pool: Pool, limitMs: number): QueueState {
+    return this.addon.expireQueue(pool.id, limitMs);
+  }
+
+  /** Call it often: each call signals the scripts that have run for longer than `limitMs` again. */
+  interruptOverdue(limitMs: number): { running: number; overdue: Overdue[] } {
+    const { running, overdue } = this.addon.interruptOverdue(limitMs);
+    return {
+      running,
+      overdue: overdue.map(({ serial, pool, job, byMs, line }) => ({
+        serial,
+        pool: this.pools[pool] as Pool,
+        byMs,
+        running: parseLine(line),
+        sink: this.jobs.get(job)?.sink,
+      })),
+    };
+  }
+
   /** Queues a request and returns its id. The caller checks `pool.full` first. */
   run(pool: Pool, request: PhpRequest, sink: ResponseSink): number {
     const id = this.jobs.add({ sink, pool });
-    pool.load++;
+    if (++pool.load > pool.peakLoad) pool.peakLoad = pool.load;
     this.batch.add(id, pool.id, request);
     if (!this.flushScheduled) {
       this.flushScheduled = true;
@@ -153,13 +206,19 @@ export class Engine {
         this.jobs.get(id)?.sink.interim(unpackHead(code, text));
         break;
       case EventType.log:
-        this.log(LOG_LEVELS[code] ?? 'info', body.toString(), this.jobs.get(id)?.sink, parseContext(text));
+        this.listener.onLog(LOG_LEVELS[code] ?? 'info', body.toString(), this.jobs.get(id)?.sink, parseContext(text));
         break;
       case EventType.workerReady:
         this.pools[id]?.listener?.onReady(code);
         break;
       case EventType.workerFailed:
         this.pools[id]?.listener?.onFailed(code, body.toString());
+        break;
+      case EventType.codeReset:
+        this.listener.onCodeReset(id);
+        break;
+      case EventType.opcacheFull:
+        this.listener.onOpcacheFull();
         break;
       case EventType.poolStopped:
         this.pools[id]?.onStopped?.();
@@ -174,17 +233,5 @@ export class Engine {
       job.pool.load--;
     }
     job.sink.output(head, chunk, last);
-  }
-}
-
-function parseContext(json: string): unknown {
-  if (json === '') return undefined;
-  try {
-    // An id of 64 bits would lose its last digits as a number.
-    return JSON.parse(
-      json.replace(/"(?:[^"\\]|\\.)*"|-?\d[\d.e+-]*/g, (token) => (/^-?\d{16,}$/.test(token) ? `"${token}"` : token)),
-    );
-  } catch {
-    return json;
   }
 }

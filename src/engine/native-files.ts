@@ -4,7 +4,8 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { errorMessage, UserError } from '../errors.js';
 
-const nativeDir = fileURLToPath(new URL('../../../build/native', import.meta.url));
+// The variable is for `npm run test:sanitize`.
+const nativeDir = process.env._EPHPM_NATIVE_DIR ?? fileURLToPath(new URL('../../../build/native', import.meta.url));
 const setupScript = fileURLToPath(new URL('../../../scripts/setup', import.meta.url));
 
 export const phpBinary = join(nativeDir, 'bin', 'php');

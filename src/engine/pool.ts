@@ -7,19 +7,32 @@ export interface WorkerListener {
   onFailed(failures: number, reason: string): void;
 }
 
+export interface PoolSize {
+  min: number;
+  max: number;
+}
+
 /** The event loop's view of one native pool. */
 export class Pool {
-  /** Requests that are queued or running. */
+  /** Requests that are queued or running, and the most there have been since this was last reset. */
   load = 0;
-  /** Why a request that is refused could not run, if the client may be told. */
+  peakLoad = 0;
+  /** The threads that it may have now. */
+  threads: number;
+  /** Threads that did not stop when they were interrupted. They come on top of `threads`. */
+  stuck = 0;
+  /** What to tell a client whose request is refused because the worker cannot boot. */
   refusal = '';
   onStopped: (() => void) | undefined;
 
   constructor(
     readonly id: number,
-    readonly threads: number,
+    readonly name: string,
+    readonly size: PoolSize,
     readonly listener?: WorkerListener,
-  ) {}
+  ) {
+    this.threads = size.min;
+  }
 
   get full(): boolean {
     return this.load >= this.threads + MAX_QUEUED;

@@ -5,7 +5,13 @@ interface SystemAddon {
   /** `args` and `env` hold NUL-terminated strings. */
   exec(file: string, args: Buffer, env: Buffer, keptDescriptors: number[]): never;
   listenTcp(address: string, port: number): { fd: number; port: number };
+  /** A path that starts with a NUL is an abstract name. */
   listenUnix(path: string): number;
+  connectUnix(path: string): number;
+  peerOf(fd: number): { pid: number; uid: number };
+  createMemoryFile(): number;
+  /** False if it stopped at one of `ownChildren`, which Node has yet to reap. */
+  reapOrphans(ownChildren: number[]): boolean;
 }
 
 let addon: SystemAddon | undefined;

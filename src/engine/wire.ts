@@ -38,6 +38,8 @@ export const EventType = {
   interim: 4,
   workerReady: 5,
   workerFailed: 6,
+  codeReset: 7,
+  opcacheFull: 8,
 } as const;
 
 const REQUEST_HEADER_SIZE = 24;
@@ -109,4 +111,16 @@ export function unpackHead(status: number, text: string): ResponseHead {
   const reasonEnd = text.indexOf('\0');
   const headers = text.length > reasonEnd + 1 ? text.slice(reasonEnd + 1, -1).split('\0') : [];
   return { status, reason: text.slice(0, reasonEnd), headers };
+}
+
+export function parseContext(json: string): unknown {
+  if (json === '') return undefined;
+  try {
+    // An id of 64 bits would lose its last digits as a number.
+    return JSON.parse(
+      json.replace(/"(?:[^"\\]|\\.)*"|-?\d[\d.e+-]*/g, (token) => (/^-?\d{16,}$/.test(token) ? `"${token}"` : token)),
+    );
+  } catch {
+    return json;
+  }
 }

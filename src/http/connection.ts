@@ -10,6 +10,10 @@ export class Connection {
   response: ServerResponse | undefined;
   /** Pipelined requests that wait for their turn. */
   waiting = 0;
+  /** It came when there were too many, and gets one 503. */
+  refused = false;
+  /** It is being closed or handed over. */
+  leaving = false;
 
   constructor(readonly socket: Socket) {
     // A Unix socket's peer is on this machine, and applications expect an IP address.

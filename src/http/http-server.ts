@@ -1,19 +1,30 @@
-import { once } from 'node:events';
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import { Server as NetServer, type Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from '../logging/logger.js';
 import { Connection } from './connection.js';
-import { HEADERS_TIMEOUT_MS, KEEP_ALIVE_MS, MAX_HEADER_BYTES, MAX_PIPELINED, STALL_TIMEOUT_MS } from './limits.js';
+import {
+  connectionLimit,
+  HEADERS_TIMEOUT_MS,
+  KEEP_ALIVE_MS,
+  LINGER_MS,
+  MAX_HEADER_BYTES,
+  MAX_PIPELINED,
+  STALL_TIMEOUT_MS,
+} from './limits.js';
 import { sendStatus } from './status-page.js';
 
 export type Handler = (request: IncomingMessage, response: ServerResponse, connection: Connection) => void;
 
-const DRAIN_SWEEP_MS = 100;
+const DRAIN_SWEEP_MS = 50;
+/** How many of the oldest connections are looked at for an idle one to close. */
+const EVICTION_SEARCH = 256;
 
 /** Connections and their limits. What a request means is the handler's business. */
 export class HttpServer {
   private readonly server: Server;
   private readonly connections = new Map<Socket, Connection>();
+  private readonly maxConnections = connectionLimit();
   private draining = false;
 
   constructor(
@@ -36,34 +47,82 @@ export class HttpServer {
     server.on('connection', this.onConnection).on('timeout', this.onSilence);
     // "100 Continue" is sent only when the body is wanted.
     server.on('request', this.onRequest).on('checkContinue', this.onRequest);
+    // The extra ones are those that are being refused. Past that, Node closes them unanswered.
+    server.maxConnections = Math.ceil(this.maxConnections * 1.1);
     this.server = server;
   }
 
   /** `fd` is a socket that is already listening. */
-  async listen(fd: number): Promise<void> {
-    await once(this.server.listen({ fd }, 4096), 'listening');
+  listen(fd: number): void {
     this.server.on('error', (error) => this.log.error(`Cannot accept a connection: ${error.message}`));
+    this.server.listen({ fd }, 65_535);
   }
 
-  /** Stops accepting, and resolves when every request that has begun has been answered. */
-  async drain(): Promise<void> {
+  /** Takes a connection that another process has accepted. */
+  adopt(socket: Socket): void {
+    this.server.emit('connection', socket);
+  }
+
+  /**
+   * Stops accepting. Each connection is closed once it is idle and `beforeClose` has resolved. `swept` resolves when
+   * that is done for those that are idle now, and `closed` when none is left.
+   */
+  drain(beforeClose: (socket: Socket) => Promise<void>): { swept: Promise<unknown>; closed: Promise<void> } {
     this.draining = true;
     for (const { response } of this.connections.values()) {
       if (response && !response.headersSent) response.shouldKeepAlive = false;
     }
     // http.Server's close() would cut idle connections at once, with requests perhaps on their way.
-    const closed = new Promise((resolve) => NetServer.prototype.close.call(this.server, resolve));
-    const sweep = setInterval(() => {
-      for (const { socket, busy } of this.connections.values()) if (!busy) socket.destroy();
-    }, DRAIN_SWEEP_MS);
-    await closed;
-    clearInterval(sweep);
+    if (this.server.listening) NetServer.prototype.close.call(this.server);
+    const sweep = (): Promise<unknown> =>
+      Promise.all(
+        this.idleConnections().map(async (connection) => {
+          connection.leaving = true;
+          await beforeClose(connection.socket.setTimeout(0));
+          connection.socket.destroy();
+        }),
+      );
+    // The delay lets a connection that has just been accepted show its request.
+    const swept = sleep(DRAIN_SWEEP_MS).then(sweep);
+    const closed = swept.then(async () => {
+      while (this.connections.size > 0) await sleep(DRAIN_SWEEP_MS).then(sweep);
+    });
+    return { swept, closed };
+  }
+
+  /** Only Node's parser knows whether part of a next request has arrived, and only this call of its tells. */
+  private idleConnections(): Connection[] {
+    const candidates = [...this.connections.values()].filter(({ socket, leaving }) => !leaving && !socket.destroyed);
+    const idle = new Set(candidates.filter(({ socket }) => socket.bytesRead === 0));
+    for (const connection of this.connections.values()) {
+      connection.socket.destroy = () => {
+        idle.add(connection);
+        return connection.socket;
+      };
+    }
+    this.server.closeIdleConnections();
+    for (const { socket } of this.connections.values()) Reflect.deleteProperty(socket, 'destroy');
+    return candidates.filter((connection) => idle.has(connection) && !connection.busy && connection.socket.writable);
   }
 
   private readonly onConnection = (socket: Socket): void => {
-    this.connections.set(socket, new Connection(socket));
+    const connection = new Connection(socket);
+    connection.refused = this.connections.size >= this.maxConnections && !this.closeOneIdle();
+    if (connection.refused) socket.setTimeout(LINGER_MS);
+    this.connections.set(socket, connection);
     socket.on('close', () => this.connections.delete(socket));
   };
+
+  private closeOneIdle(): boolean {
+    let looked = 0;
+    for (const { socket, busy, leaving } of this.connections.values()) {
+      if (++looked > EVICTION_SEARCH) break;
+      if (busy || leaving) continue;
+      this.connections.delete(socket.destroy());
+      return true;
+    }
+    return false;
+  }
 
   private readonly onRequest = (request: IncomingMessage, response: ServerResponse): void => {
     const connection = this.connections.get(request.socket);
@@ -85,8 +144,9 @@ export class HttpServer {
 
   private begin(request: IncomingMessage, response: ServerResponse, connection: Connection): void {
     connection.response = response;
-    if (this.draining && connection.waiting === 0) response.shouldKeepAlive = false;
-    this.handler(request, response, connection);
+    if (connection.refused || (this.draining && connection.waiting === 0)) response.shouldKeepAlive = false;
+    if (connection.refused) sendStatus(response, 503, 'Too many connections are open.', { 'Retry-After': 1 });
+    else this.handler(request, response, connection);
   }
 
   /** Nothing has moved on the socket for a while. That is fine only if it is PHP that we wait for. */

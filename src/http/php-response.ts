@@ -57,12 +57,21 @@ export class PhpResponse implements ResponseSink {
     }
   }
 
+  timeOut(): void {
+    if (this.complete) return;
+    this.complete = this.warned = true;
+    this.engine.abort(this.id);
+    // Once output has begun, only a broken connection tells the client that it is not whole.
+    if (this.response.headersSent) this.response.destroy();
+    else sendStatus(this.response, 504);
+  }
+
   private deliver(head: ResponseHead | undefined, chunk: Buffer, last: boolean): void {
     const { response } = this;
     if (head) {
       this.writeHead(head, last ? chunk.length : undefined);
     } else if (!response.headersSent) {
-      sendStatus(response, 503, this.pool.refusal, { 'Retry-After': 1 });
+      sendStatus(response, 503, this.pool.refusal || 'No thread was free in time.', { 'Retry-After': 1 });
       return;
     }
     const body = chunk.length > this.remaining ? chunk.subarray(0, this.remaining) : chunk;

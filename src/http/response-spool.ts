@@ -1,5 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import { RESPONSE_FILE_BYTES, RESPONSE_MEMORY_BYTES } from './limits.js';
+import { noteSpent } from './spent-buffers.js';
 import { TempFile } from './temp-file.js';
 
 /**
@@ -22,7 +23,7 @@ export class ResponseSpool {
 
   write(chunk: Buffer): void {
     if (this.empty && this.hasRoom) {
-      this.response.write(chunk);
+      this.send(chunk);
     } else if (!this.store(chunk)) {
       this.held.push(chunk);
       return;
@@ -42,6 +43,11 @@ export class ResponseSpool {
 
   private get hasRoom(): boolean {
     return this.response.writableLength < RESPONSE_MEMORY_BYTES;
+  }
+
+  private send(chunk: Buffer): void {
+    this.response.write(chunk);
+    noteSpent(chunk.length);
   }
 
   private store(chunk: Buffer): boolean {
@@ -72,7 +78,7 @@ export class ResponseSpool {
   private sendNext(): void {
     const chunk = this.file ? this.file.read(this.position, RESPONSE_MEMORY_BYTES) : this.held.shift();
     if (chunk === undefined) return;
-    this.response.write(chunk);
+    this.send(chunk);
     if (this.file) {
       this.position += chunk.length;
       if (this.position === this.file.size) this.closeFile();

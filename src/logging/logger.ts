@@ -8,29 +8,37 @@ export type { Logger };
 const STDOUT = 1;
 const MAX_BACKLOG_BYTES = 8 << 20;
 
+let output: ReturnType<typeof destination> | undefined;
+let latest: Logger | undefined;
+
+/** One for the process, however often its settings change. */
+function sharedOutput(): ReturnType<typeof destination> {
+  if (output) return output;
+  // A stuck reader, a full disk or a closed terminal costs log lines, not the site.
+  output = destination({ fd: STDOUT, sync: false, maxLength: MAX_BACKLOG_BYTES, maxWrite: 256 << 10 });
+  let dropped = 0;
+  output.on('error', () => {}).on('drop', () => dropped++);
+  output.on('drain', () => {
+    const count = dropped;
+    dropped = 0;
+    if (count > 0) latest?.warn(`${count} log lines were dropped, because the log was not being read.`);
+  });
+  return output;
+}
+
 export function createLogger({ level, format }: Settings['logging']): Logger {
   const terminal = isatty(STDOUT);
-  // A stuck reader, a full disk or a closed terminal costs log lines, not the site.
-  const output = destination({ fd: STDOUT, sync: false, maxLength: MAX_BACKLOG_BYTES, maxWrite: 256 << 10 });
-  output.on('error', () => {});
   const colour = terminal && !process.env.NO_COLOR;
   const pretty = (format ?? (terminal ? 'pretty' : 'json')) === 'pretty';
-  const log = pino(
+  const stream = sharedOutput();
+  latest = pino(
     {
       level,
       base: { pid: process.pid },
       timestamp: stdTimeFunctions.isoTime,
       formatters: { level: (label) => ({ level: label }) },
     },
-    pretty ? { write: (line) => void output.write(prettyLine(line, colour)) } : output,
+    pretty ? { write: (line) => void stream.write(prettyLine(line, colour)) } : stream,
   );
-
-  let dropped = 0;
-  output.on('drop', () => dropped++);
-  output.on('drain', () => {
-    const count = dropped;
-    dropped = 0;
-    if (count > 0) log.warn(`${count} log lines were dropped, because the log was not being read.`);
-  });
-  return log;
+  return latest;
 }

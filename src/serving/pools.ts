@@ -1,5 +1,5 @@
-import { threadCount } from '../config/derived.js';
 import type { Config } from '../config/load.js';
+import { poolSize } from '../config/resources.js';
 import type { Engine } from '../engine/engine.js';
 import type { Pool } from '../engine/pool.js';
 import type { Site } from '../http/site.js';
@@ -13,9 +13,15 @@ export class Pools {
   private readonly workers: Worker[];
   private readonly byScript = new Map<string, Pool>();
 
-  constructor(config: Config, site: Site, engine: Engine, log: Logger) {
-    this.classic = engine.addClassicPool(threadCount(config));
-    this.workers = config.workers.map((worker) => new Worker(worker, config, site, engine, log));
+  constructor(
+    config: Config,
+    patient: boolean,
+    private readonly site: Site,
+    engine: Engine,
+    log: Logger,
+  ) {
+    this.classic = engine.addClassicPool(poolSize(config));
+    this.workers = config.workers.map((worker) => new Worker(worker, config, patient, site, engine, log));
 
     const front = site.frontController;
     const main = this.workers.find(({ script }) => toBytes(script) === site.realPathOf(front)) ?? this.workers[0];
@@ -33,10 +39,14 @@ export class Pools {
     await Promise.all(this.workers.map(({ started }) => started));
   }
 
+  get ready(): boolean {
+    return this.workers.every(({ ready }) => ready);
+  }
+
   readonly poolFor = (script: string): Pool => this.byScript.get(script) ?? this.classic;
 
-  get summary(): { threads: number; workers?: Record<string, number> } {
+  get summary(): { root: string; threads: number; workers?: Record<string, number> } {
     const workers = Object.fromEntries(this.workers.map(({ name, pool }) => [name, pool.threads]));
-    return { threads: this.classic.threads, ...(this.workers.length > 0 && { workers }) };
+    return { root: this.site.rootText, threads: this.classic.threads, ...(this.workers.length > 0 && { workers }) };
   }
 }

@@ -1,6 +1,6 @@
 import { basename } from 'node:path';
-import { threadCount } from '../config/derived.js';
 import type { Config } from '../config/load.js';
+import { poolSize } from '../config/resources.js';
 import { type WorkerConfig, workerScript } from '../config/workers.js';
 import type { Engine } from '../engine/engine.js';
 import type { Pool, WorkerListener } from '../engine/pool.js';
@@ -21,15 +21,16 @@ export class Worker implements WorkerListener {
   /** A real path. */
   readonly script: string;
   readonly pool: Pool;
-  /** Resolves when every thread has booted. With a watcher, also when a boot fails, since an edit will mend it. */
+  /** Resolves when every thread has booted. If `patient`, also when a boot fails. */
   readonly started: Promise<void>;
   private settle: (error?: Error) => void = () => {};
   private readonly watching: boolean;
-  private failing = false;
+  private state: 'starting' | 'up' | 'failing' = 'starting';
 
   constructor(
     worker: WorkerConfig,
     config: Config,
+    private readonly patient: boolean,
     site: Site,
     engine: Engine,
     private readonly log: Logger,
@@ -38,7 +39,8 @@ export class Worker implements WorkerListener {
     this.script = workerScript(worker);
     this.watching = config.watch.length > 0;
     this.pool = engine.addWorkerPool({
-      threads: worker.num || threadCount(config),
+      name: this.name,
+      size: poolSize(config, worker.num),
       maxRequests: config.server.worker_max_requests,
       defaultEnv: octaneVariables(this.script, site.rootText),
       env: worker.env,
@@ -58,24 +60,28 @@ export class Worker implements WorkerListener {
     });
   }
 
+  get ready(): boolean {
+    return this.state === 'up';
+  }
+
   onReady(ready: number): void {
-    if (this.failing) this.log.info({ worker: this.name }, 'The worker has booted');
-    this.failing = false;
+    if (this.state === 'failing') this.log.info({ worker: this.name }, 'The worker has booted');
+    if (this.state === 'failing' || ready >= this.pool.size.min) this.state = 'up';
     this.pool.refusal = '';
-    if (ready >= this.pool.threads) this.settle();
+    if (ready >= this.pool.size.min) this.settle();
   }
 
   onFailed(failures: number, lastWords: string): void {
     const reason = /^PHP \w+ error:/.test(lastWords)
       ? lastWords
       : `${NO_ERROR}${lastWords && ` It printed:\n${lastWords.trim()}`}`;
-    this.failing = true;
+    this.state = 'failing';
     this.log.error({ worker: this.name, attempt: failures }, `The worker failed to boot: ${reason}`);
     // Paths and messages are for the developer's eyes only.
     this.pool.refusal = this.watching
       ? `The worker ${this.name} failed to boot:\n${reason}`
       : 'The application is not ready.';
-    if (this.watching) this.settle();
+    if (this.patient) this.settle();
     else if (failures >= TRIES_AT_START)
       this.settle(new UserError(`The worker ${this.script} failed to boot:\n${reason}`));
   }

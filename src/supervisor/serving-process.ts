@@ -1,45 +1,96 @@
 import { type ChildProcess, fork } from 'node:child_process';
-import type { Config } from '../config/load.js';
+import { closeSync, existsSync } from 'node:fs';
+import { type RunningScript, readScoreboard } from '../engine/scoreboard.js';
+import { system } from '../engine/system.js';
 import { ConfigError, UserError } from '../errors.js';
-import type { FromServing, ToServing } from './messages.js';
+import type { SocketHandle } from '../http/socket-handles.js';
+import type { FromServing, Start, ToServing } from './messages.js';
+
+export interface Ending {
+  /** A signal's name, or "exit code 1". */
+  how: string;
+  /** It left by itself, or we killed it. */
+  expected: boolean;
+  running: RunningScript[];
+}
+
+export type MessageListener = (from: ServingProcess, message: FromServing, handle: SocketHandle | undefined) => void;
+
+/** How long a process gets to confirm a message, before we go on without. */
+const ANSWER_TIMEOUT_MS = 2000;
 
 /** The supervisor's handle on a process that runs src/serving/main.ts. */
 export class ServingProcess {
   /** Resolves to what it runs, for the log, or rejects with the reason that it could not start. */
-  readonly ready: Promise<object>;
-  /** Resolves to a description of an unclean end, or to undefined. */
-  readonly ended: Promise<string | undefined>;
+  readonly booted: Promise<object>;
+  readonly ended: Promise<Ending>;
+  /** When it booted, by performance.now(). */
+  bootedAt: number | undefined;
   private readonly child: ChildProcess;
+  private readonly awaited: { type: FromServing['type']; resolve(): void }[] = [];
+  private killed = false;
 
-  constructor(config: Config, listenerFd: number) {
+  constructor(start: Start, listenerFd: number, cwd: string, listener: MessageListener) {
+    const scoreboard = system().createMemoryFile();
     const child = fork(new URL('../serving/main.js', import.meta.url), {
-      stdio: ['ignore', 'inherit', 'inherit', 'ipc', listenerFd],
+      cwd: existsSync(cwd) ? cwd : '/',
+      // For src/http/spent-buffers.ts.
+      execArgv: [...process.execArgv, '--expose-gc'],
+      stdio: ['ignore', 'inherit', 'inherit', 'ipc', listenerFd, scoreboard],
     });
     this.child = child;
-    this.ended = new Promise((resolve) => {
+    this.ended = new Promise<string>((resolve) => {
       child.on('error', (error) => resolve(error.message));
-      child.on('close', (code, signal) => resolve(signal ?? (code === 0 ? undefined : `exit code ${code}`)));
+      child.on('exit', (code, signal) => resolve(signal ?? `exit code ${code}`));
+    }).then((how) => {
+      const running = readScoreboard(scoreboard);
+      closeSync(scoreboard);
+      for (const { resolve } of this.awaited.splice(0)) resolve();
+      return { how, running, expected: this.killed || how === 'exit code 0' };
     });
-    this.ready = new Promise((resolve, reject) => {
-      child.on('message', (message: FromServing) => {
-        if (message.type === 'ready') resolve(message.summary);
-        else reject(new (message.exitCode === 2 ? ConfigError : UserError)(message.message));
+
+    this.booted = new Promise((resolve, reject) => {
+      child.on('message', (message: FromServing, handle) => {
+        const index = this.awaited.findIndex(({ type }) => type === message.type);
+        if (index >= 0) this.awaited.splice(index, 1)[0]?.resolve();
+        if (message.type === 'booted') {
+          this.bootedAt = performance.now();
+          resolve(message.summary);
+        } else if (message.type === 'failed') {
+          reject(new (message.exitCode === 2 ? ConfigError : UserError)(message.message));
+          this.kill();
+        } else if (message.type === 'kill-me') {
+          this.kill();
+        } else {
+          listener(this, message, handle as SocketHandle | undefined);
+        }
       });
-      void this.ended.then((how) => reject(new UserError(`The serving process ended during start-up (${how}).`)));
+      void this.ended.then(({ how }) => reject(new UserError(`The serving process ended during start-up (${how}).`)));
     });
-    this.send({ type: 'start', config });
+    this.send(start);
   }
 
-  drain(): void {
-    this.send({ type: 'drain' });
+  get pid(): number | undefined {
+    return this.child.pid;
+  }
+
+  /** If the process is gone, `ended` tells. A handle is closed here once it has been sent. */
+  send(message: ToServing, handle?: SocketHandle): void {
+    if (this.child.connected) this.child.send(message, handle, {}, () => handle?.close());
+    else handle?.close();
+  }
+
+  /** Resolves at its answer, its end, or a timeout. */
+  ask(message: ToServing, answer: FromServing['type']): Promise<void> {
+    this.send(message);
+    return new Promise((resolve) => {
+      this.awaited.push({ type: answer, resolve });
+      setTimeout(resolve, ANSWER_TIMEOUT_MS).unref();
+    });
   }
 
   kill(): void {
+    this.killed = true;
     this.child.kill('SIGKILL');
-  }
-
-  send(message: ToServing): void {
-    // If the process is gone, `ended` tells.
-    this.child.send(message, () => {});
   }
 }

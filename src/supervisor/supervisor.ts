@@ -1,74 +1,173 @@
+import { basename, dirname } from 'node:path';
+import { type Account, accountOf } from '../config/account.js';
 import { documentRoot } from '../config/derived.js';
 import type { Config } from '../config/load.js';
-import { createLogger, type Logger } from '../logging/logger.js';
+import { ConfigError, errorMessage, UserError } from '../errors.js';
+import { createLogger } from '../logging/logger.js';
 import { version } from '../version.js';
-import { openListener } from './listener.js';
-import { ServingProcess } from './serving-process.js';
+import type { Instance } from './control-protocol.js';
+import { type Controlled, listenForCommands } from './control-server.js';
+import { Fleet, type Setup } from './fleet.js';
+import { type Listener, openListener } from './listener.js';
+import { reapOrphans } from './orphans.js';
+import { claimPidFile } from './pid-file.js';
+
+export interface SupervisorOptions {
+  /** Called at the start and at each reload. */
+  loadConfig(): Config;
+  /** As the user named it, so that a symlink in it is followed anew. */
+  cwd: string;
+  pidFile: string | undefined;
+  onReady(url: string): void;
+}
 
 /** npm passes on the Ctrl-C that the terminal has already sent, and that is not a second one. */
 const REPEATED_SIGNAL_MS = 500;
 
-/** Holds the socket and runs the serving process until a signal or a crash. Resolves to the exit code. */
-export async function supervise(config: Config): Promise<number> {
-  const root = documentRoot(config);
+/** Runs the server until it is told to stop. Rejects if it cannot start. */
+export async function supervise(options: SupervisorOptions): Promise<void> {
+  const config = options.loadConfig();
+  documentRoot(config);
   const log = createLogger(config.logging);
-  const listener = await openListener(config.server.listen);
-  const onChanged = (path: string): void => {
-    log.info({ path }, 'A file changed: restarting with fresh code');
-    serving?.send({ type: 'restart' });
-  };
-  let serving: ServingProcess | undefined;
-  const stopWatching =
-    config.watch.length > 0
-      ? await (await import('./watcher.js')).watchFiles(
-          config,
-          { onChanging: () => serving?.send({ type: 'hold' }), onChanged },
-          log,
-        )
-      : undefined;
-  serving = new ServingProcess(config, listener.fd);
-  const signal = stopSignal(() => serving.kill());
-
-  let cause: { signal: string } | { crash: string | undefined };
+  const account = accountToBecome(config, log);
+  const releasePidFile = options.pidFile ? claimPidFile(options.pidFile) : undefined;
   try {
-    const started = serving.ready.then((summary) => {
-      log.info({ url: listener.url, root, ...summary }, `ephpm ${version} is listening`);
-      return serving.ended;
-    });
-    cause = await Promise.race([signal.then((name) => ({ signal: name })), started.then((crash) => ({ crash }))]);
+    await new Supervisor(options, { config, account, log }, await openListener(config.server.listen)).run();
   } finally {
-    listener.close();
-    await stopWatching?.();
+    releasePidFile?.();
+  }
+}
+
+function accountToBecome(config: Config, log: Setup['log']): Account | undefined {
+  const account = accountOf(config);
+  const uid = process.getuid?.();
+  if (uid === 0 && !account) log.warn('PHP is running as root. Set server.user to give it fewer rights.');
+  if (uid !== 0 && account && account.uid !== uid)
+    log.warn('server.user has no effect, because ephpm was not started as root.');
+  return uid === 0 ? account : undefined;
+}
+
+class Supervisor implements Controlled {
+  private readonly fleet: Fleet;
+  private stopWatching: (() => Promise<void>) | undefined;
+  private stopping: { since: number; done: Promise<void> } | undefined;
+  private onStopping = (): void => {};
+  /** The latest reload, and whether it has yet to read the configuration. Later requests share one that has. */
+  private reloading: { done: Promise<void>; waiting: boolean } = { done: Promise.resolve(), waiting: false };
+
+  constructor(
+    private readonly options: SupervisorOptions,
+    private setup: Setup,
+    private readonly listener: Listener,
+  ) {
+    this.fleet = new Fleet(setup, listener.fd, options.cwd);
   }
 
-  if ('signal' in cause) return drain(serving, cause.signal, config.server.shutdown_timeout, log);
-  if (cause.crash === undefined) return 0;
-  log.fatal(`The serving process ended with ${cause.crash}.`);
-  return 1;
-}
+  async run(): Promise<void> {
+    const told = new Promise<void>((resolve) => {
+      this.onStopping = resolve;
+    });
+    process.on('SIGTERM', this.onStopSignal).on('SIGINT', this.onStopSignal);
+    process.on('SIGHUP', () => this.reload().catch(() => {}));
+    if (process.pid === 1) reapOrphans(() => this.fleet.pids);
+    listenForCommands(this);
 
-/** Resolves at the first SIGTERM or SIGINT. A later SIGINT means the user will not wait. */
-function stopSignal(onImpatience: () => void): Promise<string> {
-  return new Promise((resolve) => {
-    let first: number | undefined;
-    const onSignal = (name: string): void => {
-      first ??= performance.now();
-      resolve(name);
-      if (name === 'SIGINT' && performance.now() - first > REPEATED_SIGNAL_MS) onImpatience();
+    this.reloading.done = this.start();
+    try {
+      await this.reloading.done;
+    } catch (error) {
+      const interrupted = this.stopping !== undefined;
+      await this.shutDown();
+      if (!interrupted) throw error;
+    }
+    await told;
+    await this.shutDown();
+    this.setup.log.info('Stopped');
+  }
+
+  describe(): Instance {
+    const { file, projectDir, server } = this.setup.config;
+    const root = server.document_root;
+    const dirs = [
+      projectDir,
+      this.options.cwd,
+      ...(root ? [root, basename(root) === 'public' ? dirname(root) : root] : []),
+    ];
+    return { url: this.listener.url, configFile: file, dirs };
+  }
+
+  reload(): Promise<void> {
+    if (this.reloading.waiting) return this.reloading.done;
+    const done = this.reloading.done
+      .catch(() => {})
+      .then(() => {
+        this.reloading.waiting = false;
+        return this.reloadNow();
+      });
+    this.reloading = { done, waiting: true };
+    return done;
+  }
+
+  stop(signal?: string): Promise<void> {
+    if (!this.stopping) this.setup.log.info({ signal }, 'Stopping: waiting for running requests');
+    return this.shutDown();
+  }
+
+  private async start(): Promise<void> {
+    await this.watch();
+    const summary = await this.fleet.start();
+    this.setup.log.info({ url: this.listener.url, ...summary }, `ephpm ${version} is listening`);
+    this.options.onReady(this.listener.url);
+  }
+
+  private async reloadNow(): Promise<void> {
+    try {
+      const config = this.options.loadConfig();
+      documentRoot(config);
+      for (const key of ['listen', 'user'] as const) {
+        if (JSON.stringify(config.server[key]) === JSON.stringify(this.setup.config.server[key])) continue;
+        throw new ConfigError(`server.${key} has changed, which needs a restart and not a reload.`);
+      }
+      const setup = { ...this.setup, config, log: createLogger(config.logging) };
+      const summary = await this.fleet.reload(setup);
+      this.setup = setup;
+      await this.watch();
+      setup.log.info(summary, 'Reloaded');
+    } catch (error) {
+      if (this.stopping) throw new UserError('The server is stopping.');
+      this.setup.log.error(`The reload failed, and nothing has changed: ${errorMessage(error)}`);
+      throw error;
+    }
+  }
+
+  private async watch(): Promise<void> {
+    const { config, log } = this.setup;
+    const stopOld = this.stopWatching;
+    const onChanged = (path: string): void => {
+      log.info({ path }, 'A file changed: restarting with fresh code');
+      void this.fleet.restart();
     };
-    process.on('SIGTERM', onSignal).on('SIGINT', onSignal);
-  });
-}
+    const listener = { onChanging: () => this.fleet.hold(), onChanged };
+    this.stopWatching =
+      config.watch.length > 0 ? await (await import('./watcher.js')).watchFiles(config, listener, log) : undefined;
+    await stopOld?.();
+    if (this.stopping) await this.stopWatching?.();
+  }
 
-async function drain(serving: ServingProcess, signal: string, timeoutMs: number, log: Logger): Promise<number> {
-  log.info({ signal }, 'Stopping: waiting for running requests');
-  serving.drain();
-  const timer = setTimeout(() => {
-    log.warn('Requests were still running at server.shutdown_timeout, and were cut off.');
-    serving.kill();
-  }, timeoutMs);
-  await serving.ended;
-  clearTimeout(timer);
-  log.info('Stopped');
-  return 0;
+  private shutDown(): Promise<void> {
+    if (!this.stopping) {
+      this.listener.close();
+      const done = Promise.all([this.stopWatching?.(), this.fleet.stop()]).then(() => {});
+      this.stopping = { since: performance.now(), done };
+      this.onStopping();
+    }
+    return this.stopping.done;
+  }
+
+  private readonly onStopSignal = (signal: string): void => {
+    // A second Ctrl-C means that the user will not wait.
+    if (signal === 'SIGINT' && this.stopping && performance.now() - this.stopping.since > REPEATED_SIGNAL_MS)
+      this.fleet.kill();
+    void this.stop(signal);
+  };
 }

@@ -66,6 +66,9 @@ export async function watchFiles(config: Config, listener: ChangeListener, log: 
   await Promise.all(watchers.map((watcher) => new Promise<void>((ready) => watcher.once('ready', ready))));
   return async () => {
     clearTimeout(burst?.timer);
+    // Requests are being held for it.
+    if (burst) listener.onChanged(burst.path);
+    burst = undefined;
     await Promise.all(watchers.map((watcher) => watcher.close()));
   };
 }

@@ -37,9 +37,3 @@ export async function marked(server, name) {
 export function isMarked(server, name) {
   return existsSync(join(server.dir, `${name}.mark`));
 }
-
-/** The pid of the supervisor's one child. */
-export function servingPid(server) {
-  const { pid } = server.started;
-  return Number(readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8'));
-}

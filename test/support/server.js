@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { request } from 'node:http';
 import { connect } from 'node:net';
 import { tempDir } from './files.js';
+import { isAlive } from './proc.js';
 import { ephpmBin, eventually, start } from './processes.js';
 
 /** Runs `ephpm serve` in a new folder with `files`, on a free port. */
@@ -65,7 +66,7 @@ export async function serve({
       return connection.closed;
     },
     stop: () => {
-      process.kill(started.pid, 'SIGTERM');
+      if (!child.stdout.closed && isAlive(started.pid)) process.kill(started.pid, 'SIGTERM');
       return ended;
     },
   };

@@ -1,0 +1,71 @@
+#pragma once
+
+#include <pthread.h>
+
+#include <atomic>
+#include <chrono>
+#include <mutex>
+#include <string>
+#include <vector>
+
+#include "common/php_api.h"
+#include "pool/scoreboard.h"
+#include "sapi/request.h"
+
+namespace ephpm {
+
+// What a PHP thread is running and since when, and the means to make it stop.
+class Activity {
+ public:
+  using Clock = std::chrono::steady_clock;
+
+  struct Overdue {
+    // Differs for every Begin() in the process.
+    uint64_t serial;
+    uint32_t pool;
+    // 0 for a worker that is booting or leaving.
+    uint32_t job;
+    Clock::duration by;
+    // In the form of a scoreboard line.
+    std::string text;
+  };
+
+  // Call once, while PHP starts.
+  static void InstallHandlers();
+  // For the event loop, to be called again and again. Interrupts each thread that has run for longer than `limit`,
+  // and returns them. `running` gets the number of threads that are not idle.
+  static std::vector<Overdue> InterruptOverdue(Clock::duration limit, size_t* running);
+
+  // For a thread that has PHP's globals already.
+  explicit Activity(uint32_t pool);
+  Activity(const Activity&) = delete;
+  Activity& operator=(const Activity&) = delete;
+  ~Activity();
+
+  void Begin(uint32_t job, const Request& request);
+  void End();
+
+  // Ends the calling thread's script with a fatal error at its next instruction. Safe in a signal handler.
+  static void StopThisThread(const char* message);
+
+ private:
+  static void OnVmInterrupt(zend_execute_data* frame);
+  void Interrupt(Clock::time_point now);
+
+  const uint32_t pool_;
+  const pthread_t thread_ = pthread_self();
+  zend_atomic_bool* const vm_interrupt_ = &EG(vm_interrupt);
+  std::atomic<bool>* const cancelled_;
+  std::atomic<const char*> fatal_error_ = nullptr;
+
+  // Protects what follows, so that an interrupt cannot hit the request after the one that it was meant for.
+  std::mutex mutex_;
+  ScoreboardLine line_;
+  // 0 while idle.
+  uint64_t serial_ = 0;
+  uint32_t job_ = 0;
+  Clock::time_point since_;
+  Clock::time_point next_interrupt_;
+};
+
+}  // namespace ephpm

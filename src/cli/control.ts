@@ -1,0 +1,78 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ConfigError, UserError } from '../errors.js';
+import { command, listSupervisors, type Supervisor } from '../supervisor/control-client.js';
+import type { Instance } from '../supervisor/control-protocol.js';
+import { readPidFile } from '../supervisor/pid-file.js';
+import { realPathOrSame, workingDirectory } from './working-directory.js';
+
+export interface ControlOptions {
+  config?: string;
+  pidFile?: string;
+  pid?: string;
+}
+
+const DESCRIBE_TIMEOUT_MS = 3000;
+
+export async function reload(options: ControlOptions): Promise<void> {
+  const { url } = await command(await findServer(options), 'reload');
+  console.log(`Reloaded ${url}`);
+}
+
+export async function stop(options: ControlOptions): Promise<void> {
+  const server = await findServer(options);
+  const { url } = await command(server, 'stop');
+  for (let tries = 0; tries < 200 && isAlive(server.pid); tries++) await sleep(10);
+  console.log(`Stopped ${url}`);
+}
+
+function isAlive(pid: number): boolean {
+  try {
+    return !/\) Z /.test(readFileSync(`/proc/${pid}/stat`, 'latin1'));
+  } catch {
+    return false;
+  }
+}
+
+async function findServer(options: ControlOptions): Promise<Supervisor> {
+  const all = listSupervisors();
+  const pid = wantedPid(options);
+  if (pid !== undefined) {
+    const found = all.find((one) => one.pid === pid);
+    if (!found) throw new UserError(`No ephpm is running with pid ${pid}.`);
+    return found;
+  }
+
+  const described = await Promise.all(
+    all.map(async (server) => ({
+      server,
+      instance: await command(server, 'describe', DESCRIBE_TIMEOUT_MS).catch(() => undefined),
+    })),
+  );
+  const config = options.config ?? process.env.EPHPM_CONFIG;
+  const wanted = resolve(workingDirectory(), config || '.');
+  const isWanted = (path: string | undefined): boolean =>
+    path !== undefined && realPathOrSame(path) === realPathOrSame(wanted);
+  const matches = described.filter(({ instance }) =>
+    config ? isWanted(instance?.configFile) : instance?.dirs.some(isWanted),
+  );
+  if (matches[0] && matches.length === 1) return matches[0].server;
+
+  const line = ({ server, instance }: { server: Supervisor; instance: Instance | undefined }): string =>
+    `\n  --pid ${server.pid}  ${instance ? `${instance.url}  ${JSON.stringify(instance.dirs[0])}` : "(another user's)"}`;
+  if (matches.length > 1)
+    throw new UserError(`Several servers are running for ${wanted}. Pick one:${matches.map(line).join('')}`);
+  throw new UserError(
+    `No ephpm is running for ${wanted}.${described.length > 0 ? ` Others are:${described.map(line).join('')}` : ''}`,
+  );
+}
+
+function wantedPid({ pid, pidFile }: ControlOptions): number | undefined {
+  if (pid !== undefined && !/^\d+$/.test(pid)) throw new ConfigError(`--pid must be a number, got "${pid}".`);
+  if (pidFile === undefined) return pid === undefined ? undefined : Number(pid);
+  const found = readPidFile(pidFile);
+  if (found === undefined)
+    throw new UserError(`No ephpm is running: ${pidFile} ${existsSync(pidFile) ? 'holds no pid' : 'does not exist'}.`);
+  return found;
+}

@@ -1,0 +1,65 @@
+import { fork } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import { fstatSync, mkdirSync, openSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { basename, dirname, join } from 'node:path';
+import { ConfigError, errorMessage, UserError } from '../errors.js';
+
+type Report = { url: string } | { error: string; exitCode: number };
+
+const MARK = '_EPHPM_DAEMON';
+const STDOUT = 1;
+
+/** True in the process that startDaemon() has made. Ask once. */
+export function takeDaemonMark(): boolean {
+  const marked = process.env[MARK] !== undefined;
+  delete process.env[MARK];
+  return marked;
+}
+
+/** Tells the waiting command how the start went, and lets it go. */
+export function reportToStarter(report: Report): void {
+  if (process.connected) process.send?.(report, () => process.connected && process.disconnect());
+}
+
+/** Runs this same command in a session of its own, and returns once it is serving. */
+export async function startDaemon(projectDir: string): Promise<void> {
+  const logPath = fstatSync(STDOUT).isFile() ? undefined : defaultLogPath(projectDir);
+  const log = logPath === undefined ? STDOUT : openLog(logPath);
+  const [, script = '', ...args] = process.argv;
+  const child = fork(script, args, {
+    detached: true,
+    stdio: ['ignore', log, log, 'ipc'],
+    env: { ...process.env, [MARK]: '1' },
+  });
+  const report = await new Promise<Report>((resolve) => {
+    child.once('message', resolve).once('error', (error) => resolve({ error: error.message, exitCode: 1 }));
+    child.once('disconnect', () => resolve({ error: 'ephpm ended as it started.', exitCode: 1 }));
+  });
+  child.unref();
+  const where = logPath === undefined ? '' : `\nLog: ${logPath}`;
+  if ('error' in report) throw new (report.exitCode === 2 ? ConfigError : UserError)(report.error + where);
+  // If stdout is the log, this line does not belong in it.
+  (logPath === undefined ? console.error : console.log)(
+    `ephpm is listening on ${report.url}, with pid ${child.pid}.${where}`,
+  );
+}
+
+/** Not in the project, which may be the document root. */
+function defaultLogPath(projectDir: string): string {
+  const hash = createHash('sha256').update(projectDir).digest('hex').slice(0, 8);
+  return join(
+    process.env.XDG_STATE_HOME || join(homedir(), '.local/state'),
+    'ephpm',
+    `${basename(projectDir)}-${hash}.log`,
+  );
+}
+
+function openLog(path: string): number {
+  try {
+    mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+    return openSync(path, 'a', 0o600);
+  } catch (error) {
+    throw new UserError(`Cannot open the log: ${errorMessage(error)}. Send it to a file of your own, with >> FILE.`);
+  }
+}

@@ -1,0 +1,16 @@
+import { realpathSync } from 'node:fs';
+import { isAbsolute, resolve } from 'node:path';
+
+export function realPathOrSame(path: string): string {
+  try {
+    return realpathSync(path);
+  } catch {
+    return path;
+  }
+}
+
+/** As the shell names it. After `cd /srv/current`, a reload must follow that link to the new release. */
+export function workingDirectory(): string {
+  const { PWD = '' } = process.env;
+  return isAbsolute(PWD) && realPathOrSame(PWD) === process.cwd() ? resolve(PWD) : process.cwd();
+}

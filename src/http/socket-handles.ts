@@ -1,0 +1,17 @@
+// Passing a connection between processes. Sending the net.Socket would make each receiver start reading from it, so
+// this sends the handle beneath, as node:cluster does. Node has no public name for that.
+import type { SendHandle } from 'node:child_process';
+import { Socket, type SocketConstructorOpts } from 'node:net';
+
+export type SocketHandle = SendHandle & { readStop(): void; close(): void };
+
+/** From here on, what the client sends stays in the kernel, for the next owner. */
+export function stopReading(socket: Socket): SocketHandle {
+  const handle = (socket as Socket & { _handle: SocketHandle })._handle;
+  handle.readStop();
+  return handle;
+}
+
+export function socketOf(handle: SocketHandle): Socket {
+  return new Socket({ handle, allowHalfOpen: true, readable: true, writable: true } as SocketConstructorOpts);
+}

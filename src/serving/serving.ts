@@ -1,0 +1,127 @@
+import { documentRoot, phpSettings } from '../config/derived.js';
+import { cpuCount } from '../config/resources.js';
+import { preloadEngine } from '../engine/addon.js';
+import { Engine } from '../engine/engine.js';
+import { withAccessLog } from '../http/access-log.js';
+import { Dispatcher } from '../http/dispatcher.js';
+import { type Handler, HttpServer } from '../http/http-server.js';
+import { withProbes } from '../http/probes.js';
+import { Site } from '../http/site.js';
+import { type SocketHandle, socketOf, stopReading } from '../http/socket-handles.js';
+import { createLogger } from '../logging/logger.js';
+import { type FromServing, LISTENER_FD, SCOREBOARD_FD, type Start, type ToServing } from '../supervisor/messages.js';
+import { Capacity } from './capacity.js';
+import { Deadlines } from './deadlines.js';
+import { Pools } from './pools.js';
+import { dropPrivileges } from './privileges.js';
+
+const CHECK_EVERY_MS = 50;
+
+/** Resolves when the message has gone, or cannot go. */
+export function tell(message: FromServing, handle?: SocketHandle): Promise<unknown> {
+  return new Promise((resolve) => process.send?.(message, handle, {}, resolve));
+}
+
+/** What a serving process does: HTTP on the event loop, PHP on its threads. */
+export class Serving {
+  private readonly engine: Engine;
+  private readonly pools: Pools;
+  private readonly server: HttpServer;
+  private readonly deadlines: Deadlines;
+  private state: 'standing-by' | 'accepting' | 'replaced' | 'stopping' = 'standing-by';
+
+  constructor({ config, account, patient }: Start) {
+    if (account) {
+      preloadEngine();
+      dropPrivileges(account, [documentRoot(config), config.php.ini_file, ...config.workers.map(({ file }) => file)]);
+    }
+    const log = createLogger(config.logging);
+    const site = new Site(config);
+    const engine = new Engine(phpSettings(config), SCOREBOARD_FD, {
+      onLog: (level, message, sink, context) => log[level]({ source: 'php', ...sink?.describe(), context }, message),
+      onCodeReset: (ticket) => void tell({ type: 'reset', ticket }),
+      onOpcacheFull: () => void tell({ type: 'replace-me', reason: 'OPcache is full', urgent: false }),
+    });
+    this.engine = engine;
+    this.pools = new Pools(config, patient, site, engine, log);
+
+    const dispatcher = new Dispatcher(site, engine, this.pools.poolFor, config.server.max_body_size, log);
+    const handler: Handler = (request, response, connection) => dispatcher.handle(request, response, connection);
+    const logged = config.logging.access ? withAccessLog(handler, log) : handler;
+    this.server = new HttpServer(
+      withProbes(logged, () => this.whyNotReady()),
+      log,
+    );
+
+    const onStuck = (): void => void tell({ type: 'replace-me', reason: 'a thread is stuck', urgent: true });
+    this.deadlines = new Deadlines(engine, config.server.request_timeout, log, onStuck);
+    const capacity = new Capacity(
+      engine,
+      config.server.queue_timeout,
+      Math.ceil(cpuCount() / config.server.processes),
+      log,
+    );
+    setInterval(() => {
+      this.deadlines.check();
+      capacity.check();
+    }, CHECK_EVERY_MS);
+  }
+
+  /** Rejects if a worker cannot boot. */
+  async boot(): Promise<void> {
+    await this.pools.started();
+    await tell({ type: 'booted', summary: this.pools.summary });
+  }
+
+  receive(message: ToServing, handle: SocketHandle | undefined): void {
+    switch (message.type) {
+      case 'accept':
+        if (this.state !== 'standing-by') break;
+        this.state = 'accepting';
+        this.server.listen(LISTENER_FD);
+        break;
+      case 'connection':
+        if (handle) this.server.adopt(socketOf(handle));
+        break;
+      case 'hold':
+        this.engine.hold();
+        break;
+      case 'restart':
+        this.engine.restart();
+        void tell({ type: 'restarted' });
+        break;
+      case 'reset-done':
+        this.engine.finishReset(message.ticket);
+        break;
+      case 'drain':
+        void this.drain(message.handOver);
+    }
+  }
+
+  /** Ends this process once its requests have been answered. */
+  async drain(handOver: boolean): Promise<void> {
+    const draining = this.state === 'replaced' || this.state === 'stopping';
+    if (this.state !== 'stopping') this.state = handOver ? 'replaced' : 'stopping';
+    if (draining) return;
+
+    const { swept, closed } = this.server.drain(async (socket) => {
+      if (this.state === 'replaced') await tell({ type: 'connection' }, stopReading(socket));
+    });
+    await swept;
+    await tell({ type: 'draining' });
+    await closed;
+    // exit() would run library destructors under the feet of a thread that is stuck.
+    let checks = 0;
+    setInterval(() => {
+      checks = this.deadlines.onlyStuckThreadsRun ? checks + 1 : 0;
+      if (checks === 3) void tell({ type: 'kill-me' });
+    }, CHECK_EVERY_MS);
+    await this.engine.stop();
+    process.exit(0);
+  }
+
+  private whyNotReady(): string | undefined {
+    if (this.state === 'stopping') return 'The server is stopping.';
+    return this.pools.ready ? undefined : 'A worker has not booted.';
+  }
+}

@@ -1,0 +1,20 @@
+// How `ephpm reload` and `ephpm stop` reach a supervisor: one line of JSON each way, on an abstract Unix socket.
+// It needs no file, and goes with its process. Each side asks the kernel who the other is.
+
+export const SOCKET_PREFIX = 'ephpm-control-';
+
+export type ControlCommand = 'describe' | 'reload' | 'stop';
+
+export interface Instance {
+  url: string;
+  configFile: string | undefined;
+  /** Commands that are run in one of these mean this instance. */
+  dirs: string[];
+}
+
+export type ControlAnswer = { instance: Instance } | { error: string; exitCode: number };
+
+/** Root may command anyone's server; others only their own. */
+export function mayControl(commanderUid: number | undefined, ownerUid: number | undefined): boolean {
+  return commanderUid === 0 || commanderUid === ownerUid;
+}
