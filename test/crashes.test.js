@@ -1,8 +1,9 @@
 import { deepEqual, equal, match, ok, rejects } from 'node:assert/strict';
 import { describe, test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { CrashBackoff } from '../dist/src/supervisor/crash-backoff.js';
-import { MODES, serveApp, startLoad, version } from './support/app.js';
-import { writeFiles } from './support/files.js';
+import { APP, MODES, serveApp, startLoad, version } from './support/app.js';
+import { tempDir, writeFiles } from './support/files.js';
 import { isAlive, servingPid, servingPids } from './support/proc.js';
 import { eventually } from './support/processes.js';
 import { mark, marked } from './support/scripts.js';
@@ -102,4 +103,17 @@ test('a serving process that is sent SIGTERM is replaced without a gap, and no s
   equal((await sleeping).text, '0');
   await eventually(() => !isAlive(old));
   await load.expectNoFailure();
+});
+
+test('a process that dies while another is still booting is replaced', async (t) => {
+  const staggered = `${version(1)} if (@mkdir('first')) mark('first', getmypid()); else wait_for('go');`;
+  const dir = tempDir({ 'index.php': APP, 'version.php': staggered });
+  const starting = serveApp(t, 'worker', { dir, args: ['--workers', '1'], env: { EPHPM_SERVER__PROCESSES: '2' } });
+  const first = Number(await marked({ dir }, 'first'));
+  await sleep(1000);
+  process.kill(first, 'SIGKILL');
+  mark({ dir }, 'go');
+  const server = await starting;
+  await server.logged(/died with SIGKILL/);
+  await eventually(() => servingPids(server).length === 2 && !isAlive(first));
 });

@@ -6,7 +6,7 @@ import { MODES, serveApp } from './support/app.js';
 import { tempDir } from './support/files.js';
 import { isAlive, servingPid } from './support/proc.js';
 import { ephpm, eventually } from './support/processes.js';
-import { isMarked, marked } from './support/scripts.js';
+import { isMarked, mark, marked } from './support/scripts.js';
 
 const silent = createServer((socket) => socket.resume().on('error', () => {})).listen(0, '127.0.0.1');
 await once(silent, 'listening');
@@ -19,8 +19,11 @@ const STUCK = {
   lock: "flock($a = fopen('lock', 'c'), LOCK_EX); flock($b = fopen('lock', 'c'), LOCK_EX);",
   socket: `fgets(fsockopen('127.0.0.1', ${port}));`,
   mysql: `new mysqli('127.0.0.1', port: ${port});`,
-  postgres: `new PDO('pgsql:host=127.0.0.1;port=${port}');`,
-  curl: `curl_exec(curl_init('http://127.0.0.1:${port}/'));`,
+  // These two libraries reach our poll() through RTLD_DEEPBIND, which AddressSanitizer does not allow.
+  ...(!process.env.SANITIZER_ENV && {
+    postgres: `new PDO('pgsql:host=127.0.0.1;port=${port}');`,
+    curl: `curl_exec(curl_init('http://127.0.0.1:${port}/'));`,
+  }),
   command: "exec('exec sleep 600');",
   shutdown: 'register_shutdown_function(fn () => sleep(600)); sleep(600);',
 };
@@ -77,6 +80,24 @@ for (const mode of MODES) {
     });
   });
 }
+
+test('a whole pipeline is ended with its request', async (t) => {
+  const server = await serveApp(t, 'classic', options);
+  equal((await server.run(`exec('sh -c "echo \\$\\$ > inner.mark; exec sleep 600" | cat');`)).status, 504);
+  const inner = Number(await marked(server, 'inner'));
+  await eventually(() => !isAlive(inner));
+});
+
+test("a script's timeout after its response is nobody else's", async (t) => {
+  const server = await serveApp(t, 'classic', { env: { EPHPM_SERVER__REQUEST_TIMEOUT: '8s' } });
+  await server.run('fastcgi_finish_request(); sleep(600);');
+  // The ids of one slot come round after 1,023 requests.
+  for (let i = 0; i < 1022; i++) await server.send('/');
+  const later = server.run("wait_for('go'); echo 'unharmed';");
+  await server.logged(/The request ran for longer/);
+  mark(server, 'go');
+  equal((await later).text, 'unharmed');
+});
 
 test('an idle worker has no deadline', async (t) => {
   const server = await serveApp(t, 'worker', options);

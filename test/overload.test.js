@@ -222,3 +222,22 @@ test('pool sizes come from memory, unless a size was given', () => {
     ],
   );
 });
+
+test('extra threads that cannot boot leave the server ready, and are the first to go', async (t) => {
+  const oneOnly =
+    "<?php const VERSION = 1; flock($lock = fopen('lock', 'c'), LOCK_EX | LOCK_NB) or exit('no connection left');";
+  const server = await serveApp(t, 'worker', {
+    files: { 'version.php': oneOnly },
+    args: ['--workers', '1'],
+    env: { EPHPM_SERVER__MAX_WORKERS: '2' },
+  });
+  const answers = times(3, () => server.run("$GLOBALS['kept'] = 'yes'; wait_for('go');"));
+  await server.logged(/failed to boot/);
+  mark(server, 'go');
+  for (const { status } of await answers) equal(status, 200);
+  await eventually(() => phpThreads(server) === 1);
+  deepEqual(
+    [(await server.send('/_ephpm/ready')).status, (await server.run("echo $GLOBALS['kept'];")).text],
+    [200, 'yes'],
+  );
+});

@@ -105,6 +105,9 @@ for (const mode of MODES) {
       symlinkSync('r2', join(base, 'next'));
       renameSync(join(base, 'next'), dir);
       equal(await show(), '111');
+      process.kill(servingPid(server), 'SIGKILL');
+      await server.logged(/died with SIGKILL/);
+      equal(await show(), '111');
       await reload(server, { cwd: join(base, 'r2') });
       rmSync(join(base, 'r1'), { recursive: true });
       equal(await show(), '222');
@@ -157,4 +160,14 @@ test('an old process that will not finish is cut off at shutdown_timeout', async
 test('a worker may call opcache_reset() as it boots', async (t) => {
   const server = await serveApp(t, 'worker', { files: { 'version.php': `${version(1)} opcache_reset();` } });
   equal(await server.text('/'), '1');
+});
+
+test('pipelined requests are all answered across a reload', async (t) => {
+  const server = await serveApp(t, 'classic');
+  const connection = await server.connect();
+  connection.write(get('/', `X-Run: ${btoa("mark('running'); wait_for('go');")}\r\n`) + get('/') + get('/'));
+  await marked(server, 'running');
+  await reload(server);
+  mark(server, 'go');
+  equal((await connection.closed).match(/HTTP\/1\.1 200/g).length, 3);
 });

@@ -131,3 +131,17 @@ test('with no worker, and a site outside the working directory, --watch still re
   writeFiles(site, { 'text.php': 'new' });
   await eventually(async () => (await server.text('/')) === 'new');
 });
+
+test('a boot that hangs is given up at the next save, and the server is not ready meanwhile', async (t) => {
+  const { worker, becomes } = await watching(t);
+  writeFiles(worker.dir, { 'src/version.php': '<?php sleep(600);' });
+  await eventually(async () => (await worker.send('/_ephpm/ready')).status === 503);
+  writeFiles(worker.dir, { 'src/version.php': version('2') });
+  await becomes('2');
+  equal((await worker.send('/_ephpm/ready')).status, 200);
+});
+
+test('a watched folder that does not exist gets a warning', async (t) => {
+  const { worker } = await watching(t, { args: ['--watch', 'scr/**/*.php'] });
+  equal((await worker.logged(/watched folder .*scr does not exist/)).level, 'warn');
+});

@@ -93,10 +93,12 @@ inOneBoot('php://input, its temp file and unmoved uploads are gone', { env: { TM
   const keep = "$GLOBALS['kept'] = fopen('php://input', 'r'); json(strlen(stream_get_contents($GLOBALS['kept'])));";
   for (const method of ['POST', 'PUT'])
     equal(await worker.value(keep, { method, body: Buffer.alloc(300_000), headers: FORM }), 300_000);
-  deepEqual(await worker.value("json([file_get_contents('php://input'), is_resource($GLOBALS['kept'])]);"), [
-    '',
-    false,
-  ]);
+  deepEqual(
+    await worker.value(
+      "json([file_get_contents('php://input'), @rewind($GLOBALS['kept']) && fread($GLOBALS['kept'], 9)]);",
+    ),
+    ['', false],
+  );
   const path = await worker.value("json($_FILES['f']['tmp_name']);", multipart({ f: Buffer.from('x') }));
   equal(await worker.value(`json(is_uploaded_file('${path}'));`), false);
   deepEqual(readdirSync(temp), []);
@@ -255,3 +257,26 @@ test('exit(), a fatal error and a timeout deliver what was written, free the ses
   await eventually(() => worker.logs().some(({ msg }) => /Maximum execution time/.test(msg)));
   ok(!worker.logs().some(({ msg }) => /failed to boot/.test(msg)));
 });
+
+inOneBoot('an object that wraps php://input may outlive its request', {}, async (worker) => {
+  const read = `$old = ($GLOBALS['file'] ?? null)?->fread(9); $GLOBALS['file'] = new SplFileObject('php://input');
+    $GLOBALS['xml'] = XMLReader::open('php://input'); json([$old ?? '', $GLOBALS['file']->fread(3)]);`;
+  for (const body of ['<a/>', '<b/>', '<c/>']) deepEqual(await worker.value(read, { body }), ['', body.slice(0, 3)]);
+});
+
+inOneBoot(
+  "SID does not keep the last session's id",
+  { files: { 'php.ini': 'session.use_only_cookies=0' } },
+  async (worker) => {
+    match(await worker.value('session_save_path(__DIR__); session_start(); json(SID);'), /^PHPSESSID=/);
+    equal(await worker.value('json(SID);'), '');
+  },
+);
+
+inOneBoot(
+  'what an application loads once is not taken for a leak',
+  { between: "$cache ??= str_repeat('x', 70 << 20);" },
+  async (worker) => {
+    for (let i = 0; i < 3; i++) await worker.run('');
+  },
+);

@@ -124,6 +124,7 @@ void Hold(const Napi::CallbackInfo& /*info*/) {
 
 void Restart(const Napi::CallbackInfo& /*info*/) {
   MarkCodeStale();
+  Activity::AbandonBoots();
   for (const auto& pool : TheEngine().pools()) pool->Restart();
 }
 
@@ -134,6 +135,7 @@ Napi::Value ExpireQueue(const Napi::CallbackInfo& info) {
   const Pool::Load load = TheEngine().pool(Uint(info[0])).Expire(Limit(info[1]));
   Napi::Object result = Napi::Object::New(info.Env());
   result["busy"] = load.busy;
+  result["booted"] = load.booted;
   result["queued"] = load.queued;
   result["expired"] = load.expired;
   result["longestWaitMs"] = Milliseconds(load.longest_wait);

@@ -33,7 +33,8 @@ pid_t Waitpid(pid_t pid, int* status, int options) {
     // Only while it is still our child: once reaped, the number may be another process's.
     const pid_t ended = wait4(pid, status, options | WNOHANG, nullptr);
     if (ended != 0) return ended;
-    kill(pid, SIGKILL);
+    // children.cc gives each command a process group, so that a whole pipeline can be ended.
+    if (kill(-pid, SIGKILL) != 0) kill(pid, SIGKILL);
   }
   return wait4(pid, status, options, nullptr);
 }

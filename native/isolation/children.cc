@@ -68,7 +68,7 @@ int SpawnShell(std::string command, int pipe_end, int child_fd, pid_t* pid) {
   posix_spawnattr_setsigmask(&attributes, &signals);
   sigfillset(&signals);
   posix_spawnattr_setsigdefault(&attributes, &signals);
-  posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF);
+  posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF | POSIX_SPAWN_SETPGROUP);
 
   char shell[] = "sh";
   char option[] = "-c";
@@ -104,6 +104,7 @@ pid_t Fork() {
   environ = *libc_environ = block.release()->get();
   if (CWDG(cwd).cwd != nullptr) php_ignore_value(chdir(CWDG(cwd).cwd));
   if (const auto mask = UmaskForChild()) syscall(SYS_umask, *mask);
+  setpgid(0, 0);
   CloseDescriptorsOnExec();
   ResetSignals();
   return 0;

@@ -66,7 +66,7 @@ Pool::Load Pool::Expire(std::chrono::steady_clock::duration limit) {
   };
   queue_.erase(std::remove_if(queue_.begin(), queue_.end(), refuse), queue_.end());
   if (queue_.empty()) may_boot_.notify_all();
-  return {busy_, queue_.size(), expired, now - (queue_.empty() ? now : queue_.front()->submitted())};
+  return {busy_, boots_.ready(), queue_.size(), expired, now - (queue_.empty() ? now : queue_.front()->submitted())};
 }
 
 void Pool::Hold() {
@@ -102,7 +102,9 @@ std::shared_ptr<Job> Pool::Next(std::optional<Generation> generation) {
     std::unique_lock lock(mutex_);
     ReleaseJob();
     work_.wait(lock, [&] {
-      return IsSurplus() || outdated() || state_ == State::kStopping || (state_ == State::kServing && !queue_.empty());
+      // Of too many threads, those that have no script booted go first.
+      return (awaiting_boot_ == 0 && IsSurplus()) || outdated() || state_ == State::kStopping ||
+             (state_ == State::kServing && !queue_.empty());
     });
     if (is_leaving || outdated() || queue_.empty()) {
       // The wake-up may have been for a job.
@@ -125,15 +127,17 @@ std::shared_ptr<Job> Pool::Next(std::optional<Generation> generation) {
 std::optional<Pool::Generation> Pool::AwaitBoot() {
   std::unique_lock lock(mutex_);
   ReleaseJob();
-  for (;;) {
-    if (IsSurplus() || (state_ == State::kStopping && queue_.empty())) return std::nullopt;
-    if (state_ != State::kHolding && boots_.MayBoot()) break;
+  const auto must_end = [this] { return IsSurplus() || (state_ == State::kStopping && queue_.empty()); };
+  awaiting_boot_++;
+  while (!must_end() && (state_ == State::kHolding || !boots_.MayBoot())) {
     if (state_ != State::kHolding && boots_.waiting_to_retry()) {
       may_boot_.wait_until(lock, boots_.retry_at());
     } else {
       may_boot_.wait(lock);
     }
   }
+  if (--awaiting_boot_ == 0 && threads_ > size_) work_.notify_all();
+  if (must_end()) return std::nullopt;
   boots_.Began();
   return generation_;
 }

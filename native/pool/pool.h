@@ -27,6 +27,7 @@ class Pool {
 
   struct Load {
     size_t busy;
+    size_t booted;
     size_t queued;
     size_t expired;
     std::chrono::steady_clock::duration longest_wait;
@@ -90,6 +91,7 @@ class Pool {
   size_t leaving_ = 0;
   // Threads that hold a job. The others are waiting for one, or still starting.
   size_t busy_ = 0;
+  size_t awaiting_boot_ = 0;
   Generation generation_ = 0;
   BootRecord boots_;
 };

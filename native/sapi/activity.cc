@@ -10,6 +10,7 @@ namespace ephpm {
 namespace {
 
 constexpr const char* kTimeoutMessage = "The request ran for longer than server.request_timeout";
+constexpr const char* kAbandonedMessage = "The worker was restarted before it had booted";
 // What shutdown functions get before they are interrupted in turn.
 constexpr std::chrono::seconds kGrace{1};
 constexpr size_t kMaxMethod = 20;
@@ -57,18 +58,36 @@ Activity::~Activity() {
   all.erase(this);
 }
 
-void Activity::Begin(uint32_t job, const Request& request) {
+void Activity::Begin(uint32_t job, const Request& request, std::string_view script) {
   const std::lock_guard lock(mutex_);
   serial_ = ++last_serial;
   job_ = job;
   since_ = next_interrupt_ = Clock::now();
   char* at = Put(line_.text(), request[wire::kMethod], kMaxMethod);
-  Put(Put(at, request[wire::kUri], kMaxPath), request[wire::kScriptFilename], kMaxPath);
+  Put(Put(at, request[wire::kUri], kMaxPath), script, kMaxPath);
+}
+
+void Activity::BeginBoot(const Request& request) {
+  Begin(0, request, request[wire::kScriptFilename]);
+  const std::lock_guard lock(mutex_);
+  booting_ = true;
+}
+
+void Activity::ForgetJob() { of_this_thread->job_ = 0; }
+
+void Activity::AbandonBoots() {
+  const std::lock_guard all_lock(all_mutex);
+  for (Activity* one : all) {
+    const std::lock_guard lock(one->mutex_);
+    if (one->booting_) one->abandon_at_ = std::min(one->abandon_at_, Clock::now() + kGrace);
+  }
 }
 
 void Activity::End() {
   const std::lock_guard lock(mutex_);
   serial_ = 0;
+  booting_ = false;
+  abandon_at_ = Clock::time_point::max();
   line_.text()[0] = '\0';
   fatal_error_ = nullptr;
   *cancelled_ = false;
@@ -83,20 +102,22 @@ std::vector<Activity::Overdue> Activity::InterruptOverdue(Clock::duration limit,
     const std::lock_guard lock(one->mutex_);
     if (one->serial_ == 0) continue;
     ++*running;
+    if (now > one->abandon_at_) one->Interrupt(now, kAbandonedMessage);
     if (now - one->since_ <= limit) continue;
-    one->Interrupt(now);
+    // Noted first: once interrupted, the script may end its response at any moment, as if nothing were wrong.
     overdue.push_back(
         {one->serial_, one->pool_, one->job_, now - one->since_ - limit, {one->line_.text(), ScoreboardLine::kSize}});
+    one->Interrupt(now, kTimeoutMessage);
   }
   return overdue;
 }
 
-void Activity::Interrupt(Clock::time_point now) {
+void Activity::Interrupt(Clock::time_point now, const char* message) {
   if (fatal_error_ == nullptr && now < next_interrupt_) return;
   // Repeated until the error has been raised, because some calls try again after one signal.
   next_interrupt_ = now + kGrace;
   *cancelled_ = true;
-  fatal_error_ = kTimeoutMessage;
+  fatal_error_ = message;
   zend_atomic_bool_store_ex(vm_interrupt_, true);
   pthread_kill(thread_, WakeSignal());
 }

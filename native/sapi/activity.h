@@ -23,7 +23,7 @@ class Activity {
     // Differs for every Begin() in the process.
     uint64_t serial;
     uint32_t pool;
-    // 0 for a worker that is booting or leaving.
+    // 0 once the response is complete, and for a worker that is booting or leaving.
     uint32_t job;
     Clock::duration by;
     // In the form of a scoreboard line.
@@ -36,21 +36,27 @@ class Activity {
   // and returns them. `running` gets the number of threads that are not idle.
   static std::vector<Overdue> InterruptOverdue(Clock::duration limit, size_t* running);
 
+  // For the event loop. Workers that are booting now are of no use any more, and are interrupted if they take long.
+  static void AbandonBoots();
+
   // For a thread that has PHP's globals already.
   explicit Activity(uint32_t pool);
   Activity(const Activity&) = delete;
   Activity& operator=(const Activity&) = delete;
   ~Activity();
 
-  void Begin(uint32_t job, const Request& request);
+  void Begin(uint32_t job, const Request& request, std::string_view script);
+  void BeginBoot(const Request& request);
   void End();
 
+  // The calling thread's response is complete, and its job's id may soon be another's.
+  static void ForgetJob();
   // Ends the calling thread's script with a fatal error at its next instruction. Safe in a signal handler.
   static void StopThisThread(const char* message);
 
  private:
   static void OnVmInterrupt(zend_execute_data* frame);
-  void Interrupt(Clock::time_point now);
+  void Interrupt(Clock::time_point now, const char* message);
 
   const uint32_t pool_;
   const pthread_t thread_ = pthread_self();
@@ -63,7 +69,9 @@ class Activity {
   ScoreboardLine line_;
   // 0 while idle.
   uint64_t serial_ = 0;
-  uint32_t job_ = 0;
+  std::atomic<uint32_t> job_ = 0;
+  bool booting_ = false;
+  Clock::time_point abandon_at_ = Clock::time_point::max();
   Clock::time_point since_;
   Clock::time_point next_interrupt_;
 };

@@ -10,7 +10,7 @@ void RunClassicThread(Pool& pool, const Variables& variables) {
   Exchange exchange(pool.outbox());
   while (auto job = pool.Next()) {
     exchange.Begin(std::move(job));
-    thread.activity().Begin(exchange.job()->id(), exchange.request());
+    thread.activity().Begin(exchange.job()->id(), exchange.request(), exchange.request()[wire::kScriptFilename]);
     RunScript(exchange, nullptr);
     thread.ForgetScript();
   }

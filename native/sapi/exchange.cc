@@ -1,5 +1,6 @@
 #include "sapi/exchange.h"
 
+#include "sapi/activity.h"
 #include "sapi/response_head.h"
 
 namespace ephpm {
@@ -48,7 +49,7 @@ void Exchange::Release() {
 }
 
 void Exchange::Log(uint32_t level, std::string_view message, std::string_view context) {
-  outbox_.Log(level, job_ != nullptr ? job_->id() : 0, message, context);
+  outbox_.Log(level, job_ != nullptr && !finished_ ? job_->id() : 0, message, context);
 }
 
 void Exchange::SetHead(const sapi_headers_struct& headers) {
@@ -93,6 +94,7 @@ bool Exchange::Finish() {
   if (finished_) return false;
   if (job_ == nullptr) return Flush();
   finished_ = true;
+  Activity::ForgetJob();
   Send(wire::EventType::kLastOutput);
   return true;
 }

@@ -17,6 +17,13 @@ void IgnoreUserAbort() {
   zend_string_release(name);
 }
 
+// PHP keeps much of a script's memory for the next one, and counts it against memory_limit when that wants a large
+// block. Lowering the limit is the one way to make it let go.
+void ReleaseCachedMemory() {
+  zend_set_memory_limit(ZEND_MM_CHUNK_SIZE);
+  zend_set_memory_limit(PG(memory_limit));
+}
+
 }  // namespace
 
 Worker* Worker::OfThisThread() { return of_this_thread; }
@@ -38,8 +45,10 @@ void Worker::RunScriptOnce(Pool::Generation generation) {
   handled_ = largest_growth_ = 0;
   exchange_.last_words().Clear();
   exchange_.BeginWithoutClient(options_.boot_request);
-  activity_.Begin(0, exchange_.request());
+  script_ = exchange_.request()[wire::kScriptFilename];
+  activity_.BeginBoot(exchange_.request());
   RunScript(exchange_, IgnoreUserAbort);
+  ReleaseCachedMemory();
   if (state_ == State::kBooting) {
     pool_.BootFailed(generation, exchange_.last_words().Best());
   } else {
@@ -61,7 +70,6 @@ bool Worker::HandleRequest(zend_fcall_info* callback, zend_fcall_info_cache* cac
   if (!FlushWorkerRequest()) return false;
   if (state_ == State::kBooting) {
     state_ = State::kIdle;
-    memory_at_boot_ = memory_before_request_ = zend_memory_usage(/*real_usage=*/false);
     pool_.Booted(generation_);
   }
   CloseWorkerRequest(exchange_);
@@ -72,12 +80,12 @@ bool Worker::HandleRequest(zend_fcall_info* callback, zend_fcall_info_cache* cac
     state_ = State::kLeaving;
     OpenIdlePeriod(exchange_, options_.boot_request);
     // The script's own clean-up gets the usual time.
-    activity_.Begin(0, exchange_.request());
+    activity_.Begin(0, exchange_.request(), script_);
     zend_set_timeout(INI_INT("max_execution_time"), /*reset_signals=*/false);
     return false;
   }
   state_ = State::kHandling;
-  activity_.Begin(exchange_.job()->id(), exchange_.request());
+  activity_.Begin(exchange_.job()->id(), exchange_.request(), script_);
   OpenWorkerRequest();
   CheckOpcache();
   if (EG(exception) == nullptr) {
@@ -110,11 +118,13 @@ bool Worker::TakeNextJob() {
 // The next request needs room to work in, and room to leak as much as the worst one so far.
 bool Worker::MemoryIsRunningOut() {
   const size_t used = zend_memory_usage(/*real_usage=*/false);
+  // What the first request keeps is mostly what the application loads once.
+  if (handled_ == 1) memory_when_warm_ = memory_before_request_ = used;
   largest_growth_ = std::max(largest_growth_, used - std::min(used, memory_before_request_));
   memory_before_request_ = used;
   if (PG(memory_limit) <= 0) return false;
   const auto limit = static_cast<size_t>(PG(memory_limit));
-  const size_t room = (limit - std::min(limit, memory_at_boot_)) / 4 + largest_growth_;
+  const size_t room = (limit - std::min(limit, memory_when_warm_)) / 4 + largest_growth_;
   return used + room > limit;
 }
 

@@ -42,12 +42,14 @@ class Worker {
   const WorkerOptions& options_;
   Activity& activity_;
   Exchange exchange_;
+  // Points into options_.
+  std::string_view script_;
 
   // Of the script's current life.
   State state_ = State::kBooting;
   Pool::Generation generation_ = 0;
   uint64_t handled_ = 0;
-  size_t memory_at_boot_ = 0;
+  size_t memory_when_warm_ = 0;
   size_t memory_before_request_ = 0;
   size_t largest_growth_ = 0;
 };

@@ -40,11 +40,34 @@ void ResetSession() {
     PS(auto_start) = auto_start;
     PS(mod_user_class_name) = class_name;
     PS(mod_user_names) = handlers;
+    // Without use_only_cookies, this constant holds the session's id.
+    zval* sid = zend_get_constant_str(ZEND_STRL("SID"));
+    if (sid != nullptr && Z_TYPE_P(sid) == IS_STRING) {
+      zval_ptr_dtor_str(sid);
+      ZVAL_EMPTY_STRING(sid);
+    }
   }
   zend_hash_str_del(&EG(symbol_table), ZEND_STRL("_SESSION"));
 }
 
-// PHP leaves the body to the end of the script. A php://input that the script has kept would point into it.
+// A php://input that the script has kept points into the body. It cannot be freed, because SplFileObject and
+// XMLReader hold on to the bare stream, so it is made to read nothing.
+void DetachInput(php_stream* input) {
+  static const php_stream_ops detached = [input] {
+    php_stream_ops ops = *input->ops;
+    ops.label = "Input of an earlier request";
+    ops.seek = nullptr;
+    ops.read = [](php_stream* stream, char* /*buffer*/, size_t /*size*/) -> ssize_t {
+      stream->eof = 1;
+      return 0;
+    };
+    return ops;
+  }();
+  input->ops = &detached;
+  input->readpos = input->writepos;
+}
+
+// PHP leaves the body to the end of the script.
 void CloseBodyStreams() {
   const php_stream* body = SG(request_info).request_body;
   if (body == nullptr) return;
@@ -52,7 +75,7 @@ void CloseBodyStreams() {
   ZEND_HASH_REVERSE_FOREACH_VAL(&EG(regular_list), entry) {
     if (Z_RES_TYPE_P(entry) != php_file_le_stream()) continue;
     auto* stream = static_cast<php_stream*>(Z_RES_VAL_P(entry));
-    if (strcmp(stream->ops->label, "Input") == 0) zend_list_close(stream->res);
+    if (strcmp(stream->ops->label, "Input") == 0) DetachInput(stream);
     if (stream != body) continue;
     // Every php://input was opened after it.
     php_stream_close(stream);

@@ -5,6 +5,8 @@ export type Variables = Record<string, string>;
 
 export interface QueueState {
   busy: number;
+  /** Threads whose worker script is up. */
+  booted: number;
   queued: number;
   expired: number;
   longestWaitMs: number;

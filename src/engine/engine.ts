@@ -136,7 +136,9 @@ export class Engine {
 
   /** Refuses the requests that have waited for longer than `limitMs`. */
   expireQueue(pool: Pool, limitMs: number): QueueState {
-    return this.addon.expireQueue(pool.id, limitMs);
+    const state = this.addon.expireQueue(pool.id, limitMs);
+    if (state.booted > 0) pool.listener?.onReady(state.booted);
+    return state;
   }
 
   /** Call it often: each call signals the scripts that have run for longer than `limitMs` again. */

@@ -2,7 +2,7 @@
 export const MAX_QUEUED = 4096;
 
 export interface WorkerListener {
-  /** `ready` threads have booted since the last restart. */
+  /** `ready` threads are up. Called after each boot, and at each look at the queue while any is. */
   onReady(ready: number): void;
   onFailed(failures: number, reason: string): void;
 }

@@ -69,8 +69,8 @@ export class HttpServer {
    */
   drain(beforeClose: (socket: Socket) => Promise<void>): { swept: Promise<unknown>; closed: Promise<void> } {
     this.draining = true;
-    for (const { response } of this.connections.values()) {
-      if (response && !response.headersSent) response.shouldKeepAlive = false;
+    for (const { response, waiting } of this.connections.values()) {
+      if (response && !response.headersSent && waiting === 0) response.shouldKeepAlive = false;
     }
     // http.Server's close() would cut idle connections at once, with requests perhaps on their way.
     if (this.server.listening) NetServer.prototype.close.call(this.server);

@@ -20,7 +20,6 @@ export class Deadlines {
   ) {}
 
   check(): void {
-    if (this.timeoutMs === 0) return;
     const { running, overdue } = this.engine.interruptOverdue(this.timeoutMs);
     if (overdue.length === 0 && this.known.size === 0) return;
 

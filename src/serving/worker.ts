@@ -13,6 +13,9 @@ import { octaneVariables } from './octane.js';
 
 const TRIES_AT_START = 6;
 const SLOW_BOOT_MS = 10_000;
+/** With no thread up for this long, it is not ready: longer than recycling takes, or than two looks at the pool. */
+const REBOOT_GRACE_MS = 2000;
+const FAILING_GRACE_MS = 150;
 const NO_ERROR = 'The script ended without calling frankenphp_handle_request().';
 
 /** One worker script and its pool. */
@@ -25,7 +28,9 @@ export class Worker implements WorkerListener {
   readonly started: Promise<void>;
   private settle: (error?: Error) => void = () => {};
   private readonly watching: boolean;
-  private state: 'starting' | 'up' | 'failing' = 'starting';
+  private hasStarted = false;
+  private failing = false;
+  private lastSeenUp = Number.NEGATIVE_INFINITY;
 
   constructor(
     worker: WorkerConfig,
@@ -54,6 +59,7 @@ export class Worker implements WorkerListener {
       );
       this.settle = (error) => {
         clearTimeout(slow);
+        this.hasStarted = !error;
         if (error) reject(error);
         else resolve();
       };
@@ -61,21 +67,23 @@ export class Worker implements WorkerListener {
   }
 
   get ready(): boolean {
-    return this.state === 'up';
+    const downMs = performance.now() - this.lastSeenUp;
+    return this.hasStarted && downMs < (this.failing ? FAILING_GRACE_MS : REBOOT_GRACE_MS);
   }
 
   onReady(ready: number): void {
-    if (this.state === 'failing') this.log.info({ worker: this.name }, 'The worker has booted');
-    if (this.state === 'failing' || ready >= this.pool.size.min) this.state = 'up';
+    if (this.failing && !this.ready) this.log.info({ worker: this.name }, 'The worker has booted');
+    this.lastSeenUp = performance.now();
+    this.failing = false;
     this.pool.refusal = '';
-    if (ready >= this.pool.size.min) this.settle();
+    if (!this.hasStarted && ready >= this.pool.size.min) this.settle();
   }
 
   onFailed(failures: number, lastWords: string): void {
     const reason = /^PHP \w+ error:/.test(lastWords)
       ? lastWords
       : `${NO_ERROR}${lastWords && ` It printed:\n${lastWords.trim()}`}`;
-    this.state = 'failing';
+    this.failing = true;
     this.log.error({ worker: this.name, attempt: failures }, `The worker failed to boot: ${reason}`);
     // Paths and messages are for the developer's eyes only.
     this.pool.refusal = this.watching

@@ -4,10 +4,12 @@ import { errorMessage, UserError } from '../errors.js';
 import type { SocketHandle } from '../http/socket-handles.js';
 import type { Logger } from '../logging/logger.js';
 import { CrashBackoff } from './crash-backoff.js';
+import type { Release } from './pinned-paths.js';
 import { type Ending, type MessageListener, ServingProcess } from './serving-process.js';
 
 export interface Setup {
   config: Config;
+  release(): Release;
   account: Account | undefined;
   log: Logger;
 }
@@ -36,7 +38,6 @@ export class Fleet {
   constructor(
     private setup: Setup,
     private readonly listenerFd: number,
-    private readonly cwd: string,
   ) {}
 
   get pids(): number[] {
@@ -115,14 +116,10 @@ export class Fleet {
     this.timers.clear();
   }
 
-  private spawn({ config, account }: Setup, role: Role, patient: boolean): ServingProcess {
+  private spawn({ release, account }: Setup, role: Role, patient: boolean): ServingProcess {
     if (this.state === 'stopping') throw new UserError('The server is stopping.');
-    const one = new ServingProcess(
-      { type: 'start', config, account, patient },
-      this.listenerFd,
-      this.cwd,
-      this.onMessage,
-    );
+    const { config, cwd } = release();
+    const one = new ServingProcess({ type: 'start', config, account, patient }, this.listenerFd, cwd, this.onMessage);
     this.roles.set(one, role);
     void one.ended.then((ending) => this.onEnded(one, ending));
     return one;
@@ -207,8 +204,9 @@ export class Fleet {
   private onEnded(one: ServingProcess, { how, expected, running }: Ending): void {
     const role = this.roles.get(one);
     this.roles.delete(one);
-    if (this.state === 'starting' || role === 'successor') return;
-    const replacing = role === 'member' && this.state === 'serving';
+    // Whoever waits for these to boot reports their end.
+    if ((this.state === 'starting' && one.bootedAt === undefined) || role === 'successor') return;
+    const replacing = role === 'member' && this.state !== 'stopping';
     const delay = replacing ? this.backoff.next(performance.now() - (one.bootedAt ?? performance.now())) : 0;
     if (!expected) {
       const next = replacing ? ` Starting another${delay > 0 ? ` in ${delay / 1000} s` : ''}.` : '';

@@ -1,6 +1,5 @@
 import { basename, dirname } from 'node:path';
 import { type Account, accountOf } from '../config/account.js';
-import { documentRoot } from '../config/derived.js';
 import type { Config } from '../config/load.js';
 import { ConfigError, errorMessage, UserError } from '../errors.js';
 import { createLogger } from '../logging/logger.js';
@@ -11,6 +10,7 @@ import { Fleet, type Setup } from './fleet.js';
 import { type Listener, openListener } from './listener.js';
 import { reapOrphans } from './orphans.js';
 import { claimPidFile } from './pid-file.js';
+import { pinPaths } from './pinned-paths.js';
 
 export interface SupervisorOptions {
   /** Called at the start and at each reload. */
@@ -27,12 +27,12 @@ const REPEATED_SIGNAL_MS = 500;
 /** Runs the server until it is told to stop. Rejects if it cannot start. */
 export async function supervise(options: SupervisorOptions): Promise<void> {
   const config = options.loadConfig();
-  documentRoot(config);
+  const release = pinPaths(config, options.cwd);
   const log = createLogger(config.logging);
   const account = accountToBecome(config, log);
   const releasePidFile = options.pidFile ? claimPidFile(options.pidFile) : undefined;
   try {
-    await new Supervisor(options, { config, account, log }, await openListener(config.server.listen)).run();
+    await new Supervisor(options, { config, release, account, log }, await openListener(config.server.listen)).run();
   } finally {
     releasePidFile?.();
   }
@@ -60,7 +60,7 @@ class Supervisor implements Controlled {
     private setup: Setup,
     private readonly listener: Listener,
   ) {
-    this.fleet = new Fleet(setup, listener.fd, options.cwd);
+    this.fleet = new Fleet(setup, listener.fd);
   }
 
   async run(): Promise<void> {
@@ -123,12 +123,12 @@ class Supervisor implements Controlled {
   private async reloadNow(): Promise<void> {
     try {
       const config = this.options.loadConfig();
-      documentRoot(config);
+      const release = pinPaths(config, this.options.cwd);
       for (const key of ['listen', 'user'] as const) {
         if (JSON.stringify(config.server[key]) === JSON.stringify(this.setup.config.server[key])) continue;
         throw new ConfigError(`server.${key} has changed, which needs a restart and not a reload.`);
       }
-      const setup = { ...this.setup, config, log: createLogger(config.logging) };
+      const setup = { ...this.setup, config, release, log: createLogger(config.logging) };
       const summary = await this.fleet.reload(setup);
       this.setup = setup;
       await this.watch();

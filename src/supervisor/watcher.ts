@@ -1,4 +1,4 @@
-import { statSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import { watch } from 'chokidar';
 import picomatch from 'picomatch';
@@ -47,7 +47,9 @@ export async function watchFiles(config: Config, listener: ChangeListener, log: 
   };
 
   let warned = false;
-  const watchers = targetsOf(config).map(({ dir, matches, deep }) =>
+  const targets = targetsOf(config);
+  for (const { dir } of targets) if (!existsSync(dir)) log.warn(`The watched folder ${dir} does not exist.`);
+  const watchers = targets.map(({ dir, matches, deep }) =>
     watch(dir, {
       ignoreInitial: true,
       // Its own waiting would only delay the pause.
