@@ -1,6 +1,6 @@
 import { copyFileSync, existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { cacheDir } from '../scripts/lib/paths.js';
 import { outputOf, SetupError, say, sha256, step } from '../scripts/lib/steps.js';
 import { BRANCH, CFLAGS, CONFIGURE_ARGS, HEADER_OVERRIDES, LIBRARIES, PREFIX } from './recipe.js';
@@ -27,8 +27,10 @@ export async function ensureLibphp(source: Source): Promise<string> {
     mkdirSync(tree, { recursive: true });
     await step('Unpacking PHP', ['tar', '-xf', source.tarball, '-C', tree, '--strip-components=1', '--no-same-owner']);
     checkVersion(tree);
-    mkdirSync(join(tree, 'overrides/bits'), { recursive: true });
-    for (const [name, text] of Object.entries(HEADER_OVERRIDES)) writeFileSync(join(tree, 'overrides', name), text);
+    for (const [name, text] of Object.entries(HEADER_OVERRIDES)) {
+      mkdirSync(join(tree, 'overrides', dirname(name)), { recursive: true });
+      writeFileSync(join(tree, 'overrides', name), text);
+    }
     const env = { CFLAGS, CXXFLAGS: CFLAGS, CPPFLAGS: '-isystem overrides' };
     await step('Configuring PHP', ['./configure', ...CONFIGURE_ARGS], { cwd: tree, env });
     writeFileSync(configured, '');

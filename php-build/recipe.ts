@@ -10,7 +10,12 @@ export const PREFIX = '/opt/ephpm';
  * stream_select() refuses a descriptor beyond the size of an fd_set, which is 1024 unless changed here.
  */
 export const HEADER_OVERRIDES: Record<string, string> = {
-  'bits/typesizes.h': '#include_next <bits/typesizes.h>\n#undef __FD_SETSIZE\n#define __FD_SETSIZE 65536\n',
+  ...Object.fromEntries(
+    ['bits/typesizes.h', 'linux/posix_types.h'].map((name) => [
+      name,
+      `#include_next <${name}>\n#undef __FD_SETSIZE\n#define __FD_SETSIZE 65536\n`,
+    ]),
+  ),
   // _FORTIFY_SOURCE's check, which has the old size compiled in.
   'bits/select2.h': '',
 };
