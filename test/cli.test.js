@@ -85,6 +85,13 @@ test('pcntl_fork, and children that start in the directory of chdir()', async ()
   equal(await php(['-r', code]), '5/usr\n');
 });
 
+test('code that is shared with the server can log, and is told that it is no worker', async () => {
+  const code = `frankenphp_log("a\\n\\"b", FRANKENPHP_LOG_LEVEL_ERROR, ['n' => 1]); frankenphp_handle_request(fn () => 1);`;
+  const { stdout, stderr } = await ephpm(['php', '-r', code]);
+  deepEqual(JSON.parse(stderr), { level: 'error', context: { n: 1 }, msg: 'a\n"b' });
+  match(stdout, /RuntimeException: .* not in worker mode/);
+});
+
 test('-d beats the configuration, and -n ignores it', async () => {
   const cwd = tempDir({ 'ephpm.toml': '[php]\nini_overrides = { precision = 5 }\nenv = { A = "é" }' });
   const show = ['-r', "echo ini_get('precision'), getenv('A');"];

@@ -45,7 +45,10 @@ test('the functions that exist are those that the PHP page lists', async (t) => 
   const table = read('docs/php.md')
     .split('\n## ')
     .find((text) => text.startsWith('Functions'));
-  const listed = table.split('\n').flatMap((row) => row.split(' | ')[0].match(/(?<=`)\w+(?=\()/g) ?? []);
+  const listed = table
+    .split('\n|')
+    .slice(1)
+    .flatMap((row) => row.split(' | ')[0].match(/(?<=`)\w+(?=\()/g) ?? []);
   deepEqual((await server.json('/')).sort(), listed.sort());
 });
 

@@ -7,6 +7,7 @@
 #include "common/extension.h"
 #include "common/ini_defaults.h"
 #include "common/zts_parity.h"
+#include "functions/functions.h"
 
 namespace ephpm {
 namespace {
@@ -45,7 +46,9 @@ void LogOnce(const char* message, int severity) {
 
 int RegisterExtensions() {
   if (php_register_internal_extensions() == FAILURE) return FAILURE;
-  return zend_register_internal_module(DefineExtension(extension_dir, nullptr, nullptr)) != nullptr ? SUCCESS : FAILURE;
+  return zend_register_internal_module(DefineExtension(extension_dir, nullptr, RegisterCommonFunctions)) != nullptr
+             ? SUCCESS
+             : FAILURE;
 }
 
 void Configure(sapi_module_struct* sapi) {

@@ -4,8 +4,10 @@
 
 namespace ephpm {
 
-// The functions and constants of server.stub.php.
+// The functions of server.stub.php.
 const zend_function_entry* ServerFunctions();
-void RegisterServerConstants(int module_number);
+
+// Those of everywhere.stub.php, which the CLI has too. Call from the extension's start-up.
+void RegisterCommonFunctions(int module_number);
 
 }  // namespace ephpm

@@ -2,22 +2,8 @@
 
 /** @generate-class-entries */
 
-/** @var int */
-const FRANKENPHP_LOG_LEVEL_DEBUG = -4;
-/** @var int */
-const FRANKENPHP_LOG_LEVEL_INFO = 0;
-/** @var int */
-const FRANKENPHP_LOG_LEVEL_WARN = 4;
-/** @var int */
-const FRANKENPHP_LOG_LEVEL_ERROR = 8;
-
-/** In a worker script: waits for one request and calls back. False, with no call, means leave the loop. */
-function frankenphp_handle_request(callable $callback): bool {}
-
 /** Sends the headers now. With a 1xx status they go as an interim response, and stay for the final one. */
 function headers_send(int $status = 200): int {}
-
-function frankenphp_log(string $message, int $level = 0, array $context = []): void {}
 
 /** Ends the response while the script goes on; later output is dropped. False if it has ended already. */
 function fastcgi_finish_request(): bool {}

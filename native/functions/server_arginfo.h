@@ -1,18 +1,8 @@
 /* This is a generated file, edit the .stub.php file instead.
- * Stub hash: acbda0834ad95219320ed3684988f6b196cd35e8 */
-
-ZEND_BEGIN_ARG_WITH_RETURN_TYPE_INFO_EX(arginfo_frankenphp_handle_request, 0, 1, _IS_BOOL, 0)
-	ZEND_ARG_TYPE_INFO(0, callback, IS_CALLABLE, 0)
-ZEND_END_ARG_INFO()
+ * Stub hash: 4447551d96d1cf429864e8e89a375d02be22665f */
 
 ZEND_BEGIN_ARG_WITH_RETURN_TYPE_INFO_EX(arginfo_headers_send, 0, 0, IS_LONG, 0)
 	ZEND_ARG_TYPE_INFO_WITH_DEFAULT_VALUE(0, status, IS_LONG, 0, "200")
-ZEND_END_ARG_INFO()
-
-ZEND_BEGIN_ARG_WITH_RETURN_TYPE_INFO_EX(arginfo_frankenphp_log, 0, 1, IS_VOID, 0)
-	ZEND_ARG_TYPE_INFO(0, message, IS_STRING, 0)
-	ZEND_ARG_TYPE_INFO_WITH_DEFAULT_VALUE(0, level, IS_LONG, 0, "0")
-	ZEND_ARG_TYPE_INFO_WITH_DEFAULT_VALUE(0, context, IS_ARRAY, 0, "[]")
 ZEND_END_ARG_INFO()
 
 ZEND_BEGIN_ARG_WITH_RETURN_TYPE_INFO_EX(arginfo_fastcgi_finish_request, 0, 0, _IS_BOOL, 0)
@@ -32,18 +22,14 @@ ZEND_END_ARG_INFO()
 #define arginfo_frankenphp_response_headers arginfo_getallheaders
 
 
-ZEND_FUNCTION(frankenphp_handle_request);
 ZEND_FUNCTION(headers_send);
-ZEND_FUNCTION(frankenphp_log);
 ZEND_FUNCTION(fastcgi_finish_request);
 ZEND_FUNCTION(getallheaders);
 ZEND_FUNCTION(apache_response_headers);
 
 
 static const zend_function_entry ext_functions[] = {
-	ZEND_FE(frankenphp_handle_request, arginfo_frankenphp_handle_request)
 	ZEND_FE(headers_send, arginfo_headers_send)
-	ZEND_FE(frankenphp_log, arginfo_frankenphp_log)
 	ZEND_FE(fastcgi_finish_request, arginfo_fastcgi_finish_request)
 	ZEND_FALIAS(frankenphp_finish_request, fastcgi_finish_request, arginfo_frankenphp_finish_request)
 	ZEND_FE(getallheaders, arginfo_getallheaders)
@@ -53,11 +39,3 @@ static const zend_function_entry ext_functions[] = {
 	ZEND_FALIAS(frankenphp_response_headers, apache_response_headers, arginfo_frankenphp_response_headers)
 	ZEND_FE_END
 };
-
-static void register_server_symbols(int module_number)
-{
-	REGISTER_LONG_CONSTANT("FRANKENPHP_LOG_LEVEL_DEBUG", -4, CONST_PERSISTENT);
-	REGISTER_LONG_CONSTANT("FRANKENPHP_LOG_LEVEL_INFO", 0, CONST_PERSISTENT);
-	REGISTER_LONG_CONSTANT("FRANKENPHP_LOG_LEVEL_WARN", 4, CONST_PERSISTENT);
-	REGISTER_LONG_CONSTANT("FRANKENPHP_LOG_LEVEL_ERROR", 8, CONST_PERSISTENT);
-}

@@ -2,11 +2,13 @@
 
 #include <syslog.h>
 
+#include "functions/host.h"
 #include "isolation/children.h"
 #include "sapi/exchange.h"
 #include "sapi/request_body.h"
 #include "sapi/server_variables.h"
 #include "sapi/user_ini.h"
+#include "sapi/worker.h"
 
 namespace ephpm {
 namespace {
@@ -71,6 +73,17 @@ size_t ReadBody(char* buffer, size_t size) {
 char* ReadCookies() { return const_cast<char*>(Exchange::Active()->request().FindHeader("cookie")); }
 
 }  // namespace
+
+void host::Log(wire::LogLevel level, std::string_view message, std::string_view context) {
+  if (Exchange* exchange = Exchange::OfThisThread()) return exchange->Log(level, message, context);
+  process_outbox->Log(level, 0, message, context);
+}
+
+bool host::InWorker() { return Worker::OfThisThread() != nullptr; }
+
+bool host::HandleRequest(zend_fcall_info* callback, zend_fcall_info_cache* cache) {
+  return Worker::OfThisThread()->HandleRequest(callback, cache);
+}
 
 sapi_module_struct DefineSapi(Outbox& outbox) {
   process_outbox = &outbox;

@@ -35,7 +35,7 @@ void OnError(int type, zend_string* file, uint32_t line, zend_string* message) {
 }
 
 void OnModuleStartup(int module_number) {
-  RegisterServerConstants(module_number);
+  RegisterCommonFunctions(module_number);
   zend_observer_error_register(OnError);
   // These would outlast the request.
   zend_disable_functions(

@@ -1,0 +1,18 @@
+// What the functions of everywhere.stub.php need from the program around them. The server and the CLI each define it.
+#pragma once
+
+#include <string_view>
+
+#include "common/php_api.h"
+#include "pool/wire.h"
+
+namespace ephpm::host {
+
+// `context` is JSON, or empty.
+void Log(wire::LogLevel level, std::string_view message, std::string_view context);
+
+bool InWorker();
+// Only if InWorker().
+bool HandleRequest(zend_fcall_info* callback, zend_fcall_info_cache* cache);
+
+}  // namespace ephpm::host
