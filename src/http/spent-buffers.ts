@@ -1,14 +1,25 @@
-const COLLECT_EVERY_BYTES = 8 << 20;
+import { getHeapStatistics } from 'node:v8';
+
+const COLLECT_EVERY_BYTES = 4 << 20;
+const MAX_SURVIVING_BYTES = 12 << 20;
 
 let spent = 0;
+/** The least that buffers have taken since the last full collection. */
+let floor = Number.POSITIVE_INFINITY;
 
 /**
- * Counts bytes that have passed through short-lived buffers. Left alone, V8 lets more than 30 MB of those pile up
- * during a large transfer. A minor collection takes well under a millisecond.
+ * Counts bytes that have passed through short-lived buffers. Left alone, V8 lets 60 MB of those pile up during a
+ * large transfer. A minor collection frees most; those that waited on a socket meanwhile need a full one.
  */
 export function noteSpent(bytes: number): void {
   spent += bytes;
   if (spent < COLLECT_EVERY_BYTES) return;
   spent = 0;
   globalThis.gc?.({ type: 'minor' });
+  const held = getHeapStatistics().external_memory;
+  floor = Math.min(floor, held);
+  // In proportion too, so that many slow clients do not cause one full collection after another.
+  if (held - floor < Math.max(MAX_SURVIVING_BYTES, floor / 2)) return;
+  globalThis.gc?.();
+  floor = Number.POSITIVE_INFINITY;
 }

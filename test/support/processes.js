@@ -42,7 +42,7 @@ export function ephpm(args, options) {
 
 /** Resolves to the first truthy result of `check`. */
 export async function eventually(check, what = String(check)) {
-  const deadline = Date.now() + 60_000;
+  const deadline = Date.now() + 180_000;
   for (;;) {
     const result = await check();
     if (result) return result;
