@@ -1,11 +1,11 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
-import { type AddressInfo, createServer } from 'node:net';
 import { availableParallelism, tmpdir, userInfo } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { obtainSource } from '../php-build/source.js';
+import { freePort } from '../scripts/lib/free-port.js';
 import { projectDir } from '../scripts/lib/paths.js';
 import { nginxAndFpm, phpSourceTree } from '../scripts/lib/third-party.js';
 
@@ -125,12 +125,4 @@ async function whenUp(name: string, port: number, children: ChildProcess[]): Pro
     if ((await fetch(url).catch(() => undefined))?.ok) return { name, url, pid: children[0]?.pid, stop };
   }
   throw new Error(`${name} did not start`);
-}
-
-async function freePort(): Promise<number> {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), 'close');
-  return port;
 }

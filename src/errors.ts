@@ -15,3 +15,17 @@ export function errorCode(error: unknown): string | undefined {
 export function errorMessage(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
+
+/** An error on its way to another process. */
+export interface Failure {
+  error: string;
+  exitCode: number;
+}
+
+export function failureOf(error: unknown): Failure {
+  return { error: errorMessage(error), exitCode: error instanceof UserError ? error.exitCode : 1 };
+}
+
+export function errorOf({ error, exitCode }: Failure): UserError {
+  return exitCode === 2 ? new ConfigError(error) : new UserError(error);
+}

@@ -1,4 +1,4 @@
-// The engine as JavaScript sees it. src/engine/addon.ts declares these functions, and checks their arguments.
+// The engine as JavaScript sees it. src/engine/addon.ts declares these functions.
 #include <napi.h>
 
 #include <memory>
@@ -52,8 +52,6 @@ class Engine {
     for (const uint32_t id : batch_.finished_jobs) jobs_.erase(id);
     return Napi::Buffer<char>::Copy(env, batch_.events.data(), batch_.events.size());
   }
-
-  void ReleaseEventLoop(Napi::Env env) { wake_.Unref(env); }
 
  private:
   static void Deliver(Napi::Env env, Napi::Function on_events, Engine* engine, void* /*data*/) {
@@ -175,8 +173,6 @@ void Abort(const Napi::CallbackInfo& info) {
   if (const auto job = TheEngine().FindJob(Uint(info[0]))) job->Abort();
 }
 
-void ReleaseEventLoop(const Napi::CallbackInfo& info) { TheEngine().ReleaseEventLoop(info.Env()); }
-
 Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports["start"] = Napi::Function::New(env, Start);
   exports["addClassicPool"] = Napi::Function::New(env, AddClassicPool);
@@ -192,7 +188,6 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports["submit"] = Napi::Function::New(env, Submit);
   exports["acknowledge"] = Napi::Function::New(env, Acknowledge);
   exports["abort"] = Napi::Function::New(env, Abort);
-  exports["releaseEventLoop"] = Napi::Function::New(env, ReleaseEventLoop);
   return exports;
 }
 

@@ -35,11 +35,6 @@ int OpenMasked(const char* path, int flags, mode_t mode) {
   return created >= 0 || errno != EEXIST ? created : openat(AT_FDCWD, path, flags, mode);
 }
 
-int OpenWithArguments(const char* path, int flags, va_list arguments) {
-  const bool has_mode = (flags & O_CREAT) != 0 || (flags & O_TMPFILE) == O_TMPFILE;
-  return OpenMasked(path, flags, has_mode ? va_arg(arguments, mode_t) : 0);
-}
-
 int CreateMasked(const char* path, mode_t mode, int (*create)(int, const char*, mode_t)) {
   if (!MaskDiffers()) return create(AT_FDCWD, path, mode);
   mode &= ~thread_mask;
@@ -71,7 +66,7 @@ std::optional<mode_t> UmaskForChild() { return MaskDiffers() ? std::optional(thr
 extern "C" {
 mode_t Umask(mode_t mask) EPHPM_REPLACES(umask);
 int Open(const char* path, int flags, ...) EPHPM_REPLACES(open);
-int Open64(const char* path, int flags, ...) EPHPM_REPLACES(open64);
+int Open64(const char* path, int flags, ...) EPHPM_REPLACES(open64) __attribute__((alias("open")));
 FILE* Fopen(const char* path, const char* mode) EPHPM_REPLACES(fopen);
 FILE* Fopen64(const char* path, const char* mode) EPHPM_REPLACES(fopen64);
 int Mkdir(const char* path, mode_t mode) EPHPM_REPLACES(mkdir);
@@ -82,17 +77,10 @@ mode_t Umask(mode_t mask) { return emulating ? std::exchange(thread_mask, mask &
 int Open(const char* path, int flags, ...) {
   va_list arguments;
   va_start(arguments, flags);
-  const int fd = OpenWithArguments(path, flags, arguments);
+  const bool has_mode = (flags & O_CREAT) != 0 || (flags & O_TMPFILE) == O_TMPFILE;
+  const mode_t mode = has_mode ? va_arg(arguments, mode_t) : 0;
   va_end(arguments);
-  return fd;
-}
-
-int Open64(const char* path, int flags, ...) {
-  va_list arguments;
-  va_start(arguments, flags);
-  const int fd = OpenWithArguments(path, flags, arguments);
-  va_end(arguments);
-  return fd;
+  return OpenMasked(path, flags, mode);
 }
 
 FILE* Fopen(const char* path, const char* mode) {

@@ -13,15 +13,21 @@ void SetTimeout(zend_long seconds, bool reset_signals) __asm__("__wrap_zend_set_
 }
 
 namespace {
+
 thread_local bool kept = false;
+
+// zend_set_timeout also records its argument as the script's limit.
+void ArmKeepingLimit(zend_long seconds, bool reset_signals) {
+  const zend_long limit = EG(timeout_seconds);
+  RealSetTimeout(seconds, reset_signals);
+  EG(timeout_seconds) = limit;
 }
+
+}  // namespace
 
 ephpm::KeptTimer::KeptTimer() {
   RealTimerInit();
-  // Setting a timeout also records it as the limit.
-  const zend_long limit = EG(timeout_seconds);
-  RealSetTimeout(0, /*reset_signals=*/true);
-  EG(timeout_seconds) = limit;
+  ArmKeepingLimit(0, /*reset_signals=*/true);
   kept = true;
 }
 
@@ -30,11 +36,7 @@ ephpm::KeptTimer::~KeptTimer() {
   RealTimerShutdown();
 }
 
-void ephpm::LimitTimeAfterTimeout() {
-  const zend_long limit = EG(timeout_seconds);
-  RealSetTimeout(EG(hard_timeout), /*reset_signals=*/false);
-  EG(timeout_seconds) = limit;
-}
+void ephpm::LimitTimeAfterTimeout() { ArmKeepingLimit(EG(hard_timeout), /*reset_signals=*/false); }
 
 void TimerInit() {
   if (!kept) RealTimerInit();

@@ -2,10 +2,11 @@ import { existsSync, readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ConfigError, UserError } from '../errors.js';
+import { realPathOrSame } from '../real-path.js';
 import { command, listSupervisors, type Supervisor } from '../supervisor/control-client.js';
 import type { Instance } from '../supervisor/control-protocol.js';
 import { readPidFile } from '../supervisor/pid-file.js';
-import { realPathOrSame, workingDirectory } from './working-directory.js';
+import { workingDirectory } from './working-directory.js';
 
 export interface ControlOptions {
   config?: string;

@@ -3,9 +3,9 @@ import { createHash } from 'node:crypto';
 import { fstatSync, mkdirSync, openSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
-import { ConfigError, errorMessage, UserError } from '../errors.js';
+import { errorMessage, errorOf, type Failure, failureOf, UserError } from '../errors.js';
 
-type Report = { url: string } | { error: string; exitCode: number };
+type Report = { url: string } | Failure;
 
 const MARK = '_EPHPM_DAEMON';
 const STDOUT = 1;
@@ -33,12 +33,12 @@ export async function startDaemon(projectDir: string): Promise<void> {
     env: { ...process.env, [MARK]: '1' },
   });
   const report = await new Promise<Report>((resolve) => {
-    child.once('message', resolve).once('error', (error) => resolve({ error: error.message, exitCode: 1 }));
+    child.once('message', resolve).once('error', (error) => resolve(failureOf(error)));
     child.once('disconnect', () => resolve({ error: 'ephpm ended as it started.', exitCode: 1 }));
   });
   child.unref();
   const where = logPath === undefined ? '' : `\nLog: ${logPath}`;
-  if ('error' in report) throw new (report.exitCode === 2 ? ConfigError : UserError)(report.error + where);
+  if ('error' in report) throw errorOf({ ...report, error: report.error + where });
   // If stdout is the log, this line does not belong in it.
   (logPath === undefined ? console.error : console.log)(
     `ephpm is listening on ${report.url}, with pid ${child.pid}.${where}`,

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { DOCROOT_ARGUMENT } from '../config/derived.js';
 import { type Config, loadConfig } from '../config/load.js';
-import { ConfigError, errorMessage, UserError } from '../errors.js';
+import { ConfigError, failureOf } from '../errors.js';
 import { supervise } from '../supervisor/supervisor.js';
 import { reportToStarter, startDaemon, takeDaemonMark } from './daemon.js';
 import { workingDirectory } from './working-directory.js';
@@ -34,8 +34,7 @@ export async function serve(docroot: string | undefined, options: ServeOptions):
     const pidFile = options.pidFile && resolve(options.pidFile);
     await supervise({ loadConfig: load, cwd, pidFile, onReady: (url) => isDaemon && reportToStarter({ url }) });
   } catch (error) {
-    if (isDaemon)
-      reportToStarter({ error: errorMessage(error), exitCode: error instanceof UserError ? error.exitCode : 1 });
+    if (isDaemon) reportToStarter(failureOf(error));
     throw error;
   }
 }

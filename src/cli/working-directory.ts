@@ -1,13 +1,5 @@
-import { realpathSync } from 'node:fs';
 import { isAbsolute, resolve } from 'node:path';
-
-export function realPathOrSame(path: string): string {
-  try {
-    return realpathSync(path);
-  } catch {
-    return path;
-  }
-}
+import { realPathOrSame } from '../real-path.js';
 
 /** As the shell names it. After `cd /srv/current`, a reload must follow that link to the new release. */
 export function workingDirectory(): string {

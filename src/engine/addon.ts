@@ -43,7 +43,6 @@ export interface Addon {
   submit(requests: Buffer, size: number): void;
   acknowledge(id: number, size: number): void;
   abort(id: number): void;
-  releaseEventLoop(): void;
 }
 
 let addon: Addon | undefined;

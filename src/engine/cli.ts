@@ -3,6 +3,7 @@ import { errorMessage, UserError } from '../errors.js';
 import { phpBinary } from './native-files.js';
 import { addedEnvironment, type PhpSettings } from './settings.js';
 import { system } from './system.js';
+import { toBytes } from './wire.js';
 
 /**
  * Replaces this process with the PHP CLI. It gets `leading`, then the last `passedOn` of this process's own
@@ -23,10 +24,6 @@ export function becomePhp(settings: PhpSettings, leading: string[], passedOn: nu
   } catch (error) {
     throw new UserError(`Cannot run ${phpBinary}: ${errorMessage(error)}.`);
   }
-}
-
-function toBytes(text: string): string {
-  return Buffer.from(text).toString('latin1');
 }
 
 function readStrings(path: string): string[] {

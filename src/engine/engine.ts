@@ -190,7 +190,6 @@ export class Engine {
           }),
       ),
     );
-    this.addon.releaseEventLoop();
   }
 
   private readonly flush = (): void => {

@@ -1,5 +1,9 @@
 // The packed formats of native/pool/wire.h. Strings here are bytes: one latin1 character each.
 
+export function toBytes(text: string): string {
+  return Buffer.from(text).toString('latin1');
+}
+
 /** Held in memory, or in a file that the engine closes. */
 export type RequestBody = { size: number; chunks: Buffer[] } | { size: number; fd: number };
 

@@ -49,7 +49,7 @@ export class PhpResponse implements ResponseSink {
   output(head: ResponseHead | undefined, chunk: Buffer, last: boolean): void {
     this.scriptDone = last;
     try {
-      if (this.complete) this.drop(chunk.length);
+      if (this.complete) this.warnOfExcess(chunk.length);
       else if (!this.response.destroyed) this.deliver(head, chunk, last);
     } catch (error) {
       this.log.error(this.describe(), `Cannot send the response: ${errorMessage(error)}`);
@@ -78,7 +78,7 @@ export class PhpResponse implements ResponseSink {
     this.remaining -= body.length;
     this.complete = last || this.remaining === 0;
     if (this.complete && !last) this.engine.abort(this.id);
-    if (body !== chunk) this.drop(chunk.length - body.length);
+    if (body !== chunk) this.warnOfExcess(chunk.length - body.length);
 
     if (head && last && !this.cutShort) {
       if (body.length <= SMALL_BODY_BYTES) response.end(body.toString('latin1'), 'latin1');
@@ -145,7 +145,7 @@ export class PhpResponse implements ResponseSink {
     if (!this.scriptDone) this.engine.acknowledge(this.id, size);
   }
 
-  private drop(size: number): void {
+  private warnOfExcess(size: number): void {
     if (size > 0 && !this.carriesNoBody(this.response.statusCode)) {
       this.warn('The script sent more than its Content-Length. The rest was dropped.');
     }

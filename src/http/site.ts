@@ -1,9 +1,10 @@
 import { existsSync, realpathSync, statSync } from 'node:fs';
 import { documentRoot } from '../config/derived.js';
 import type { Config } from '../config/load.js';
+import { toBytes } from '../engine/wire.js';
 import { isHidden, isPrivateFile } from './private-files.js';
 import { frontControllerOf, type Lookup, type RoutingRules } from './router.js';
-import { fsPath, toBytes } from './target.js';
+import { fsPath } from './target.js';
 
 const NO_THROW = { throwIfNoEntry: false };
 

@@ -3,11 +3,15 @@
 import type { SendHandle } from 'node:child_process';
 import { Socket, type SocketConstructorOpts } from 'node:net';
 
-export type SocketHandle = SendHandle & { readStop(): void; close(): void };
+export type SocketHandle = SendHandle & { fd: number; readStop(): void; close(): void };
+
+export function handleOf(socket: Socket): SocketHandle {
+  return (socket as Socket & { _handle: SocketHandle })._handle;
+}
 
 /** From here on, what the client sends stays in the kernel, for the next owner. */
 export function stopReading(socket: Socket): SocketHandle {
-  const handle = (socket as Socket & { _handle: SocketHandle })._handle;
+  const handle = handleOf(socket);
   handle.readStop();
   return handle;
 }

@@ -55,10 +55,6 @@ export function hostName(authority: string): string | undefined {
   return /^(\[[\da-f:.]+\]|[\w~-]+(?:\.[\w~-]+)*)\.?(?::\d{0,5})?$/i.exec(authority)?.[1]?.toLowerCase();
 }
 
-export function toBytes(text: string): string {
-  return Buffer.from(text).toString('latin1');
-}
-
 /** What node:fs needs to reach the file that these bytes name. */
 export function fsPath(bytes: string): string | Buffer {
   return /[\x80-\xff]/.test(bytes) ? Buffer.from(bytes, 'latin1') : bytes;

@@ -1,5 +1,5 @@
 // The entry point of a serving process.
-import { UserError } from '../errors.js';
+import { failureOf, UserError } from '../errors.js';
 import type { SocketHandle } from '../http/socket-handles.js';
 import type { Start, ToServing } from '../supervisor/messages.js';
 import { Serving, tell } from './serving.js';
@@ -18,7 +18,7 @@ async function start(message: Start): Promise<void> {
     await serving.boot();
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
-    await tell({ type: 'failed', message: error.message, exitCode: error.exitCode });
+    await tell({ type: 'failed', failure: failureOf(error) });
   }
 }
 

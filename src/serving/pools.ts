@@ -2,8 +2,8 @@ import type { Config } from '../config/load.js';
 import { poolSize } from '../config/resources.js';
 import type { Engine } from '../engine/engine.js';
 import type { Pool } from '../engine/pool.js';
+import { toBytes } from '../engine/wire.js';
 import type { Site } from '../http/site.js';
-import { toBytes } from '../http/target.js';
 import type { Logger } from '../logging/logger.js';
 import { Worker } from './worker.js';
 

@@ -4,10 +4,9 @@ import { poolSize } from '../config/resources.js';
 import { type WorkerConfig, workerScript } from '../config/workers.js';
 import type { Engine } from '../engine/engine.js';
 import type { Pool, WorkerListener } from '../engine/pool.js';
-import type { PhpRequest } from '../engine/wire.js';
+import { type PhpRequest, toBytes } from '../engine/wire.js';
 import { UserError } from '../errors.js';
 import type { Site } from '../http/site.js';
-import { toBytes } from '../http/target.js';
 import type { Logger } from '../logging/logger.js';
 import { octaneVariables } from './octane.js';
 

@@ -1,7 +1,7 @@
 import { closeSync, readFileSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { system } from '../engine/system.js';
-import { ConfigError, UserError } from '../errors.js';
+import { errorOf, UserError } from '../errors.js';
 import {
   type ControlAnswer,
   type ControlCommand,
@@ -56,6 +56,6 @@ export async function command(
   } catch {
     throw new UserError(`The server with pid ${pid} did not answer.`);
   }
-  if ('error' in answer) throw new (answer.exitCode === 2 ? ConfigError : UserError)(answer.error);
+  if ('error' in answer) throw errorOf(answer);
   return answer.instance;
 }

@@ -1,5 +1,6 @@
 // How `ephpm reload` and `ephpm stop` reach a supervisor: one line of JSON each way, on an abstract Unix socket.
 // It needs no file, and goes with its process. Each side asks the kernel who the other is.
+import type { Failure } from '../errors.js';
 
 export const SOCKET_PREFIX = 'ephpm-control-';
 
@@ -12,7 +13,7 @@ export interface Instance {
   dirs: string[];
 }
 
-export type ControlAnswer = { instance: Instance } | { error: string; exitCode: number };
+export type ControlAnswer = { instance: Instance } | Failure;
 
 /** Root may command anyone's server; others only their own. */
 export function mayControl(commanderUid: number | undefined, ownerUid: number | undefined): boolean {

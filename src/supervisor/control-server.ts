@@ -1,7 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import { createServer, type Socket } from 'node:net';
+import { createServer } from 'node:net';
 import { system } from '../engine/system.js';
-import { errorMessage, UserError } from '../errors.js';
+import { failureOf, UserError } from '../errors.js';
+import { handleOf } from '../http/socket-handles.js';
 import { type ControlAnswer, type Instance, mayControl, SOCKET_PREFIX } from './control-protocol.js';
 
 export interface Controlled {
@@ -19,7 +20,7 @@ export function listenForCommands(target: Controlled): void {
   const fd = system().listenUnix(`\0${SOCKET_PREFIX}${randomBytes(8).toString('hex')}`);
   const server = createServer((socket) => {
     socket.unref().on('error', () => {});
-    const peer = system().peerOf((socket as Socket & { _handle: { fd: number } })._handle.fd);
+    const peer = system().peerOf(handleOf(socket).fd);
     if (!mayControl(peer.uid, process.getuid?.())) {
       socket.destroy();
       return;
@@ -47,6 +48,6 @@ async function answer(command: string, target: Controlled): Promise<ControlAnswe
     else if (command !== '"describe"') throw new UserError('This server does not know that command.');
     return { instance: target.describe() };
   } catch (error) {
-    return { error: errorMessage(error), exitCode: error instanceof UserError ? error.exitCode : 1 };
+    return failureOf(error);
   }
 }

@@ -1,5 +1,6 @@
 import type { Account } from '../config/account.js';
 import type { Config } from '../config/load.js';
+import type { Failure } from '../errors.js';
 
 /** Where a serving process finds what it inherits. */
 export const LISTENER_FD = 4;
@@ -28,7 +29,7 @@ export type ToServing =
 
 export type FromServing =
   | { type: 'booted'; summary: object }
-  | { type: 'failed'; message: string; exitCode: number }
+  | { type: 'failed'; failure: Failure }
   /** It accepts no more, and has handed over the connections that were idle. */
   | { type: 'draining' }
   /** Comes with a socket handle. */

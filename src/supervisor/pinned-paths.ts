@@ -1,8 +1,9 @@
-import { existsSync, realpathSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { basename } from 'node:path';
 import { documentRoot } from '../config/derived.js';
 import type { Config } from '../config/load.js';
 import { workerScript } from '../config/workers.js';
+import { realPathOrSame } from '../real-path.js';
 
 export interface Release {
   config: Config;
@@ -14,9 +15,8 @@ export interface Release {
  * that replaces a crashed one must not move to a release that has not been reloaded, unless the old one is gone.
  */
 export function pinPaths(config: Config, cwd: string): () => Release {
-  const real = (path: string): string => (existsSync(path) ? realpathSync(path) : path);
   const root = documentRoot(config);
-  const iniFile = config.php.ini_file && real(config.php.ini_file);
+  const iniFile = config.php.ini_file && realPathOrSame(config.php.ini_file);
   const workers = config.workers.map((worker) => ({
     ...worker,
     name: worker.name ?? basename(worker.file),
@@ -30,7 +30,7 @@ export function pinPaths(config: Config, cwd: string): () => Release {
       workers,
       origins: { ...config.origins, 'server.document_root': 'server.document_root' },
     },
-    cwd: real(cwd),
+    cwd: realPathOrSame(cwd),
   };
   const paths = [root, iniFile ?? root, ...workers.map(({ file }) => file)];
   return () => (paths.every((path) => existsSync(path)) ? pinned : { config, cwd });

@@ -2,7 +2,7 @@ import { type ChildProcess, fork } from 'node:child_process';
 import { closeSync, existsSync } from 'node:fs';
 import { type RunningScript, readScoreboard } from '../engine/scoreboard.js';
 import { system } from '../engine/system.js';
-import { ConfigError, UserError } from '../errors.js';
+import { errorOf, UserError } from '../errors.js';
 import type { SocketHandle } from '../http/socket-handles.js';
 import type { FromServing, Start, ToServing } from './messages.js';
 
@@ -57,7 +57,7 @@ export class ServingProcess {
           this.bootedAt = performance.now();
           resolve(message.summary);
         } else if (message.type === 'failed') {
-          reject(new (message.exitCode === 2 ? ConfigError : UserError)(message.message));
+          reject(errorOf(message.failure));
           this.kill();
         } else if (message.type === 'kill-me') {
           this.kill();

@@ -1,9 +1,10 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { projectDir, tempDir } from './files.js';
+
+export { freePort } from '../../dist/scripts/lib/free-port.js';
 
 export const ephpmBin = join(projectDir, 'bin/ephpm');
 
@@ -49,12 +50,4 @@ export async function eventually(check, what = String(check)) {
     if (Date.now() > deadline) throw new Error(`Gave up waiting for ${what}`);
     await sleep(20);
   }
-}
-
-export async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
 }

@@ -1,0 +1,9 @@
+import { realpathSync } from 'node:fs';
+
+export function realPathOrSame(path: string): string {
+  try {
+    return realpathSync(path);
+  } catch {
+    return path;
+  }
+}
