@@ -44,7 +44,7 @@ target_link_libraries(engine common ${PHP} ${PARITY} -Wl,-Bsymbolic
 add_library(system MODULE binding/system_addon.cc binding/sockets.cc)
 set_target_properties(engine system PROPERTIES PREFIX "" SUFFIX ".node")
 
-add_executable(php cli/host.cc cli/startup.cc functions/everywhere.cc)
+add_executable(php cli/helper.cc cli/host.cc cli/startup.cc functions/everywhere.cc functions/mercure.cc)
 target_link_libraries(php common ${LIBPHP}/libphp-cli.a ${PHP} ${PARITY} -Wl,--wrap=php_module_startup -rdynamic)
 
 configure_file(${LIBPHP}/opcache.so ${OUTPUT}/ext/opcache.so COPYONLY)

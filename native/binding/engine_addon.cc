@@ -6,6 +6,8 @@
 #include <unordered_map>
 #include <vector>
 
+#include "isolation/own_writes.h"
+#include "pool/host_calls.h"
 #include "pool/pool.h"
 #include "sapi/classic.h"
 #include "sapi/opcache.h"
@@ -158,6 +160,16 @@ Napi::Value InterruptOverdue(const Napi::CallbackInfo& info) {
   return result;
 }
 
+void AnswerCall(const Napi::CallbackInfo& info) {
+  TheHostCalls().Answer(Uint(info[0]), {static_cast<wire::HostOutcome>(Uint(info[1])), Text(info[2])});
+}
+
+void RecordWrites(const Napi::CallbackInfo& /*info*/) { RecordOwnWrites(); }
+
+Napi::Value WritesUntil(const Napi::CallbackInfo& info) {
+  return Napi::Number::New(info.Env(), OwnWritesUntil(Text(info[0])));
+}
+
 void StopPool(const Napi::CallbackInfo& info) { TheEngine().pool(Uint(info[0])).Stop(); }
 
 void Submit(const Napi::CallbackInfo& info) {
@@ -188,6 +200,9 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports["submit"] = Napi::Function::New(env, Submit);
   exports["acknowledge"] = Napi::Function::New(env, Acknowledge);
   exports["abort"] = Napi::Function::New(env, Abort);
+  exports["answerCall"] = Napi::Function::New(env, AnswerCall);
+  exports["recordWrites"] = Napi::Function::New(env, RecordWrites);
+  exports["writesUntil"] = Napi::Function::New(env, WritesUntil);
   return exports;
 }
 

@@ -11,6 +11,9 @@ namespace ephpm::host {
 // `context` is JSON, or empty.
 void Log(wire::LogLevel level, std::string_view message, std::string_view context);
 
+// Calls a function that is written in TypeScript, and waits for it. It never bails out. See src/engine/host-calls.ts.
+wire::HostReply Call(std::string_view name, std::string_view arguments);
+
 bool InWorker();
 // Only if InWorker().
 bool HandleRequest(zend_fcall_info* callback, zend_fcall_info_cache* cache);

@@ -22,6 +22,7 @@
 #include "isolation/environment.h"
 #include "isolation/filesystem.h"
 #include "isolation/interpose.h"
+#include "isolation/own_writes.h"
 
 namespace ephpm {
 namespace {
@@ -92,6 +93,7 @@ int Pclose(FILE* stream) EPHPM_REPLACES(pclose);
 pid_t Fork() {
   static const auto libc_fork = EPHPM_LIBC(fork);
   if (ThreadEnvironment::Current() == nullptr) return libc_fork();
+  NoteOwnWrite("");
   auto block = std::make_unique<EnvironmentBlock>();
   const pid_t pid = libc_fork();
   if (pid != 0) return pid;
@@ -122,6 +124,7 @@ FILE* Popen(const char* command, const char* mode) {
     errno = EINVAL;
     return nullptr;
   }
+  NoteOwnWrite("");
   int ends[2];
   if (pipe2(ends, O_CLOEXEC) != 0) return nullptr;
   UniqueFd ours(ends[reading ? 0 : 1]);

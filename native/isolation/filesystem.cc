@@ -14,6 +14,7 @@
 
 #include "common/zts_parity.h"
 #include "isolation/interpose.h"
+#include "isolation/own_writes.h"
 
 namespace ephpm {
 namespace {
@@ -80,11 +81,13 @@ int Open(const char* path, int flags, ...) {
   const bool has_mode = (flags & O_CREAT) != 0 || (flags & O_TMPFILE) == O_TMPFILE;
   const mode_t mode = has_mode ? va_arg(arguments, mode_t) : 0;
   va_end(arguments);
+  if ((flags & O_ACCMODE) != O_RDONLY) NoteOwnWrite(path);
   return OpenMasked(path, flags, mode);
 }
 
 FILE* Fopen(const char* path, const char* mode) {
   static const auto libc_fopen = EPHPM_LIBC(fopen);
+  if (mode[0] != 'r' || strchr(mode, '+') != nullptr) NoteOwnWrite(path);
   if (!MaskDiffers() || mode[0] == 'r') return libc_fopen(path, mode);
   const int flags = O_CREAT | (strchr(mode, '+') != nullptr ? O_RDWR : O_WRONLY) |
                     (mode[0] == 'a' ? O_APPEND : O_TRUNC) | (strchr(mode, 'x') != nullptr ? O_EXCL : 0);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstdint>
+#include <string>
 
 namespace ephpm::wire {
 
@@ -56,6 +57,8 @@ enum class EventType : uint32_t {
   kCodeReset,
   // OPcache is full and has switched itself off.
   kOpcacheFull,
+  // A thread waits for the HostReply to ticket `id`. The text is the function's name, and the body its arguments.
+  kHostCall,
 };
 
 // Followed by the text and the body.
@@ -65,6 +68,14 @@ struct EventHeader {
   uint32_t code;
   uint32_t text_size;
   uint32_t body_size;
+};
+
+enum HostOutcome : uint32_t { kResult, kFailure, kBadValue };
+
+// The text is the result, or else the reason.
+struct HostReply {
+  HostOutcome outcome = kFailure;
+  std::string text;
 };
 
 enum LogLevel : uint32_t { kDebug = 20, kInfo = 30, kWarn = 40, kError = 50 };

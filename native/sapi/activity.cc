@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "isolation/blocking.h"
+#include "isolation/own_writes.h"
 
 namespace ephpm {
 namespace {
@@ -84,6 +85,7 @@ void Activity::AbandonBoots() {
 }
 
 void Activity::End() {
+  EndOwnWrites();
   const std::lock_guard lock(mutex_);
   serial_ = 0;
   booting_ = false;

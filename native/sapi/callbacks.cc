@@ -3,7 +3,9 @@
 #include <syslog.h>
 
 #include "functions/host.h"
+#include "isolation/blocking.h"
 #include "isolation/children.h"
+#include "pool/host_calls.h"
 #include "sapi/exchange.h"
 #include "sapi/request_body.h"
 #include "sapi/server_variables.h"
@@ -77,6 +79,12 @@ char* ReadCookies() { return const_cast<char*>(Exchange::Active()->request().Fin
 void host::Log(wire::LogLevel level, std::string_view message, std::string_view context) {
   if (Exchange* exchange = Exchange::OfThisThread()) return exchange->Log(level, message, context);
   process_outbox->Log(level, 0, message, context);
+}
+
+wire::HostReply host::Call(std::string_view name, std::string_view arguments) {
+  // A preloaded script runs on the event loop, which would wait for itself.
+  if (Exchange::OfThisThread() == nullptr) return {wire::kFailure, "it cannot be called while PHP starts"};
+  return TheHostCalls().Call(*process_outbox, name, arguments, WaitsAreCancelled());
 }
 
 bool host::InWorker() { return Worker::OfThisThread() != nullptr; }
