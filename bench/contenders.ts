@@ -51,7 +51,7 @@ export async function startEphpm(
     '--workers',
     String(concurrency),
     '--log-level',
-    'warn',
+    'error',
   ];
   const env = { PATH: process.env.PATH, PHPRC: iniFile };
   return whenUp(name, port, [launch([process.execPath, join(projectDir, 'bin/ephpm'), ...args, ...flags], work, env)]);

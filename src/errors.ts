@@ -8,6 +8,9 @@ export class ConfigError extends UserError {
   override readonly exitCode = 2;
 }
 
+/** A value that a script or a client has passed. The message is a clause, to follow a function's name. */
+export class BadValue extends UserError {}
+
 export function errorCode(error: unknown): string | undefined {
   return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
 }

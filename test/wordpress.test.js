@@ -1,5 +1,5 @@
 import { deepEqual, doesNotMatch, equal, match, ok } from 'node:assert/strict';
-import { cpSync, readdirSync, rmSync } from 'node:fs';
+import { appendFileSync, cpSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, before, test } from 'node:test';
 import { wordpress } from '../dist/scripts/lib/third-party.js';
@@ -151,4 +151,25 @@ test('DB_HOST=localhost goes over the socket, and the login holds across a resta
   await page.goto('/wp-admin/edit.php');
   await page.getByRole('link', { name: TITLE }).first().waitFor();
   doesNotMatch(await server.text('/wp-config.php'), /DB_PASSWORD/);
+});
+
+test('with --hot-reload, a theme edit shows in the open page, which does not reload', async () => {
+  await server.stop();
+  server = await serve({
+    args: [root, '--listen', listen, '--hot-reload'],
+    env: { DB_HOST: `127.0.0.1:${database.port}` },
+  });
+  const append = (file, text) => appendFileSync(join(root, 'wp-content/themes/twentytwentyfive', file), text);
+  await page.goto('/');
+  await page.evaluate('window.same = true; scrollTo({ top: 200, behavior: "instant" })');
+
+  append('style.css', 'body { outline-color: rgb(1, 2, 3) }');
+  await page.waitForFunction('getComputedStyle(document.body).outlineColor === "rgb(1, 2, 3)"');
+  append('functions.php', "add_filter('the_content', fn ($text) => $text . '<p>From functions.php</p>');");
+  await page.getByText('From functions.php').first().waitFor();
+  append('parts/footer.html', '<!-- wp:paragraph --><p>From a template part</p><!-- /wp:paragraph -->');
+  await page.getByText('From a template part').waitFor();
+  deepEqual(await page.evaluate('[window.same, scrollY]'), [true, 200]);
+  await browser.screenshot('wordpress-hot-reload');
+  deepEqual(browser.faults, []);
 });

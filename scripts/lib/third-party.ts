@@ -87,6 +87,9 @@ export const symfony = (): Promise<string> =>
     'require symfony/framework-bundle symfony/runtime symfony/web-link --no-audit',
   ]);
 
+export const symfonyMercure = (): Promise<string> =>
+  debianTree('trixie', ['php-symfony-mercure', 'php-symfony-http-client', 'php-lcobucci-jwt'], PHP_LIBRARY);
+
 /** The path of a node executable. */
 export async function nodeRelease(major: number): Promise<string> {
   const name = `node-linux-${process.arch}@${major}`;
@@ -113,6 +116,7 @@ export async function fetchTestSoftware(source: Source): Promise<void> {
   await wordpress();
   await laravel();
   await symfony();
+  await symfonyMercure();
   await nodeRelease(20);
   await nodeRelease(24);
 }

@@ -2,9 +2,14 @@ import { existsSync, readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ConfigError, UserError } from '../errors.js';
-import { realPathOrSame } from '../real-path.js';
-import { command, listSupervisors, type Supervisor } from '../supervisor/control-client.js';
-import type { Instance } from '../supervisor/control-protocol.js';
+import {
+  command,
+  type Described,
+  describeAll,
+  isFor,
+  listSupervisors,
+  type Supervisor,
+} from '../supervisor/control-client.js';
 import { readPidFile } from '../supervisor/pid-file.js';
 import { workingDirectory } from './working-directory.js';
 
@@ -13,8 +18,6 @@ export interface ControlOptions {
   pidFile?: string;
   pid?: string;
 }
-
-const DESCRIBE_TIMEOUT_MS = 3000;
 
 export async function reload(options: ControlOptions): Promise<void> {
   const { url } = await command(await findServer(options), 'reload');
@@ -45,22 +48,13 @@ async function findServer(options: ControlOptions): Promise<Supervisor> {
     return found;
   }
 
-  const described = await Promise.all(
-    all.map(async (server) => ({
-      server,
-      instance: await command(server, 'describe', DESCRIBE_TIMEOUT_MS).catch(() => undefined),
-    })),
-  );
+  const described = await describeAll(all);
   const config = options.config ?? process.env.EPHPM_CONFIG;
   const wanted = resolve(workingDirectory(), config || '.');
-  const isWanted = (path: string | undefined): boolean =>
-    path !== undefined && realPathOrSame(path) === realPathOrSame(wanted);
-  const matches = described.filter(({ instance }) =>
-    config ? isWanted(instance?.configFile) : instance?.dirs.some(isWanted),
-  );
+  const matches = described.filter(({ instance }) => isFor(instance, wanted, Boolean(config)));
   if (matches[0] && matches.length === 1) return matches[0].server;
 
-  const line = ({ server, instance }: { server: Supervisor; instance: Instance | undefined }): string =>
+  const line = ({ server, instance }: Described): string =>
     `\n  --pid ${server.pid}  ${instance ? `${instance.url}  ${JSON.stringify(instance.dirs[0])}` : "(another user's)"}`;
   if (matches.length > 1)
     throw new UserError(`Several servers are running for ${wanted}. Pick one:${matches.map(line).join('')}`);

@@ -1,3 +1,4 @@
+import { resolve } from 'node:path';
 import { phpSettings } from '../config/derived.js';
 import { defaultIniFile, isConfigured } from '../config/discovery.js';
 import { becomePhp } from '../engine/cli.js';
@@ -16,7 +17,10 @@ export async function php(args: string[]): Promise<never> {
   const rest = [...args];
   const file = takeConfigFlag(rest);
   const leading = takeSubcommand(rest);
-  return becomePhp(await settingsFor(file), leading, rest.length);
+  const settings = await settingsFor(file);
+  // For host-helper.ts, which finds the server by it.
+  if (file !== undefined) settings.env._EPHPM_CONFIG = resolve(file);
+  return becomePhp(settings, leading, rest.length);
 }
 
 async function settingsFor(file: string | undefined): Promise<PhpSettings> {

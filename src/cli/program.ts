@@ -34,6 +34,7 @@ export function createProgram(): Command {
     .option('--workers <N>', 'PHP threads per pool (default: from the CPU count)')
     .addOption(workerOption())
     .addOption(watchOption())
+    .option('--hot-reload', 'update open pages when files change')
     .option('--log-level <LEVEL>', 'trace, debug, info, warn, error, fatal or silent')
     .option('--daemon', 'go into the background once the server is ready')
     .option('--pid-file <FILE>', "write the supervisor's pid to this file")

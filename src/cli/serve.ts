@@ -13,6 +13,7 @@ export interface ServeOptions {
   workers?: string;
   worker?: string[];
   watch?: (string | true)[];
+  hotReload?: boolean;
   logLevel?: string;
   daemon?: boolean;
   pidFile?: string;
@@ -51,6 +52,7 @@ function configOf(docroot: string | undefined, options: ServeOptions, cwd: strin
       { key: 'server.document_root', flag: '--root', value: options.root },
       { key: 'server.listen', flag: '--listen', value: options.listen },
       { key: 'server.workers', flag: '--workers', value: options.workers },
+      { key: 'hot_reload.enabled', flag: '--hot-reload', value: options.hotReload },
       { key: 'logging.level', flag: '--debug', value: options.debug && 'debug' },
       { key: 'logging.level', flag: '--log-level', value: options.logLevel },
       { key: 'logging.access', flag: '--access-log', value: options.accessLog },

@@ -30,3 +30,8 @@ export function phpSettings({ php, server }: Config): PhpSettings {
   iniOverrides.push(...php.ini_overrides);
   return { iniFile: php.ini_file, iniOverrides, bodyLimit: server.max_body_size, env: php.env };
 }
+
+/** Whether a developer is saving files, and would rather see an error than have the server give up. */
+export function isWatching({ watch, hot_reload }: Config): boolean {
+  return watch.length > 0 || hot_reload.enabled;
+}

@@ -5,6 +5,7 @@ import { checkIniFile, defaultConfigFile, defaultIniFile } from './discovery.js'
 import { assignmentsInEnvironment } from './from-environment.js';
 import { readConfigFile } from './from-file.js';
 import { readFrankenphpConfig } from './from-frankenphp.js';
+import { hasAccessRule } from './hub.js';
 import { type KeyName, keys, type Settings, type WorkerSettings, workerSchema } from './schema.js';
 import { iniSettings, type Kind, type WatchPattern, watchPatterns } from './values.js';
 import { mergeWorkers, type WorkerConfig } from './workers.js';
@@ -37,7 +38,13 @@ export interface ConfigSources {
   cwd?: string;
 }
 
-const CHECKED_LATER: KeyName[] = ['server.document_root', 'server.max_workers', 'server.user', 'php.ini_file'];
+const CHECKED_LATER: KeyName[] = [
+  'server.document_root',
+  'server.max_workers',
+  'server.user',
+  'php.ini_file',
+  'mercure.enabled',
+];
 const MAX_FAULTS_SHOWN = 20;
 
 /** Defaults < ephpm.toml < environment < flags. Throws one ConfigError with every fault found. */
@@ -74,6 +81,16 @@ export function loadConfig(sources: ConfigSources = {}): Config {
   if (maxThreads > 0 && maxThreads < threads) {
     faults.push(
       `${origins['server.max_workers']}: server.max_workers must be 0, or at least server.workers (${threads}).`,
+    );
+  }
+  if (
+    faults.length === 0 &&
+    settings.mercure.enabled &&
+    !hasAccessRule(settings.mercure) &&
+    !settings.hot_reload.enabled
+  ) {
+    faults.push(
+      `${origins['mercure.enabled']}: nobody could subscribe to the hub. Set mercure.publisher_jwt_key, or mercure.anonymous = true.`,
     );
   }
   const workers = faults.length === 0 ? mergeWorkers(workerLayers, faults) : [];
@@ -120,8 +137,8 @@ function workerOf({ values, base, origin }: Block, faults: string[]): WorkerConf
 function validate<T>(kind: Kind<T>, { key, value, base, origin }: Assignment, faults: string[]): T | undefined {
   const result = kind.schema(base).safeParse(value);
   if (result.success) return result.data;
-  // A table of variables may hold passwords.
-  const shown = key.endsWith('.env') ? '' : `, got ${JSON.stringify(value).slice(0, 200)}`;
+  // These are secrets, or may hold some.
+  const shown = /(\.env|_key)$/.test(key) ? '' : `, got ${JSON.stringify(value).slice(0, 200)}`;
   faults.push(`${origin()}: ${key} must be ${kind.expected}${shown}.`);
   return undefined;
 }

@@ -89,6 +89,34 @@ export const schema = {
     format: optional(kinds.oneOf('pretty', 'json'), '`pretty` or `json`. Unset, it is `pretty` on a terminal.'),
     access: key(kinds.boolean, false, 'Log every request.'),
   },
+  hot_reload: {
+    enabled: key(kinds.boolean, false, '[Update open pages](hot-reload.md) when files change. For development.'),
+    watch: key(
+      kinds.watchPatterns,
+      true,
+      'Which files: `true` for code, templates and assets, a glob, or a list of globs.',
+    ),
+    topic: key(kinds.topic, 'urn:ephpm:hot-reload', 'The Mercure topic that carries the changes.'),
+  },
+  mercure: {
+    enabled: optional(kinds.boolean, 'Run the [hub](mercure.md). Unset, it runs once a key or `anonymous` is set.'),
+    publisher_jwt_key: optional(
+      kinds.jwtKey,
+      "The secret, or the public key in PEM, that checks publishers' tokens. Unset, nobody can publish over HTTP.",
+    ),
+    subscriber_jwt_key: optional(kinds.jwtKey, "The same for subscribers' tokens. Unset, it is the publishers' key."),
+    anonymous: key(kinds.boolean, false, 'Let anyone subscribe to public updates without a token.'),
+    cors_origins: key(
+      kinds.origins,
+      [],
+      'Other origins whose pages may use the hub. `"*"` allows all, without cookies.',
+    ),
+    heartbeat: key(
+      kinds.duration,
+      '15s',
+      'How often subscribers get a comment that keeps the stream open; 0 for never.',
+    ),
+  },
 };
 
 /** The keys of each [[worker]] block. */

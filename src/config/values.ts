@@ -4,6 +4,7 @@ import { homedir } from 'node:os';
 import { resolve } from 'node:path';
 import { parse as parseToml } from 'smol-toml';
 import { z } from 'zod';
+import { publicKeyOf } from './jwt-key.js';
 
 export interface Kind<T> {
   /** Completes "expected …". */
@@ -134,13 +135,16 @@ export interface WatchPattern {
 export const watchPatterns: Kind<WatchPattern[]> = {
   expected: 'true, a glob such as "src/**/*.php", or a list of globs',
   schema: (base) =>
-    z.preprocess(
-      (input) => (input === false ? [] : [input].flat()),
-      z.array(
-        z
-          .union([z.literal(true), line.regex(/^[^!]/)])
-          .transform((glob) => (glob === true ? { base } : { base, glob })),
+    structured(
+      z.preprocess(
+        (input) => (input === false ? [] : [input].flat()),
+        z.array(
+          z
+            .union([z.literal(true), line.regex(/^[^!]/)])
+            .transform((glob) => (glob === true ? { base } : { base, glob })),
+        ),
       ),
+      (text) => ({ true: true, false: false })[text] ?? text,
     ),
 };
 
@@ -206,4 +210,33 @@ export const iniSettings = kind(
 export const variables = kind(
   'a table of variables, such as { APP_ENV = "production" }',
   structured(z.record(z.string().regex(/^[^=\0]+$/), scalar)),
+);
+
+export const jwtKey = kind(
+  'a shared secret as text, or a public key in PEM: RSA of at least 2048 bits, P-256, P-384, P-521 or Ed25519',
+  z.string().refine((text) => {
+    try {
+      publicKeyOf(text);
+      return text.trim() !== '';
+    } catch {
+      return false;
+    }
+  }),
+);
+
+function readOrigin(text: string): string | undefined {
+  if (text === '*') return text;
+  return /^[a-z][\w+.-]*:\/\/[^/?#@*\s]+\/?$/i.test(text) && URL.canParse(text)
+    ? `${new URL(text).protocol}//${new URL(text).host}`
+    : undefined;
+}
+
+export const origins = kind(
+  'a list of origins with no path, such as ["https://example.com"], or ["*"]',
+  list(parsed(readOrigin)),
+);
+
+export const topic = kind(
+  'a topic of up to 500 characters that is neither "*" nor a template',
+  z.string().regex(/^(?!\*$)[^\p{Cc}{}]{1,500}$/u),
 );

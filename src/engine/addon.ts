@@ -43,6 +43,9 @@ export interface Addon {
   submit(requests: Buffer, size: number): void;
   acknowledge(id: number, size: number): void;
   abort(id: number): void;
+  answerCall(ticket: number, outcome: number, text: string): void;
+  recordWrites(): void;
+  writesUntil(path: string): number;
 }
 
 let addon: Addon | undefined;

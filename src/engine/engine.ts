@@ -1,5 +1,6 @@
 import { errorMessage, UserError } from '../errors.js';
 import { loadEngineAddon, type QueueState, type Variables } from './addon.js';
+import { callHost, type HostFunctions } from './host-calls.js';
 import { extensionDir, phpBinary } from './native-files.js';
 import { Pool, type PoolSize, type WorkerListener } from './pool.js';
 import { parseLine, type RunningScript } from './scoreboard.js';
@@ -40,6 +41,7 @@ export interface EngineListener {
   onCodeReset(ticket: number): void;
   /** From now on this process compiles every script for every request. */
   onOpcacheFull(): void;
+  functions: HostFunctions;
 }
 
 export interface Overdue {
@@ -126,6 +128,16 @@ export class Engine {
 
   finishReset(ticket: number): void {
     this.addon.finishReset(ticket);
+  }
+
+  /** Call it before any pool is added. */
+  recordWrites(): void {
+    this.addon.recordWrites();
+  }
+
+  /** When the last request that wrote to this real path ended: 0, a time, or Infinity. "" stands for any command. */
+  writesUntil(path: string): number {
+    return this.addon.writesUntil(path);
   }
 
   /** Threads start when requests wait for them, and end when they are idle. */
@@ -220,6 +232,11 @@ export class Engine {
         break;
       case EventType.opcacheFull:
         this.listener.onOpcacheFull();
+        break;
+      case EventType.hostCall:
+        void callHost(this.listener.functions, text, body).then((reply) =>
+          this.addon.answerCall(id, reply.outcome, reply.text),
+        );
         break;
       case EventType.poolStopped:
         this.pools[id]?.onStopped?.();

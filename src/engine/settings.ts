@@ -39,7 +39,7 @@ function isErrorLevels(value: string): boolean {
 }
 
 /**
- * The variables to add to PHP's environment. Those named _EPHPM_* are read by native/cli/startup.cc, so that a
+ * The variables to add to PHP's environment. Those named _EPHPM_* are read in native/cli/, so that a
  * script's PHP_BINARY child has the same settings as the script.
  */
 export function addedEnvironment(settings: PhpSettings): Variables {
@@ -50,8 +50,8 @@ export function addedEnvironment(settings: PhpSettings): Variables {
 
   // Tools in vendor/bin start with "#!/usr/bin/env php".
   const path = added.PATH ?? process.env.PATH ?? FALLBACK_PATH;
-  if (!path.split(delimiter).some((dir) => existsSync(join(dir, 'php')))) {
-    added.PATH = [path, dirname(phpBinary)].filter(Boolean).join(delimiter);
-  }
+  const isOnPath = (name: string): boolean => path.split(delimiter).some((dir) => existsSync(join(dir, name)));
+  if (!isOnPath('php')) added.PATH = [path, dirname(phpBinary)].filter(Boolean).join(delimiter);
+  if (!isOnPath('node')) added._EPHPM_NODE = process.execPath;
   return added;
 }

@@ -44,6 +44,7 @@ export const EventType = {
   workerFailed: 6,
   codeReset: 7,
   opcacheFull: 8,
+  hostCall: 9,
 } as const;
 
 const REQUEST_HEADER_SIZE = 24;

@@ -2,6 +2,7 @@ import { isatty } from 'node:tty';
 import { destination, type Logger, pino, stdTimeFunctions } from 'pino';
 import type { Settings } from '../config/schema.js';
 import { prettyLine } from './pretty.js';
+import { redactRunning, redactUrl } from './redact.js';
 
 export type { Logger };
 
@@ -35,6 +36,7 @@ export function createLogger({ level, format }: Settings['logging']): Logger {
     {
       level,
       base: { pid: process.pid },
+      serializers: { url: redactUrl, running: redactRunning },
       timestamp: stdTimeFunctions.isoTime,
       formatters: { level: (label) => ({ level: label }) },
     },

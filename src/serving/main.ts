@@ -6,6 +6,8 @@ import { Serving, tell } from './serving.js';
 
 let serving: Serving | undefined;
 let shutdownTimeoutMs = 0;
+/** Messages that come while modules are loading. */
+const early: Parameters<Serving['receive']>[] = [];
 
 function die(): void {
   process.kill(process.pid, 'SIGKILL');
@@ -14,7 +16,8 @@ function die(): void {
 async function start(message: Start): Promise<void> {
   shutdownTimeoutMs = message.config.server.shutdown_timeout;
   try {
-    serving = new Serving(message);
+    serving = new Serving(message, message.bus && (await import('./realtime.js')));
+    for (const one of early.splice(0)) serving.receive(...one);
     await serving.boot();
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
@@ -24,7 +27,8 @@ async function start(message: Start): Promise<void> {
 
 process.on('message', (message: ToServing, handle) => {
   if (message.type === 'start') void start(message);
-  else serving?.receive(message, handle as SocketHandle | undefined);
+  else if (serving) serving.receive(message, handle as SocketHandle | undefined);
+  else early.push([message, handle as SocketHandle | undefined]);
 });
 
 // Ctrl-C and systemd signal every process of the group, and the supervisor decides what follows.
@@ -35,5 +39,5 @@ process.on('SIGTERM', () => void tell({ type: 'replace-me', reason: 'it was sent
 process.on('disconnect', () => {
   if (!serving) die();
   setTimeout(die, shutdownTimeoutMs);
-  void serving?.drain(false);
+  serving?.onOrphaned();
 });

@@ -39,6 +39,16 @@ export class Pools {
     await Promise.all(this.workers.map(({ started }) => started));
   }
 
+  onRestart(): void {
+    for (const worker of this.workers) worker.onRestart();
+  }
+
+  /** Resolves when each worker has booted since the last restart, or has failed to. */
+  async rebooted(): Promise<true> {
+    await Promise.all(this.workers.map(({ rebooted }) => rebooted));
+    return true;
+  }
+
   get ready(): boolean {
     return this.workers.every(({ ready }) => ready);
   }

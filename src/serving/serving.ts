@@ -1,7 +1,9 @@
 import { documentRoot, phpSettings } from '../config/derived.js';
+import { hotReloadUrl, hubSettings, NO_HUB } from '../config/hub.js';
 import { cpuCount } from '../config/resources.js';
 import { preloadEngine } from '../engine/addon.js';
 import { Engine } from '../engine/engine.js';
+import { UserError } from '../errors.js';
 import { withAccessLog } from '../http/access-log.js';
 import { Dispatcher } from '../http/dispatcher.js';
 import { type Handler, HttpServer } from '../http/http-server.js';
@@ -9,11 +11,19 @@ import { withProbes } from '../http/probes.js';
 import { Site } from '../http/site.js';
 import { type SocketHandle, socketOf, stopReading } from '../http/socket-handles.js';
 import { createLogger } from '../logging/logger.js';
-import { type FromServing, LISTENER_FD, SCOREBOARD_FD, type Start, type ToServing } from '../supervisor/messages.js';
+import {
+  type FromServing,
+  LISTENER_FD,
+  type Question,
+  SCOREBOARD_FD,
+  type Start,
+  type ToServing,
+} from '../supervisor/messages.js';
 import { Capacity } from './capacity.js';
 import { Deadlines } from './deadlines.js';
 import { Pools } from './pools.js';
 import { dropPrivileges } from './privileges.js';
+import type { Realtime } from './realtime.js';
 
 const CHECK_EVERY_MS = 50;
 
@@ -28,25 +38,36 @@ export class Serving {
   private readonly pools: Pools;
   private readonly server: HttpServer;
   private readonly deadlines: Deadlines;
+  private readonly realtime: Realtime | undefined;
   private state: 'standing-by' | 'accepting' | 'replaced' | 'stopping' = 'standing-by';
 
-  constructor({ config, account, patient }: Start) {
+  constructor(
+    { config, account, patient, bus }: Start,
+    private readonly optional: typeof import('./realtime.js') | undefined,
+  ) {
     if (account) {
       preloadEngine();
       dropPrivileges(account, [documentRoot(config), config.php.ini_file, ...config.workers.map(({ file }) => file)]);
     }
     const log = createLogger(config.logging);
     const site = new Site(config);
-    const engine = new Engine(phpSettings(config), SCOREBOARD_FD, {
+    const hub = hubSettings(config);
+    this.realtime = optional && hub && bus && new optional.Realtime(config, hub, bus, tell, log);
+    const settings = phpSettings(config);
+    if (config.hot_reload.enabled) settings.env = { ...settings.env, FRANKENPHP_HOT_RELOAD: hotReloadUrl(config) };
+    const engine = new Engine(settings, SCOREBOARD_FD, {
+      functions: { mercure_publish: this.realtime?.publish ?? (() => Promise.reject(new UserError(NO_HUB))) },
       onLog: (level, message, sink, context) => log[level]({ source: 'php', ...sink?.describe(), context }, message),
       onCodeReset: (ticket) => void tell({ type: 'reset', ticket }),
       onOpcacheFull: () => void tell({ type: 'replace-me', reason: 'OPcache is full', urgent: false }),
     });
     this.engine = engine;
+    if (config.hot_reload.enabled) engine.recordWrites();
     this.pools = new Pools(config, patient, site, engine, log);
 
     const dispatcher = new Dispatcher(site, engine, this.pools.poolFor, config.server.max_body_size, log);
-    const handler: Handler = (request, response, connection) => dispatcher.handle(request, response, connection);
+    const ofSite: Handler = (request, response, connection) => dispatcher.handle(request, response, connection);
+    const handler = this.realtime?.before(ofSite) ?? ofSite;
     const logged = config.logging.access ? withAccessLog(handler, log) : handler;
     this.server = new HttpServer(
       withProbes(logged, () => this.whyNotReady()),
@@ -88,18 +109,38 @@ export class Serving {
         break;
       case 'restart':
         this.engine.restart();
+        this.pools.onRestart();
         void tell({ type: 'restarted' });
         break;
       case 'reset-done':
         this.engine.finishReset(message.ticket);
+        break;
+      case 'bus':
+        this.realtime?.bus.receive(message);
+        break;
+      case 'question':
+        void this.answer(message.ticket, message.question);
         break;
       case 'drain':
         void this.drain(message.handOver);
     }
   }
 
+  onOrphaned(): void {
+    this.realtime?.bus.close();
+    void this.drain(false);
+  }
+
+  private async answer(ticket: number, question: Question): Promise<void> {
+    const answer =
+      question.about === 'boot'
+        ? await this.pools.rebooted()
+        : this.optional?.findOwnWrites(this.engine, question.paths);
+    if (answer) await tell({ type: 'answer', ticket, answer });
+  }
+
   /** Ends this process once its requests have been answered. */
-  async drain(handOver: boolean): Promise<void> {
+  private async drain(handOver: boolean): Promise<void> {
     const draining = this.state === 'replaced' || this.state === 'stopping';
     if (this.state !== 'stopping') this.state = handOver ? 'replaced' : 'stopping';
     if (draining) return;
@@ -107,6 +148,7 @@ export class Serving {
     const { swept, closed } = this.server.drain(async (socket) => {
       if (this.state === 'replaced') await tell({ type: 'connection' }, stopReading(socket));
     });
+    this.realtime?.hub.drain();
     await swept;
     await tell({ type: 'draining' });
     await closed;

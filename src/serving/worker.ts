@@ -1,4 +1,5 @@
 import { basename } from 'node:path';
+import { isWatching } from '../config/derived.js';
 import type { Config } from '../config/load.js';
 import { poolSize } from '../config/resources.js';
 import { type WorkerConfig, workerScript } from '../config/workers.js';
@@ -26,6 +27,9 @@ export class Worker implements WorkerListener {
   /** Resolves when every thread has booted. If `patient`, also when a boot fails. */
   readonly started: Promise<void>;
   private settle: (error?: Error) => void = () => {};
+  /** Resolves at the first boot after a restart, whether it succeeds or not. */
+  rebooted = Promise.resolve();
+  private onRebooted: (() => void) | undefined;
   private readonly watching: boolean;
   private hasStarted = false;
   private failing = false;
@@ -41,7 +45,7 @@ export class Worker implements WorkerListener {
   ) {
     this.name = worker.name ?? basename(worker.file);
     this.script = workerScript(worker);
-    this.watching = config.watch.length > 0;
+    this.watching = isWatching(config);
     this.pool = engine.addWorkerPool({
       name: this.name,
       size: poolSize(config, worker.num),
@@ -70,7 +74,18 @@ export class Worker implements WorkerListener {
     return this.hasStarted && downMs < (this.failing ? FAILING_GRACE_MS : REBOOT_GRACE_MS);
   }
 
+  onRestart(): void {
+    if (this.onRebooted) return;
+    this.rebooted = new Promise((resolve) => {
+      this.onRebooted = () => {
+        this.onRebooted = undefined;
+        resolve();
+      };
+    });
+  }
+
   onReady(ready: number): void {
+    this.onRebooted?.();
     if (this.failing && !this.ready) this.log.info({ worker: this.name }, 'The worker has booted');
     this.lastSeenUp = performance.now();
     this.failing = false;
@@ -83,6 +98,7 @@ export class Worker implements WorkerListener {
       ? lastWords
       : `${NO_ERROR}${lastWords && ` It printed:\n${lastWords.trim()}`}`;
     this.failing = true;
+    this.onRebooted?.();
     this.log.error({ worker: this.name, attempt: failures }, `The worker failed to boot: ${reason}`);
     // Paths and messages are for the developer's eyes only.
     this.pool.refusal = this.watching

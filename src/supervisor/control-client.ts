@@ -2,10 +2,12 @@ import { closeSync, readFileSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { system } from '../engine/system.js';
 import { errorOf, UserError } from '../errors.js';
+import { realPathOrSame } from '../real-path.js';
 import {
   type ControlAnswer,
   type ControlCommand,
   type Instance,
+  isOpenToApplication,
   mayControl,
   SOCKET_PREFIX,
 } from './control-protocol.js';
@@ -16,22 +18,46 @@ export interface Supervisor {
   socketName: string;
 }
 
+export interface Described {
+  server: Supervisor;
+  /** Undefined if it does not answer us. */
+  instance: Instance | undefined;
+}
+
 const MAX_ANSWER_BYTES = 1 << 20;
+const DESCRIBE_TIMEOUT_MS = 3000;
 
 /** Every supervisor in this network namespace, whoever owns it. */
 export function listSupervisors(): Supervisor[] {
   const names = readFileSync('/proc/net/unix', 'latin1').match(new RegExp(`(?<=@)${SOCKET_PREFIX}[\\da-f]+$`, 'gm'));
-  return [...new Set(names)].flatMap((socketName) => {
-    try {
-      const fd = system().connectUnix(`\0${socketName}`);
-      const peer = system().peerOf(fd);
-      closeSync(fd);
-      return [{ ...peer, socketName }];
-    } catch {
-      // It has just ended.
-      return [];
-    }
-  });
+  return [...new Set(names)].flatMap((socketName) => supervisorAt(socketName) ?? []);
+}
+
+/** Undefined once it has ended. */
+export function supervisorAt(socketName: string): Supervisor | undefined {
+  try {
+    const fd = system().connectUnix(`\0${socketName}`);
+    const peer = system().peerOf(fd);
+    closeSync(fd);
+    return { ...peer, socketName };
+  } catch {
+    return undefined;
+  }
+}
+
+export function describeAll(servers: Supervisor[]): Promise<Described[]> {
+  return Promise.all(
+    servers.map(async (server) => ({
+      server,
+      instance: await command(server, 'describe', DESCRIBE_TIMEOUT_MS).catch(() => undefined),
+    })),
+  );
+}
+
+/** Whether `path` is its configuration file, or else one of its folders. */
+export function isFor(instance: Instance | undefined, path: string, isConfigFile: boolean): boolean {
+  const own = isConfigFile ? [instance?.configFile] : (instance?.dirs ?? []);
+  return own.some((one) => one !== undefined && realPathOrSame(one) === realPathOrSame(path));
 }
 
 /** Rejects with the server's own reason if the command fails. `timeoutMs` 0 waits as long as it takes. */
@@ -40,7 +66,7 @@ export async function command(
   name: ControlCommand,
   timeoutMs = 0,
 ): Promise<Instance> {
-  if (!mayControl(process.getuid?.(), uid))
+  if (!mayControl(process.getuid?.(), uid) && !(uid === 0 && isOpenToApplication(name)))
     throw new UserError(`The server with pid ${pid} belongs to another user. Try sudo.`);
   let answer: ControlAnswer;
   try {

@@ -1,10 +1,10 @@
-// How `ephpm reload` and `ephpm stop` reach a supervisor: one line of JSON each way, on an abstract Unix socket.
+// How commands and the PHP CLI reach a supervisor: one line of JSON each way, on an abstract Unix socket.
 // It needs no file, and goes with its process. Each side asks the kernel who the other is.
 import type { Failure } from '../errors.js';
 
 export const SOCKET_PREFIX = 'ephpm-control-';
 
-export type ControlCommand = 'describe' | 'reload' | 'stop';
+export type ControlCommand = 'describe' | 'reload' | 'stop' | { publish: unknown };
 
 export interface Instance {
   url: string;
@@ -18,4 +18,9 @@ export type ControlAnswer = { instance: Instance } | Failure;
 /** Root may command anyone's server; others only their own. */
 export function mayControl(commanderUid: number | undefined, ownerUid: number | undefined): boolean {
   return commanderUid === 0 || commanderUid === ownerUid;
+}
+
+/** These are also for server.user, whose queue workers and cron jobs are part of the application. */
+export function isOpenToApplication(command: ControlCommand): boolean {
+  return command === 'describe' || typeof command === 'object';
 }

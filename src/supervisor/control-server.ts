@@ -3,16 +3,27 @@ import { createServer } from 'node:net';
 import { system } from '../engine/system.js';
 import { failureOf, UserError } from '../errors.js';
 import { handleOf } from '../http/socket-handles.js';
-import { type ControlAnswer, type Instance, mayControl, SOCKET_PREFIX } from './control-protocol.js';
+import {
+  type ControlAnswer,
+  type ControlCommand,
+  type Instance,
+  isOpenToApplication,
+  mayControl,
+  SOCKET_PREFIX,
+} from './control-protocol.js';
 
 export interface Controlled {
+  /** Of server.user. */
+  readonly applicationUid: number | undefined;
   describe(): Instance;
+  publish(update: unknown): Promise<void>;
   reload(): Promise<void>;
   /** Resolves when the server has stopped. */
   stop(): Promise<void>;
 }
 
-const MAX_COMMAND_BYTES = 100;
+/** The largest update, with every character escaped. */
+const MAX_COMMAND_BYTES = 8 << 20;
 const COMMAND_TIMEOUT_MS = 5000;
 
 /** Listens until the process ends, and does not keep it alive. */
@@ -21,7 +32,8 @@ export function listenForCommands(target: Controlled): void {
   const server = createServer((socket) => {
     socket.unref().on('error', () => {});
     const peer = system().peerOf(handleOf(socket).fd);
-    if (!mayControl(peer.uid, process.getuid?.())) {
+    const isOwner = mayControl(peer.uid, process.getuid?.());
+    if (!isOwner && peer.uid !== target.applicationUid) {
       socket.destroy();
       return;
     }
@@ -30,9 +42,9 @@ export function listenForCommands(target: Controlled): void {
     socket.on('data', async function onData(text: string) {
       received += text;
       if (received.length > MAX_COMMAND_BYTES) socket.destroy();
-      if (socket.destroyed || !received.endsWith('\n')) return;
+      if (socket.destroyed || !text.endsWith('\n')) return;
       socket.off('data', onData).setTimeout(0);
-      socket.end(`${JSON.stringify(await answer(received.trim(), target))}\n`);
+      socket.end(`${JSON.stringify(await answer(received, isOwner, target))}\n`);
     });
   });
   server
@@ -41,11 +53,14 @@ export function listenForCommands(target: Controlled): void {
     .unref();
 }
 
-async function answer(command: string, target: Controlled): Promise<ControlAnswer> {
+async function answer(line: string, isOwner: boolean, target: Controlled): Promise<ControlAnswer> {
   try {
-    if (command === '"reload"') await target.reload();
-    else if (command === '"stop"') await target.stop();
-    else if (command !== '"describe"') throw new UserError('This server does not know that command.');
+    const command = JSON.parse(line) as ControlCommand;
+    if (!isOwner && !isOpenToApplication(command)) throw new UserError('The server belongs to another user. Try sudo.');
+    if (command === 'reload') await target.reload();
+    else if (command === 'stop') await target.stop();
+    else if (Object.hasOwn(Object(command), 'publish')) await target.publish((command as { publish: unknown }).publish);
+    else if (command !== 'describe') throw new UserError('This server does not know that command.');
     return { instance: target.describe() };
   } catch (error) {
     return failureOf(error);

@@ -1,9 +1,12 @@
 import type { Account } from '../config/account.js';
+import { isWatching } from '../config/derived.js';
 import type { Config } from '../config/load.js';
 import { errorMessage, UserError } from '../errors.js';
 import type { SocketHandle } from '../http/socket-handles.js';
 import type { Logger } from '../logging/logger.js';
+import type { Sequencer } from '../realtime/sequencer.js';
 import { CrashBackoff } from './crash-backoff.js';
+import type { Answers, Question } from './messages.js';
 import type { Release } from './pinned-paths.js';
 import { type Ending, type MessageListener, ServingProcess } from './serving-process.js';
 
@@ -12,6 +15,8 @@ export interface Setup {
   release(): Release;
   account: Account | undefined;
   log: Logger;
+  /** If a hub runs. */
+  sequencer: Sequencer | undefined;
 }
 
 /** A successor boots beside those it will replace; a member serves; a retiree finishes its requests. */
@@ -49,7 +54,7 @@ export class Fleet {
     return this.inTurn(async () => {
       const { config } = this.setup;
       const members = Array.from({ length: config.server.processes }, () =>
-        this.spawn(this.setup, 'member', config.watch.length > 0),
+        this.spawn(this.setup, 'member', isWatching(config)),
       );
       for (const member of members) member.send({ type: 'accept' });
       const [summary = {}] = await Promise.all(members.map(({ booted }) => booted));
@@ -76,6 +81,13 @@ export class Fleet {
   /** Resolves when every process will run fresh code for its next request. */
   async restart(): Promise<void> {
     await Promise.all([...this.roles.keys()].map((one) => one.ask({ type: 'restart' }, 'restarted')));
+  }
+
+  /** The answers of those that serve, or soon will. */
+  async askAll<Q extends Question>(question: Q, timeoutMs: number): Promise<Answers[Q['about']][]> {
+    const asked = [...this.withRole('member'), ...this.withRole('successor')];
+    const answers = await Promise.all(asked.map((one) => one.question(question, timeoutMs)));
+    return answers.filter((answer) => answer !== undefined);
   }
 
   async stop(): Promise<void> {
@@ -116,10 +128,11 @@ export class Fleet {
     this.timers.clear();
   }
 
-  private spawn({ release, account }: Setup, role: Role, patient: boolean): ServingProcess {
+  private spawn({ release, account, sequencer }: Setup, role: Role, patient: boolean): ServingProcess {
     if (this.state === 'stopping') throw new UserError('The server is stopping.');
     const { config, cwd } = release();
-    const one = new ServingProcess({ type: 'start', config, account, patient }, this.listenerFd, cwd, this.onMessage);
+    const start = { type: 'start', config, account, patient, bus: sequencer?.origin } as const;
+    const one = new ServingProcess(start, this.listenerFd, cwd, this.onMessage, sequencer);
     this.roles.set(one, role);
     void one.ended.then((ending) => this.onEnded(one, ending));
     return one;

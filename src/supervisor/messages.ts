@@ -1,6 +1,7 @@
 import type { Account } from '../config/account.js';
 import type { Config } from '../config/load.js';
 import type { Failure } from '../errors.js';
+import type { BusOrigin, FromSequencer, ToSequencer } from '../realtime/bus.js';
 
 /** Where a serving process finds what it inherits. */
 export const LISTENER_FD = 4;
@@ -13,10 +14,29 @@ export interface Start {
   account: Account | undefined;
   /** Keep trying, and answer 503 meanwhile, if a worker cannot boot. */
   patient: boolean;
+  /** If a hub runs. */
+  bus: BusOrigin | undefined;
+}
+
+/** Some of the paths that were asked about. */
+export interface OwnWrites {
+  byPhp: string[];
+  /** Changed during a request that ran a command. */
+  duringCommand: string[];
+}
+
+export type Question = { about: 'boot' } | { about: 'writes'; paths: string[] };
+
+export interface Answers {
+  /** Comes once each worker has booted since the last restart, or has failed to. */
+  boot: true;
+  writes: OwnWrites;
 }
 
 export type ToServing =
   | Start
+  | FromSequencer
+  | { type: 'question'; ticket: number; question: Question }
   | { type: 'accept' }
   /** With `handOver`, idle connections go to the supervisor instead of being closed. */
   | { type: 'drain'; handOver: boolean }
@@ -28,6 +48,8 @@ export type ToServing =
   | { type: 'reset-done'; ticket: number };
 
 export type FromServing =
+  | ToSequencer
+  | { type: 'answer'; ticket: number; answer: Answers[keyof Answers] }
   | { type: 'booted'; summary: object }
   | { type: 'failed'; failure: Failure }
   /** It accepts no more, and has handed over the connections that were idle. */

@@ -4,7 +4,8 @@ import { type RunningScript, readScoreboard } from '../engine/scoreboard.js';
 import { system } from '../engine/system.js';
 import { errorOf, UserError } from '../errors.js';
 import type { SocketHandle } from '../http/socket-handles.js';
-import type { FromServing, Start, ToServing } from './messages.js';
+import type { Sequencer } from '../realtime/sequencer.js';
+import type { Answers, FromServing, Question, Start, ToServing } from './messages.js';
 
 export interface Ending {
   /** A signal's name, or "exit code 1". */
@@ -28,9 +29,11 @@ export class ServingProcess {
   bootedAt: number | undefined;
   private readonly child: ChildProcess;
   private readonly awaited: { type: FromServing['type']; resolve(): void }[] = [];
+  private readonly questions = new Map<number, (answer?: unknown) => void>();
+  private lastTicket = 0;
   private killed = false;
 
-  constructor(start: Start, listenerFd: number, cwd: string, listener: MessageListener) {
+  constructor(start: Start, listenerFd: number, cwd: string, listener: MessageListener, sequencer?: Sequencer) {
     const scoreboard = system().createMemoryFile();
     const child = fork(new URL('../serving/main.js', import.meta.url), {
       cwd: existsSync(cwd) ? cwd : '/',
@@ -39,6 +42,8 @@ export class ServingProcess {
       stdio: ['ignore', 'inherit', 'inherit', 'ipc', listenerFd, scoreboard],
     });
     this.child = child;
+    this.send(start);
+    const link = sequencer?.attach((message, onSent) => child.connected && child.send(message, () => onSent?.()));
     this.ended = new Promise<string>((resolve) => {
       child.on('error', (error) => resolve(error.message));
       child.on('exit', (code, signal) => resolve(signal ?? `exit code ${code}`));
@@ -46,6 +51,8 @@ export class ServingProcess {
       const running = readScoreboard(scoreboard);
       closeSync(scoreboard);
       for (const { resolve } of this.awaited.splice(0)) resolve();
+      for (const settle of this.questions.values()) settle();
+      link?.detach();
       return { how, running, expected: this.killed || how === 'exit code 0' };
     });
 
@@ -59,6 +66,10 @@ export class ServingProcess {
         } else if (message.type === 'failed') {
           reject(errorOf(message.failure));
           this.kill();
+        } else if (message.type === 'bus') {
+          link?.receive(message);
+        } else if (message.type === 'answer') {
+          this.questions.get(message.ticket)?.(message.answer);
         } else if (message.type === 'kill-me') {
           this.kill();
         } else {
@@ -67,7 +78,6 @@ export class ServingProcess {
       });
       void this.ended.then(({ how }) => reject(new UserError(`The serving process ended during start-up (${how}).`)));
     });
-    this.send(start);
   }
 
   get pid(): number | undefined {
@@ -86,6 +96,21 @@ export class ServingProcess {
     return new Promise((resolve) => {
       this.awaited.push({ type: answer, resolve });
       setTimeout(resolve, ANSWER_TIMEOUT_MS).unref();
+    });
+  }
+
+  /** Resolves to undefined at its end, or a timeout. */
+  question<Q extends Question>(question: Q, timeoutMs: number): Promise<Answers[Q['about']] | undefined> {
+    const ticket = ++this.lastTicket;
+    this.send({ type: 'question', ticket, question });
+    return new Promise((resolve) => {
+      const settle = (answer?: unknown): void => {
+        clearTimeout(timer);
+        this.questions.delete(ticket);
+        resolve(answer as Answers[Q['about']] | undefined);
+      };
+      const timer = setTimeout(settle, timeoutMs).unref();
+      this.questions.set(ticket, settle);
     });
   }
 

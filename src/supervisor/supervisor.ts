@@ -1,5 +1,7 @@
 import { basename, dirname } from 'node:path';
 import { type Account, accountOf } from '../config/account.js';
+import { isWatching } from '../config/derived.js';
+import { hubSettings, NO_HUB } from '../config/hub.js';
 import type { Config } from '../config/load.js';
 import { ConfigError, errorMessage, UserError } from '../errors.js';
 import { createLogger } from '../logging/logger.js';
@@ -11,6 +13,7 @@ import { type Listener, openListener } from './listener.js';
 import { reapOrphans } from './orphans.js';
 import { claimPidFile } from './pid-file.js';
 import { pinPaths } from './pinned-paths.js';
+import { warnOfRisks } from './warnings.js';
 
 export interface SupervisorOptions {
   /** Called at the start and at each reload. */
@@ -32,7 +35,8 @@ export async function supervise(options: SupervisorOptions): Promise<void> {
   const account = accountToBecome(config, log);
   const releasePidFile = options.pidFile ? claimPidFile(options.pidFile) : undefined;
   try {
-    await new Supervisor(options, { config, release, account, log }, await openListener(config.server.listen)).run();
+    const setup = { config, release, account, log, sequencer: await sequencerFor(config, undefined) };
+    await new Supervisor(options, setup, await openListener(config.server.listen)).run();
   } finally {
     releasePidFile?.();
   }
@@ -45,6 +49,12 @@ function accountToBecome(config: Config, log: Setup['log']): Account | undefined
   if (uid !== 0 && account && account.uid !== uid)
     log.warn('server.user has no effect, because ephpm was not started as root.');
   return uid === 0 ? account : undefined;
+}
+
+/** One that exists is kept, so that its history outlives a reload. */
+async function sequencerFor(config: Config, existing: Setup['sequencer']): Promise<Setup['sequencer']> {
+  if (!hubSettings(config)) return undefined;
+  return existing ?? new (await import('../realtime/sequencer.js')).Sequencer();
 }
 
 class Supervisor implements Controlled {
@@ -85,6 +95,17 @@ class Supervisor implements Controlled {
     this.setup.log.info('Stopped');
   }
 
+  get applicationUid(): number | undefined {
+    return this.setup.account?.uid;
+  }
+
+  async publish(update: unknown): Promise<void> {
+    const { checkUpdate } = await import('../realtime/update.js');
+    const { config, sequencer } = this.setup;
+    if (!sequencer || !hubSettings(config)?.forApplication) throw new UserError(NO_HUB);
+    sequencer.publish(checkUpdate(update));
+  }
+
   describe(): Instance {
     const { file, projectDir, server } = this.setup.config;
     const root = server.document_root;
@@ -114,6 +135,7 @@ class Supervisor implements Controlled {
   }
 
   private async start(): Promise<void> {
+    warnOfRisks(this.setup.config, this.listener.url, this.setup.log);
     await this.watch();
     const summary = await this.fleet.start();
     this.setup.log.info({ url: this.listener.url, ...summary }, `ephpm ${version} is listening`);
@@ -128,9 +150,11 @@ class Supervisor implements Controlled {
         if (JSON.stringify(config.server[key]) === JSON.stringify(this.setup.config.server[key])) continue;
         throw new ConfigError(`server.${key} has changed, which needs a restart and not a reload.`);
       }
-      const setup = { ...this.setup, config, release, log: createLogger(config.logging) };
+      const sequencer = await sequencerFor(config, this.setup.sequencer);
+      const setup = { ...this.setup, config, release, sequencer, log: createLogger(config.logging) };
       const summary = await this.fleet.reload(setup);
       this.setup = setup;
+      warnOfRisks(config, this.listener.url, setup.log);
       await this.watch();
       setup.log.info(summary, 'Reloaded');
     } catch (error) {
@@ -141,15 +165,10 @@ class Supervisor implements Controlled {
   }
 
   private async watch(): Promise<void> {
-    const { config, log } = this.setup;
-    const stopOld = this.stopWatching;
-    const onChanged = (path: string): void => {
-      log.info({ path }, 'A file changed: restarting with fresh code');
-      void this.fleet.restart();
-    };
-    const listener = { onChanging: () => this.fleet.hold(), onChanged };
-    this.stopWatching =
-      config.watch.length > 0 ? await (await import('./watcher.js')).watchFiles(config, listener, log) : undefined;
+    const { setup, fleet, stopWatching: stopOld } = this;
+    this.stopWatching = isWatching(setup.config)
+      ? await (await import('./changes.js')).followChanges(setup, fleet)
+      : undefined;
     await stopOld?.();
     if (this.stopping) await this.stopWatching?.();
   }

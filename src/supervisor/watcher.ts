@@ -1,17 +1,27 @@
-import { existsSync, statSync } from 'node:fs';
+import { existsSync, type Stats, statSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import { watch } from 'chokidar';
 import picomatch from 'picomatch';
 import { documentRoot } from '../config/derived.js';
 import type { Config } from '../config/load.js';
+import type { WatchPattern } from '../config/values.js';
 import { errorMessage } from '../errors.js';
 import type { Logger } from '../logging/logger.js';
 
-export interface ChangeListener {
-  /** The first change of a burst. */
-  onChanging(): void;
-  /** The burst is over. `path` is the first file that changed. */
-  onChanged(path: string): void;
+export interface Change {
+  path: string;
+  effect: 'create' | 'modify' | 'destroy';
+  /** In milliseconds since 1970. */
+  time: number;
+  /** Stays the same when a file is renamed. */
+  identity: string | undefined;
+}
+
+export interface Watch {
+  patterns: WatchPattern[];
+  /** For a pattern with no glob. */
+  defaultGlob: string;
+  onChange(change: Change): void;
 }
 
 interface Target {
@@ -21,33 +31,26 @@ interface Target {
   deep: boolean;
 }
 
-const DEFAULT_GLOB = '**/*.{php,yaml,yml,twig,env}';
-/** Longer than the 50 ms in which chokidar reports only the first change to a file. */
-const QUIET_MS = 120;
-/** Requests wait during a burst, so an endless one is cut. */
-const LONGEST_BURST_MS = 3000;
-/** Dependencies, and what frameworks write while they run. Laravel keeps views of its own in views/vendor. */
+const EFFECTS: Record<string, Change['effect']> = {
+  add: 'create',
+  addDir: 'create',
+  change: 'modify',
+  unlink: 'destroy',
+  unlinkDir: 'destroy',
+};
+/** Dependencies, and what editors and frameworks write. Laravel keeps views of its own in views/vendor. */
 const SKIPPED =
-  /(?:^|\/)(?:(?<!views\/|lang\/)vendor|node_modules|\.git|bootstrap\/cache|storage\/(?:framework|logs)|(?:var|tmp|writable)\/(?:cache|logs?)|wp-content\/(?:cache|uploads))(?:\/|$)/;
+  /(?:^|\/)(?:(?<!views\/|lang\/)vendor|node_modules|\.git|\.idea|bootstrap\/cache|storage\/(?:framework|logs)|(?:var|tmp|writable)\/(?:cache|logs?)|wp-content\/(?:cache|uploads))(?:\/|$)/;
 
 /** Resolves, to a function that stops it, once every file is being watched. */
-export async function watchFiles(config: Config, listener: ChangeListener, log: Logger): Promise<() => Promise<void>> {
-  let burst: { path: string; started: number; timer: NodeJS.Timeout } | undefined;
-  const onChange = (path: string): void => {
-    if (burst) {
-      if (performance.now() - burst.started < LONGEST_BURST_MS) burst.timer.refresh();
-      return;
-    }
-    listener.onChanging();
-    const timer = setTimeout(() => {
-      burst = undefined;
-      listener.onChanged(path);
-    }, QUIET_MS);
-    burst = { path, started: performance.now(), timer };
-  };
-
+export async function watchFiles(
+  config: Config,
+  { patterns, defaultGlob, onChange }: Watch,
+  log: Logger,
+): Promise<() => Promise<unknown>> {
   let warned = false;
-  const targets = targetsOf(config);
+  const identities = new Map<string, string>();
+  const targets = targetsOf(config, patterns, defaultGlob);
   for (const { dir } of targets) if (!existsSync(dir)) log.warn(`The watched folder ${dir} does not exist.`);
   const watchers = targets.map(({ dir, matches, deep }) =>
     watch(dir, {
@@ -56,33 +59,42 @@ export async function watchFiles(config: Config, listener: ChangeListener, log: 
       atomic: false,
       ignorePermissionErrors: true,
       ...(!deep && { depth: 0 }),
-      ignored: (path, stats) =>
-        SKIPPED.test(relative(dir, path)) || (stats?.isFile() === true && !matches(relative(dir, path))),
+      ignored: (path, stats) => {
+        const isFile = stats?.isFile() === true;
+        if (SKIPPED.test(relative(dir, path)) || (isFile && !matches(relative(dir, path)))) return true;
+        // The only look that chokidar gives at the files that it starts with.
+        if (isFile) identities.set(path, identityOf(stats));
+        return false;
+      },
     })
-      .on('all', (_, path) => matches(relative(dir, path)) && onChange(path))
+      .on('all', (event, path, stats) => {
+        const effect = EFFECTS[event];
+        if (!effect || !matches(relative(dir, path))) return;
+        if (stats) identities.set(path, identityOf(stats));
+        onChange({ path, effect, time: Date.now(), identity: identities.get(path) });
+        if (effect === 'destroy') identities.delete(path);
+      })
       .on('error', (error) => {
         if (!warned) log.warn(`Some files cannot be watched: ${errorMessage(error)}`);
         warned = true;
       }),
   );
   await Promise.all(watchers.map((watcher) => new Promise<void>((ready) => watcher.once('ready', ready))));
-  return async () => {
-    clearTimeout(burst?.timer);
-    // Requests are being held for it.
-    if (burst) listener.onChanged(burst.path);
-    burst = undefined;
-    await Promise.all(watchers.map((watcher) => watcher.close()));
-  };
+  return () => Promise.all(watchers.map((watcher) => watcher.close()));
 }
 
-function targetsOf(config: Config): Target[] {
+function identityOf({ ino, mtimeMs }: Stats): string {
+  return `${ino}-${mtimeMs}`;
+}
+
+function targetsOf(config: Config, patterns: WatchPattern[], defaultGlob: string): Target[] {
   const targets = new Map<string, Target>();
   const add = (dir: string, glob: string): void => {
     targets.set(join(dir, glob), { dir, matches: picomatch(glob, { dot: true }), deep: /\/|\*\*/.test(glob) });
   };
-  for (const { base, glob } of config.watch) {
+  for (const { base, glob } of patterns) {
     if (glob === undefined) {
-      for (const dir of applicationDirs(config)) add(dir, DEFAULT_GLOB);
+      for (const dir of applicationDirs(config)) add(dir, defaultGlob);
       continue;
     }
     const parts = picomatch.scan(glob, { unescape: true });

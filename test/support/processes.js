@@ -41,9 +41,9 @@ export function ephpm(args, options) {
   return run([process.execPath, ephpmBin, ...args], options);
 }
 
-/** Resolves to the first truthy result of `check`. */
+/** Resolves to the first truthy result of `check`. PATIENCE, in milliseconds, makes a failing test give up sooner. */
 export async function eventually(check, what = String(check)) {
-  const deadline = Date.now() + 180_000;
+  const deadline = Date.now() + Number(process.env.PATIENCE ?? 180_000);
   for (;;) {
     const result = await check();
     if (result) return result;

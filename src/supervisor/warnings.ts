@@ -1,0 +1,20 @@
+import { hubSettings } from '../config/hub.js';
+import type { Config } from '../config/load.js';
+import type { Logger } from '../logging/logger.js';
+
+const LOCAL_URL = /^(unix:|http:\/\/(127(\.\d+){3}|\[(::1|::ffff:127[\d.]+)\]|([\w-]+\.)*localhost):\d+$)/i;
+/** RFC 7518 asks this of an HS256 key. */
+const SAFE_SECRET_BYTES = 32;
+
+/** Settings that are allowed, and that one may regret. */
+export function warnOfRisks(config: Config, url: string, log: Logger): void {
+  if (config.hot_reload.enabled && !LOCAL_URL.test(url)) {
+    log.warn(
+      { url },
+      'Hot reload is on, and the address is not loopback. It is for development: anyone who connects sees file names and boot errors.',
+    );
+  }
+  const { publisherKey, subscriberKey } = hubSettings(config) ?? {};
+  if ([publisherKey, subscriberKey].some((key) => key && Buffer.byteLength(key) < SAFE_SECRET_BYTES))
+    log.warn(`A Mercure key is shorter than ${SAFE_SECRET_BYTES} bytes, and could be guessed from any token.`);
+}
