@@ -218,3 +218,42 @@ test('a new script tag or a changed image reloads, and the answer to a form is n
   await sleep(300);
   equal(fetched.includes('/'), false);
 });
+
+test('editors, panes and forms keep their own state when a twin is put before them, or after debugging', async (t) => {
+  const page = (title, before = '') => `<?php function page() { ?><html lang="${title}"><h1>${title}</h1>${before}
+    <div contenteditable>editor</div><div data-frankenphp-hot-reload-preserve>kept</div>
+    <div class="pane" style="height: 50px; overflow: auto"><p style="height: 900px"></div>
+    <form action="/b"><input name="email"></form><?php }`;
+  const { page: tab, save, shows, until, loads } = await site(t, { files: { 'page.php': page('One') } });
+  await tab.fill('[contenteditable]', 'edited');
+  await tab.fill('[name=email]', 'me');
+  await tab.evaluate(
+    'document.querySelector(".pane").scrollTop = 500; document.documentElement.className = "dark"; sessionStorage.loads = 0',
+  );
+  const values = '[...document.querySelectorAll("input")].map((one) => one.value).join()';
+  const second = page('Two', '<div>banner</div><form action="/a"><input name="email"></form>');
+  save({ 'page.php': second });
+  await shows('Two');
+  deepEqual(
+    await tab.evaluate(`[document.body.innerText.trim().split(/\\s+/), ${values}, document.querySelector('.pane').scrollTop,
+      document.documentElement.lang, document.documentElement.className, document.querySelectorAll('[id]').length]`),
+    [['Two', 'banner', 'edited', 'kept'], ',me', 500, 'Two', 'dark', 0],
+  );
+
+  save({ 'page.php': '<?php function page() { header("Content-Type: text/plain"); echo "plain"; }' });
+  await tab.getByRole('dialog').getByText('plain').waitFor();
+  save({ 'page.php': '<?php function page() { var_dump(1); }' });
+  await tab.getByText('int(1)').waitFor();
+  save({ 'page.php': second });
+  await until(`${values} === ',me'`);
+  equal(await loads(), 0);
+});
+
+test('a save made while the server was stopped shows once it is back', async (t) => {
+  const { server, save, shows, styled } = await site(t);
+  await server.stop();
+  save({ 'page.php': template('Two'), 'style.css': style('rgb(2, 0, 0)') });
+  t.after((await serve({ dir: server.dir, args: ['--hot-reload', '--listen', String(server.port)] })).stop);
+  await shows('Two');
+  await styled('color', 'rgb(2, 0, 0)');
+});

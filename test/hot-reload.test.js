@@ -199,3 +199,29 @@ test('an address that is not loopback gets a warning', () => {
   for (const url of [...local, ...open]) warnOfRisks(config, url, { warn: (fields) => warned.push(fields.url) });
   deepEqual(warned, open);
 });
+
+test('saves count while a page that has run a command is still being made', async (t) => {
+  const server = await hot(t);
+  const slow = server.run("exec('true'); mark('ran'); wait_for('go');");
+  await marked(server, 'ran');
+  await sleep(50);
+  for (let i = 2; i < 7; i++) {
+    writeFiles(server.dir, { 'version.php': version(i) });
+    deepEqual(await server.nextFiles(), ['version.php']);
+  }
+  mark(server, 'go');
+  await slow;
+});
+
+test('the hub that it brings is open, unless [mercure] says otherwise', async (t) => {
+  for (const [env, status, published] of [
+    [{}, 200, 'urn:'],
+    [{ EPHPM_MERCURE__ANONYMOUS: 'false' }, 401, 'urn:'],
+    [{ EPHPM_MERCURE__ENABLED: 'false' }, 401, 'none'],
+  ]) {
+    const server = await hot(t, 'classic', { env });
+    equal((await server.send(`${HUB}?topic=*`, { method: 'HEAD' })).status, status);
+    const { text } = await server.run('try { echo mercure_publish("a"); } catch (RuntimeException) { echo "none"; }');
+    equal(text.slice(0, 4), published);
+  }
+});

@@ -1,6 +1,7 @@
 import { deepEqual, doesNotMatch, equal, match, ok, throws } from 'node:assert/strict';
 import { generateKeyPairSync } from 'node:crypto';
 import { test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { UnsecuredJWT } from 'jose';
 import { symfonyMercure } from '../dist/scripts/lib/third-party.js';
 import { loadConfig } from '../dist/src/config/load.js';
@@ -45,6 +46,8 @@ test('expired, unsigned and wrongly signed tokens get 401, and no token reaches 
   equal((await hub.publish({ topic: 'a' }, {})).status, 401);
   equal((await hub.publish({ topic: 'a', data: 'end' }, {}, `?authorization=${good}`)).status, 200);
   deepEqual(await watcher.until('end'), ['end']);
+  for (const joint of ['?authorization=', '%26authorization%3D'])
+    await hub.send(`${HUB}?topic=a${joint}${good}`, { method: 'HEAD' });
   await hub.run('error_log("last");', { path: `/?authorization=${good}` });
   await hub.logged(/^last$/);
   match(hub.output.stdout, /\?authorization=REDACTED/);
@@ -95,14 +98,26 @@ test('a private update reaches only those with the claim, live or from the histo
   equal((await hub.publish({ topic: 'a' }, bearer(await sign(EVERYTHING, { key: SUBSCRIBER_KEY })))).status, 401);
 });
 
-test('subscribing needs a token by default, and ends when that expires', async (t) => {
+test('subscribing needs a token by default, and ends with nothing lost when that expires', async (t) => {
   const hub = await serveHub(t, '');
   equal((await hub.subscribe({ topic: 'a' })).status, 401);
   const exp = Math.ceil(Date.now() / 1000) + 2;
   const stream = await hub.subscribe({ topic: 'a' }, bearer(await sign(EVERYTHING, { exp })));
   equal(stream.status, 200);
-  await stream.closed;
+  const sent = [];
+  while (!stream.response.closed) {
+    await sleep(Math.max(10, exp * 1000 - Date.now() - 50));
+    sent.push((await hub.publish({ topic: 'a', private: 'on', data: sent.length })).text);
+    await hub.publish({ topic: 'a', data: 'public' });
+  }
   ok(Date.now() >= exp * 1000);
+  const back = await hub.subscribe({ topic: 'a', lastEventID: stream.lastId }, bearer(await sign(EVERYTHING)));
+  await hub.publish({ topic: 'a', data: 'end' });
+  await back.until('end');
+  deepEqual(
+    [...stream.events, ...back.events].filter(({ data }) => /\d/.test(data)).map(({ id }) => id),
+    sent,
+  );
 });
 
 test('with no key, nobody publishes over HTTP', async (t) => {
@@ -128,6 +143,10 @@ test('a public key checks tokens of its own algorithm, and is never taken for a 
 
 test('a bad setting is refused without showing a key, and a short key gets a warning', async (t) => {
   const load = (toml) => () => loadConfig({ cwd: tempDir({ 'ephpm.toml': `[mercure]\n${toml}` }), env: {} });
+  throws(
+    load('publisher_jwt_key = "hush"\nheartbeat = 15 s'),
+    ({ message }) => /:3: invalid TOML/.test(message) && !/hush/.test(message),
+  );
   throws(load('enabled = true'), /ephpm.toml:2: nobody could subscribe/);
   throws(load('publisher_jwt_key = "-----BEGIN hush"'), /must be a shared secret.*Ed25519\.$/);
   throws(load('publisher_jwt_key = ""'), /must be a shared secret/);

@@ -165,9 +165,18 @@ test("the CLI publishes to its project's server, from forks and from another fol
   });
   const { stdout } = await ephpm(['php', `${hub.dir}/bin/console`], { cwd: tempDir() });
   match(stdout, /^firstValueError: /);
-  await ephpm(['php', '--config', `${hub.dir}/ephpm.toml`, '-r', 'mercure_publish("a", "by config");'], {
-    env: { PATH: '/nowhere' },
-  });
+  await ephpm(
+    [
+      'php',
+      '--config',
+      `${hub.dir}/ephpm.toml`,
+      '-r',
+      'fclose(STDOUT); ignore_user_abort(true); mercure_publish("b"); echo "noise"; mercure_publish("a", "by config");',
+    ],
+    {
+      env: { PATH: '/nowhere' },
+    },
+  );
   await hub.run(`exec(PHP_BINARY . ' -r "mercure_publish(\\'a\\', \\'end\\');"');`);
   deepEqual(await stream.until('end'), ['parent', 'child', '\x01'.repeat(1 << 20), 'by config', 'end']);
 });

@@ -145,3 +145,28 @@ test('a watched folder that does not exist gets a warning', async (t) => {
   const { worker } = await watching(t, { args: ['--watch', 'scr/**/*.php'] });
   equal((await worker.logged(/watched folder .*scr does not exist/)).level, 'warn');
 });
+
+test('a save leaves untouched dependencies compiled, and opcache_reset() does not', async (t) => {
+  const dir = tempDir({
+    'index.php': `<?php
+      $cached = fn ($name) => (int) opcache_is_script_cached(__DIR__ . "/vendor/$name/a.php");
+      echo $cached('kept'), $cached('edited'), $cached('swapped');
+      foreach (['kept', 'edited', 'swapped'] as $name) require __DIR__ . "/vendor/$name/a.php";`,
+    'reset.php': '<?php opcache_reset();',
+    'php.ini': 'opcache.validate_timestamps=0\nopcache.file_update_protection=0',
+    ...Object.fromEntries(
+      ['kept', 'edited', 'swapped/', 'swapped/new'].map((name) => [`vendor/${name}/a.php`, ' old']),
+    ),
+    'vendor/swapped/new/a.php': ' new',
+  });
+  await sleep(2100);
+  const server = await serve({ dir, args: ['--watch'] });
+  t.after(server.stop);
+  equal(await server.text('/'), '000 old old old');
+  renameSync(join(dir, 'vendor/swapped/new/a.php'), join(dir, 'vendor/swapped/a.php'));
+  writeFiles(dir, { 'vendor/edited/a.php': ' new', 'saved.php': '' });
+  await server.logged(/A file changed/);
+  equal(await server.text('/'), '100 old new new');
+  await server.send('/reset.php');
+  equal(await server.text('/'), '000 old new new');
+});

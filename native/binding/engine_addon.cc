@@ -122,8 +122,8 @@ void Hold(const Napi::CallbackInfo& /*info*/) {
   for (const auto& pool : TheEngine().pools()) pool->Hold();
 }
 
-void Restart(const Napi::CallbackInfo& /*info*/) {
-  MarkCodeStale();
+void Restart(const Napi::CallbackInfo& info) {
+  MarkCodeStale(info[0].As<Napi::Boolean>());
   Activity::AbandonBoots();
   for (const auto& pool : TheEngine().pools()) pool->Restart();
 }

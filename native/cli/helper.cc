@@ -49,7 +49,8 @@ const std::string first_folder = [] {
 UniqueFd StartHelper() {
   std::array<int, 2> ends = {};
   if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()) != 0) return UniqueFd();
-  UniqueFd ours(ends[0]);
+  // A daemon may have closed its stdout, and would echo into this.
+  UniqueFd ours(fcntl(UniqueFd(ends[0]).get(), F_DUPFD_CLOEXEC, kHelperFd));
   const UniqueFd theirs(ends[1]);
   const std::string program =
       (std::filesystem::path(sapi_module.executable_location) / "../../../../dist/src/cli/host-helper.js")

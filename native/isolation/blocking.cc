@@ -7,6 +7,7 @@
 #include <csignal>
 
 #include "isolation/interpose.h"
+#include "isolation/own_writes.h"
 
 namespace ephpm {
 namespace {
@@ -36,7 +37,9 @@ pid_t Waitpid(pid_t pid, int* status, int options) {
     // children.cc gives each command a process group, so that a whole pipeline can be ended.
     if (kill(-pid, SIGKILL) != 0) kill(pid, SIGKILL);
   }
-  return wait4(pid, status, options, nullptr);
+  const pid_t ended = wait4(pid, status, options, nullptr);
+  if (ended > 0) NoteCommandEnded();
+  return ended;
 }
 }
 

@@ -58,6 +58,11 @@ bool MakeRoom() {
   return records.size() < kMaxPaths;
 }
 
+void End(const std::string& path) {
+  Record& record = records[path];
+  record = {record.running - 1, Now()};
+}
+
 }  // namespace
 
 void RecordOwnWrites() { recording = true; }
@@ -69,13 +74,16 @@ void NoteOwnWrite(const char* path) {
   if (MakeRoom() && of_this_request.insert(key).second) records[key].running++;
 }
 
+void NoteCommandEnded() {
+  if (!recording || of_this_request.erase("") == 0) return;
+  const std::lock_guard lock(mutex);
+  End("");
+}
+
 void EndOwnWrites() {
   if (!recording) return;
   const std::lock_guard lock(mutex);
-  for (const std::string& path : of_this_request) {
-    Record& record = records[path];
-    record = {record.running - 1, Now()};
-  }
+  for (const std::string& path : of_this_request) End(path);
   of_this_request.clear();
 }
 

@@ -10,6 +10,8 @@ void RecordOwnWrites();
 
 // For PHP threads, before the change is made. A child process may write anything, and counts as the path "".
 void NoteOwnWrite(const char* path);
+// A child process of the calling thread has ended.
+void NoteCommandEnded();
 // The calling thread's script or request is over.
 void EndOwnWrites();
 

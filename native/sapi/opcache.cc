@@ -1,6 +1,7 @@
 #include "sapi/opcache.h"
 
 #include <fcntl.h>
+#include <sys/stat.h>
 
 #include <atomic>
 #include <condition_variable>
@@ -16,6 +17,8 @@ namespace ephpm {
 namespace {
 
 std::atomic<uint32_t> wanted_version = 0;
+std::atomic<bool> dependencies_are_stale = false;
+const time_t process_start = time(nullptr);
 thread_local uint32_t thread_version = 0;
 // Held while scripts are invalidated, so that no request starts on half of them. Protects cache_version.
 std::mutex invalidating;
@@ -51,7 +54,19 @@ void CallOpcache(const char* name, zval* result, uint32_t count, zval* arguments
   SG(request_info).path_translated = script;
 }
 
-void InvalidateAllScripts() {
+// Inside a vendor folder, with neither it nor a folder on its way changed since before it can have been cached.
+bool IsUntouchedDependency(std::string path) {
+  const size_t vendor = path.find("/vendor/");
+  if (vendor == std::string::npos) return false;
+  for (; path.size() > vendor; path.resize(path.rfind('/'))) {
+    struct stat status = {};
+    if (lstat(path.c_str(), &status) != 0 || status.st_ctime >= process_start - 1) return false;
+  }
+  return true;
+}
+
+void InvalidateScripts() {
+  const bool all = dependencies_are_stale.exchange(false);
   zval status;
   CallOpcache("opcache_get_status", &status, 0, nullptr);
   const zval* scripts =
@@ -59,6 +74,7 @@ void InvalidateAllScripts() {
   if (scripts != nullptr) {
     zend_string* path = nullptr;
     ZEND_HASH_FOREACH_STR_KEY(Z_ARRVAL_P(scripts), path) {
+      if (!all && IsUntouchedDependency(ZSTR_VAL(path))) continue;
       zval arguments[2];
       ZVAL_STR(&arguments[0], path);
       ZVAL_TRUE(&arguments[1]);
@@ -90,7 +106,7 @@ ZEND_NAMED_FUNCTION(Reset) {
   if (!zend_ini_parse_bool(
           static_cast<zend_ini_entry*>(zend_hash_str_find_ptr(EG(ini_directives), ZEND_STRL("opcache.enable")))->value))
     RETURN_FALSE;
-  MarkCodeStale();
+  MarkCodeStale(/*keep_dependencies=*/false);
   // A worker that calls this as it boots would restart itself for ever.
   Exchange* exchange = Exchange::Active();
   if (exchange != nullptr && exchange->job() != nullptr) AnnounceReset();
@@ -127,7 +143,10 @@ void ForbidOpcacheRestart() {
   }
 }
 
-void MarkCodeStale() { wanted_version++; }
+void MarkCodeStale(bool keep_dependencies) {
+  if (!keep_dependencies) dependencies_are_stale = true;
+  wanted_version++;
+}
 
 void FinishCodeReset(uint32_t ticket) {
   const std::lock_guard lock(reset_mutex);
@@ -157,7 +176,7 @@ void ForgetStaleCode() {
   thread_version = wanted_version;
   volatile bool bailed_out = false;
   if (std::exchange(cache_version, thread_version) != thread_version) {
-    zend_try { InvalidateAllScripts(); }
+    zend_try { InvalidateScripts(); }
     zend_catch { bailed_out = true; }
     zend_end_try();
   }

@@ -13,8 +13,9 @@ void ForbidOpcacheRestart();
 // Makes opcache_reset() invalidate every script instead. Call just before PHP starts; `outbox` must outlive it.
 void TakeOverOpcacheReset(Outbox& outbox);
 
-// Every script that is cached now will be compiled again. For any thread.
-void MarkCodeStale();
+// Every script that is cached now will be compiled again, or with `keep_dependencies` all but the unchanged ones in
+// vendor folders, whose old copies would fill the cache within ten saves. For any thread.
+void MarkCodeStale(bool keep_dependencies);
 
 // Lets the opcache_reset() of a kCodeReset event return.
 void FinishCodeReset(uint32_t ticket);

@@ -34,11 +34,11 @@ async function findServer(): Promise<Supervisor> {
   for (const path of wanted) {
     // Any user can run a server that claims the folder, and would be sent private updates.
     const trusted = [0, process.getuid?.(), statSync(path, { throwIfNoEntry: false })?.uid];
-    const [first, second] = servers.filter(
-      ({ server, instance }) => trusted.includes(server.uid) && isFor(instance, path, Boolean(config)),
-    );
+    const found = servers.filter(({ instance }) => isFor(instance, path, Boolean(config))).map(({ server }) => server);
+    const [first, second] = found.filter(({ uid }) => trusted.includes(uid));
     if (second) throw new UserError(`several servers are running for ${path}. Name one with --config`);
-    if (first) return first.server;
+    if (first) return first;
+    if (found[0]) throw new UserError(`the server for ${path} belongs to uid ${found[0].uid}. Run this as that user`);
   }
   throw new UserError(`no Mercure hub is running, because no ephpm is serving ${wanted[0]}`);
 }

@@ -6,6 +6,8 @@ import { keys, schema, workerSchema } from './schema.js';
 import { readText } from './text-file.js';
 import { isTable } from './values.js';
 
+const MAY_HOLD_SECRET = /(?:key|secret|pass(?:word)?|token)\W*=|:\/\/\S*@/i;
+
 /** `name` is what messages call the file. Unknown keys are added to `faults`. */
 export function readConfigFile(
   path: string,
@@ -53,7 +55,9 @@ function parseFile(text: string, name: string): Record<string, unknown> {
     const unquoted =
       /^[^=#]+=\s*[^\s"'[{]/.test(text.split('\n')[error.line - 1] ?? '') && !/redefine/.test(cause ?? '');
     const hint = unquoted ? ' Text needs straight quotes, as in listen = "127.0.0.1:8080".' : '';
-    throw new ConfigError(`${name}:${error.line}: invalid TOML: ${cause}.${hint}\n${error.codeblock.trimEnd()}`);
+    // The message goes to the log when a reload fails.
+    const excerpt = MAY_HOLD_SECRET.test(text) ? '' : `\n${error.codeblock.trimEnd()}`;
+    throw new ConfigError(`${name}:${error.line}: invalid TOML: ${cause}.${hint}${excerpt}`);
   }
 }
 

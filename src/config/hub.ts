@@ -2,7 +2,7 @@
 import type { Settings } from './schema.js';
 
 export const HUB_PATH = '/.well-known/mercure';
-export const NO_HUB = 'no Mercure hub is configured. Add a [mercure] section to ephpm.toml';
+export const NO_HUB = 'no Mercure hub is configured. Set mercure.anonymous or mercure.publisher_jwt_key';
 
 export interface HubSettings {
   publisherKey: string | undefined;
@@ -18,7 +18,7 @@ export interface HubSettings {
 
 /** Whether anyone could subscribe or publish. */
 export function hasAccessRule({ publisher_jwt_key, subscriber_jwt_key, anonymous }: Settings['mercure']): boolean {
-  return publisher_jwt_key !== undefined || subscriber_jwt_key !== undefined || anonymous;
+  return publisher_jwt_key !== undefined || subscriber_jwt_key !== undefined || anonymous === true;
 }
 
 /** Undefined if no hub runs. */
@@ -29,7 +29,7 @@ export function hubSettings({ mercure, hot_reload }: Settings): HubSettings | un
   return {
     publisherKey: forApplication ? mercure.publisher_jwt_key : undefined,
     subscriberKey: forApplication ? (mercure.subscriber_jwt_key ?? mercure.publisher_jwt_key) : undefined,
-    anonymous: forApplication && (mercure.anonymous || !configured),
+    anonymous: forApplication && (mercure.anonymous ?? !configured),
     openTopic: hot_reload.enabled ? hot_reload.topic : undefined,
     forApplication,
     corsOrigins: mercure.cors_origins,

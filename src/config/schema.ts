@@ -105,7 +105,7 @@ export const schema = {
       "The secret, or the public key in PEM, that checks publishers' tokens. Unset, nobody can publish over HTTP.",
     ),
     subscriber_jwt_key: optional(kinds.jwtKey, "The same for subscribers' tokens. Unset, it is the publishers' key."),
-    anonymous: key(kinds.boolean, false, 'Let anyone subscribe to public updates without a token.'),
+    anonymous: optional(kinds.boolean, '`true` lets anyone subscribe to public updates without a token.'),
     cors_origins: key(
       kinds.origins,
       [],

@@ -30,7 +30,7 @@ export interface Addon {
   addClassicPool(threads: number, env: Variables): number;
   addWorkerPool(threads: number, env: Variables, bootRequest: Buffer, maxRequests: number): number;
   hold(): void;
-  restart(): void;
+  restart(keepDependencies: boolean): void;
   finishReset(ticket: number): void;
   resizePool(pool: number, threads: number): void;
   /** A limit of 0 is none. */

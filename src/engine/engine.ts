@@ -122,8 +122,8 @@ export class Engine {
   }
 
   /** Every request that starts from now on runs freshly compiled code, in a freshly booted worker. */
-  restart(): void {
-    this.addon.restart();
+  restart(keepDependencies: boolean): void {
+    this.addon.restart(keepDependencies);
   }
 
   finishReset(ticket: number): void {

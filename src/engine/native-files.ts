@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { errorMessage, UserError } from '../errors.js';
 
-// The variable is for `npm run test:sanitize`.
+// The variable is for the sanitizer run, the benchmark and the training of an optimised build.
 const nativeDir = process.env._EPHPM_NATIVE_DIR ?? fileURLToPath(new URL('../../../build/native', import.meta.url));
 const setupScript = fileURLToPath(new URL('../../../scripts/setup', import.meta.url));
 

@@ -9,7 +9,7 @@ import { payloadOf } from './payload.js';
 /** A worker that takes longer is announced anyway. The browser's request then waits for it. */
 const BOOT_TIMEOUT_MS = 30_000;
 const ANSWER_TIMEOUT_MS = 2000;
-/** An echo is a new file, or one of the last update's, written this soon after it while a request ran a command. */
+/** An echo is a new file, or one of the last update's, written this soon after it while PHP ran a command. */
 const ECHO_MS = 5000;
 const MAX_ECHOES = 2;
 

@@ -1,12 +1,12 @@
-const MAY_HOLD_TOKEN = /authorization=|[?&][^=&]*%/i;
+/** Each letter may be percent-encoded. */
+const TOKEN = new RegExp(
+  `(${[...'authorization='].map((letter) => `(?:${letter}|%${letter.charCodeAt(0).toString(16)})`).join('')})[^&]*`,
+  'gi',
+);
 
-/** A Mercure token may come in the query. */
+/** A Mercure token may come in the query, even in one that was put together wrongly. */
 export function redactUrl(url: string): string {
-  if (!url.includes('?') || !MAY_HOLD_TOKEN.test(url)) return url;
-  return url.replace(/([?&])([^?=&]*)=[^&]*/g, (pair, mark: string, name: string) => {
-    const decoded = name.replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)));
-    return decoded.toLowerCase().endsWith('authorization') ? `${mark}${name}=REDACTED` : pair;
-  });
+  return url.replace(TOKEN, '$1REDACTED');
 }
 
 export function redactRunning(running: { url: string }[]): { url: string }[] {

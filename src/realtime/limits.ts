@@ -17,7 +17,7 @@ export const HISTORY_BYTES = 16 << 20;
 export const BUS_WINDOW_BYTES = 4 << 20;
 export const MAX_UNCONFIRMED_BYTES = 64 << 20;
 
-/** A subscriber is dropped when it is this far behind, and has read nothing for this long. */
+/** A subscriber is dropped when it is this far behind, and its socket has stayed full for this long. */
 export const BACKLOG_BYTES = 1 << 20;
 export const BACKLOG_PATIENCE_MS = 2000;
 /** Of a process's connections. The rest is left to the site. */

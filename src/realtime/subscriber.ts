@@ -40,6 +40,8 @@ export class Subscriber {
     this.lastOffered = entry.position;
     if (!this.maySee(entry)) return;
     if (this.lag) this.lag.bytes += entry.size;
+    // It gets this one when it comes back with a new token.
+    else if (this.expired) this.fallBehind(entry.position);
     else if (!this.send(entry)) this.fallBehind(entry.position + 1);
   }
 
@@ -61,12 +63,15 @@ export class Subscriber {
 
   /** The client will connect again, and get what it has missed. Offer it nothing after this. */
   close(): void {
-    if (this.lag) this.response.destroy();
-    else this.response.end(this.hasId ? '' : `id: ${this.history.cursorAt(this.history.end)}\n\n`);
+    const { response, history, lag } = this;
+    if (response.writableLength > 0)
+      setTimeout(() => response.destroy(), this.stalled ? 0 : BACKLOG_PATIENCE_MS).unref();
+    this.lag = undefined;
+    response.end(this.hasId ? '' : `id: ${history.cursorAt(lag?.next ?? history.end)}\n\n`);
   }
 
   private maySee({ update }: Entry): boolean {
-    return !update.private || (!this.expired && matchesAny(this.rights.selectors ?? [], update.topics));
+    return !update.private || matchesAny(this.rights.selectors ?? [], update.topics);
   }
 
   /** False if the socket is full. */
@@ -82,7 +87,7 @@ export class Subscriber {
 
   private readonly resume = (): void => {
     const { lag, history, response } = this;
-    if (!lag || response.destroyed || response.writableNeedDrain) return;
+    if (!lag || this.expired || response.destroyed || response.writableNeedDrain) return;
     lag.since = performance.now();
     while (lag.next < history.end) {
       const entry = history.at(lag.next);

@@ -83,6 +83,7 @@ export class Subscribers implements BusListener {
       if (stalled) dropped++;
       if (stalled || expired) this.close(subscriber);
     }
-    if (dropped > 0) this.log.warn({ count: dropped }, 'Dropped subscribers that were not reading their updates.');
+    if (dropped > 0)
+      this.log.warn({ count: dropped }, 'Dropped subscribers that were not reading their updates fast enough.');
   }
 }

@@ -108,7 +108,7 @@ export class Serving {
         this.engine.hold();
         break;
       case 'restart':
-        this.engine.restart();
+        this.engine.restart(message.keepDependencies);
         this.pools.onRestart();
         void tell({ type: 'restarted' });
         break;

@@ -19,7 +19,7 @@ export async function followChanges({ config, log, sequencer }: Setup, fleet: Fl
       const { code } = burst;
       if (code !== undefined) {
         log.info({ path: code }, 'A file changed: restarting with fresh code');
-        void fleet.restart();
+        void fleet.restart(true);
       }
       announcer?.announce(burst);
     },

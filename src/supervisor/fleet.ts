@@ -79,8 +79,8 @@ export class Fleet {
   }
 
   /** Resolves when every process will run fresh code for its next request. */
-  async restart(): Promise<void> {
-    await Promise.all([...this.roles.keys()].map((one) => one.ask({ type: 'restart' }, 'restarted')));
+  async restart(keepDependencies = false): Promise<void> {
+    await Promise.all([...this.roles.keys()].map((one) => one.ask({ type: 'restart', keepDependencies }, 'restarted')));
   }
 
   /** The answers of those that serve, or soon will. */

@@ -21,7 +21,7 @@ export interface Start {
 /** Some of the paths that were asked about. */
 export interface OwnWrites {
   byPhp: string[];
-  /** Changed during a request that ran a command. */
+  /** Changed no later than the end of the last command that PHP ran. */
   duringCommand: string[];
 }
 
@@ -43,8 +43,8 @@ export type ToServing =
   /** Comes with a socket handle. */
   | { type: 'connection' }
   | { type: 'hold' }
-  /** Answered with 'restarted'. */
-  | { type: 'restart' }
+  /** Answered with 'restarted'. With `keepDependencies`, unchanged scripts in vendor folders stay compiled. */
+  | { type: 'restart'; keepDependencies: boolean }
   | { type: 'reset-done'; ticket: number };
 
 export type FromServing =

@@ -2,6 +2,7 @@
 (() => {
   const RELAY = 'ephpm:changes';
   const RETRY_MS = 500;
+  const UNKNOWN_CHANGES = JSON.stringify([{ path_name: '*.css' }, { path_name: '*.php' }]);
   /** Refusals in a row after which the server is taken to run without hot reload. */
   const MAX_REFUSALS = 20;
 
@@ -24,28 +25,33 @@
     if (document.readyState === 'loading') document.addEventListener('readystatechange', take, { once: true });
     else take();
   });
-  const page = { canMorph: method === 'GET', isError: Number(status) >= 400, serverHead };
+  const rootAttributes = new Map([...document.documentElement.attributes].map(({ name, value }) => [name, value]));
+  const page = { canMorph: method === 'GET', isError: Number(status) >= 400, serverHead, rootAttributes };
   const updater = import(new URL('updater.js', script.src).href).then(
     ({ Updater }: typeof import('./updater.js')) => new Updater(page),
+    () => undefined,
   );
 
   function onChanges(data: string): void {
     window.dispatchEvent(new CustomEvent(RELAY, { detail: data }));
     if (pageListens) return;
-    updater.then(
-      (ready) => ready.apply(data),
-      () => location.reload(),
-    );
+    void updater.then((ready) => (ready ? ready.apply(data) : location.reload()));
   }
 
   // A browser has six connections for a host, so a hidden tab gives its own up, and catches up when it is shown.
   function connect(): void {
     source?.close();
     if (document.hidden || refusals >= MAX_REFUSALS || (pageListens && window.length === 0)) return;
-    const own = new Native(`${hubUrl}&lastEventID=${encodeURIComponent(lastId)}`);
+    const url = `${hubUrl}&lastEventID=${encodeURIComponent(lastId)}`;
+    const isFirst = source === undefined;
+    const own = new Native(url);
     source = own;
-    own.onopen = () => {
+    own.onopen = async () => {
       refusals = 0;
+      if (isFirst) return;
+      // An EventSource does not show the header that tells of a server that was stopped meanwhile.
+      const answer = await fetch(url, { method: 'HEAD' }).catch(() => undefined);
+      if (answer?.headers.get('Last-Event-ID') === 'earliest') onChanges(UNKNOWN_CHANGES);
     };
     own.onmessage = ({ data, lastEventId }: MessageEvent<string>) => {
       lastId = lastEventId;

@@ -3,15 +3,19 @@
 type Field = HTMLInputElement | HTMLTextAreaElement | HTMLSelectElement;
 type Restore = (field: Field) => void;
 
+/** For fields that a morph has removed, as a var_dump() and an exit do, until they are back. */
+const absent = new Map<string, Restore[]>();
+
 export function keepingFields(change: () => void): void {
-  const restores = new Map<string, Restore[]>();
-  for (const [key, field] of fieldsByKey())
-    restores.set(
-      key,
-      [rememberValue(field), rememberFocus(field)].filter((one) => one !== undefined),
-    );
+  for (const [key, field] of fieldsByKey()) {
+    const restores = [rememberValue(field), rememberFocus(field)].filter((one) => one !== undefined);
+    if (restores.length > 0) absent.set(key, restores);
+  }
   change();
-  for (const [key, field] of fieldsByKey()) for (const restore of restores.get(key) ?? []) restore(field);
+  for (const [key, field] of fieldsByKey()) {
+    for (const restore of absent.get(key) ?? []) restore(field);
+    absent.delete(key);
+  }
 }
 
 function fieldsByKey(): Map<string, Field> {
@@ -19,12 +23,9 @@ function fieldsByKey(): Map<string, Field> {
   const counts = new Map<string, number>();
   for (const field of document.querySelectorAll<Field>('input, textarea, select')) {
     const choice = isChoice(field) ? field.getAttribute('value') : '';
-    const name = JSON.stringify([
-      field.form?.getAttribute('id'),
-      field.name || field.id,
-      choice,
-      field.type === 'file',
-    ]);
+    // A query in the action may hold a token that is new each time.
+    const form = ['id', 'name', 'action'].map((name) => field.form?.getAttribute(name)?.split('?')[0]).find(Boolean);
+    const name = JSON.stringify([form, field.name || field.id, choice, field.type === 'file']);
     counts.set(name, (counts.get(name) ?? 0) + 1);
     fields.set(`${field.tagName}${name}${counts.get(name)}`, field);
   }

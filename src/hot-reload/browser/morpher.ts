@@ -1,16 +1,18 @@
+import { anchored, PRESERVED } from './anchors.js';
 import { keepingFields } from './fields.js';
 import { Idiomorph } from './idiomorph.js';
 import { hideError, showError } from './overlay.js';
 import { unstamped } from './resources.js';
-
-const PRESERVED = 'data-frankenphp-hot-reload-preserve';
 
 /** Turns the page into what the server would send now, and keeps what the visitor has done to it. */
 export class Morpher {
   /** The elements of the head that came from the server, as opposed to the page's scripts. */
   private fromServer: Element[] | undefined;
 
-  constructor(private readonly serverHead: Promise<Element[]>) {}
+  constructor(
+    private readonly serverHead: Promise<Element[]>,
+    private rootAttributes: Map<string, string>,
+  ) {}
 
   /** False if only a reload will do. */
   async morph(): Promise<boolean> {
@@ -19,11 +21,15 @@ export class Morpher {
     const isHtml = /^text\/html/i.test(response.headers.get('Content-Type') ?? '');
     const text = new TextDecoder(document.characterSet).decode(await response.arrayBuffer());
     // With display_errors on, PHP reports these with status 200.
-    if (response.status >= 500 || /<b>(Parse|Fatal) error<\/b>: {2}.* on line <b>\d+<\/b>/s.test(text)) {
+    if (
+      response.status >= 500 ||
+      (response.ok && !isHtml) ||
+      /<b>(Parse|Fatal) error<\/b>: {2}.* on line <b>\d+<\/b>/s.test(text)
+    ) {
       showError(response.status, text, isHtml);
       return true;
     }
-    if (!response.ok || !isHtml) return false;
+    if (!response.ok) return false;
     const next = new DOMParser().parseFromString(text, 'text/html');
     if (hasNewScript(next)) return false;
     // Parsed without scripting, their content is elements that would come to life.
@@ -31,9 +37,8 @@ export class Morpher {
 
     hideError();
     this.fromServer = mergeHead(this.fromServer ?? (await this.serverHead), next);
-    const position = { left: scrollX, top: scrollY };
-    keepingFields(() => morphBody(next));
-    scrollTo({ ...position, behavior: 'instant' });
+    this.rootAttributes = mergeRoot(this.rootAttributes, next);
+    keepingFields(() => anchored(next, () => morphBody(next)));
     return true;
   }
 }
@@ -47,6 +52,16 @@ function hasNewScript(next: Document): boolean {
     ...performance.getEntriesByType('resource').map(({ name }) => pathOf(name)),
   ]);
   return sources(next).some((url) => !loaded.has(url));
+}
+
+/** Only what the server has changed: scripts keep a theme and the like on <html>. */
+function mergeRoot(old: Map<string, string>, next: Document): Map<string, string> {
+  const root = document.documentElement;
+  const wanted = new Map([...next.documentElement.attributes].map(({ name, value }) => [name, value]));
+  for (const name of old.keys()) if (!wanted.has(name)) root.removeAttribute(name);
+  for (const one of next.documentElement.attributes)
+    if (old.get(one.name) !== one.value) root.setAttributeNode(document.importNode(one));
+  return wanted;
 }
 
 /** Equal for elements that differ only in what changes from one request to the next. */

@@ -12,7 +12,7 @@ export function showError(status: number, body: string, isHtml: boolean): void {
     'border-radius:6px;background:#fff;color:#1b1b1b;font:14px/1.5 ui-monospace,monospace;white-space:pre-wrap;' +
     'overflow-wrap:anywhere;box-shadow:0 8px 40px #0006;outline:0';
   const heading = document.createElement('strong');
-  heading.textContent = 'The page has an error. Mend it and save, or press Esc.\n\n';
+  heading.textContent = 'The server sent this instead of the page. Save again, or press Esc.\n\n';
   overlay.append(heading, contentOf(status, body, isHtml));
   document.documentElement.append(overlay);
   overlay.showModal();

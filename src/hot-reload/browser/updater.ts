@@ -6,6 +6,7 @@ export interface Page {
   canMorph: boolean;
   isError: boolean;
   serverHead: Promise<Element[]>;
+  rootAttributes: Map<string, string>;
 }
 
 const STYLE = /\.css$/i;
@@ -19,7 +20,7 @@ export class Updater {
   private busy = false;
 
   constructor(private readonly page: Page) {
-    this.morpher = new Morpher(page.serverHead);
+    this.morpher = new Morpher(page.serverHead, page.rootAttributes);
   }
 
   /** `data` is the hub's update. Those that come while one is being applied are applied together. */
