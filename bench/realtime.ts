@@ -5,8 +5,8 @@ import { connect, type Socket } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { launchChromium } from '../scripts/lib/chromium.js';
-import { createArena, startEphpm } from './contenders.js';
-import { expectBody, median } from './wrk.js';
+import { createArena, isServed, startEphpm } from './contenders.js';
+import { median } from './wrk.js';
 
 const ROUNDS = 15;
 const PAUSE_MS = 400;
@@ -85,7 +85,7 @@ async function fanOut(): Promise<void> {
   }
   await connected;
   await report(`one update to ${SUBSCRIBERS.toLocaleString('en')} subscribers`, (round) =>
-    Promise.all([everyone(`id: r${round}\n`, SUBSCRIBERS), expectBody(`${server.url}/?id=r${round}`, `r${round}`)]),
+    Promise.all([everyone(`id: r${round}\n`, SUBSCRIBERS), isServed(`${server.url}/?id=r${round}`)]),
   );
   for (const socket of sockets) socket.destroy();
   await server.stop();

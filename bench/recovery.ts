@@ -1,9 +1,9 @@
 // npm run bench:recovery: how long service is away when the serving process is killed.
-import { readFileSync, writeFileSync } from 'node:fs';
-import { get } from 'node:http';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { createArena, startEphpm } from './contenders.js';
+import { createArena, isServed, startEphpm } from './contenders.js';
+import { childrenOf } from './usage.js';
 import { median } from './wrk.js';
 
 const ROUNDS = 7;
@@ -14,14 +14,6 @@ const arena = await createArena();
 const script = join(arena.root, 'index.php');
 writeFileSync(script, "<?php if (isset($_SERVER['FRANKENPHP_WORKER'])) while (frankenphp_handle_request(fn () => 1));");
 
-function isServed(url: string): Promise<boolean> {
-  return new Promise((resolve) => {
-    get(url, { agent: false }, (response) => resolve(response.resume().statusCode === 200)).on('error', () =>
-      resolve(false),
-    );
-  });
-}
-
 console.log('| mode | from SIGKILL to the next 200: median | slowest |\n| --- | --- | --- |');
 for (const [mode, flags] of Object.entries({ classic: [], worker: ['--worker', script] })) {
   const server = await startEphpm(arena, mode, [...flags, '--log-level', 'fatal']);
@@ -29,7 +21,7 @@ for (const [mode, flags] of Object.entries({ classic: [], worker: ['--worker', s
   for (let round = 0; round < ROUNDS; round++) {
     await sleep(LIFE_MS);
     const started = performance.now();
-    process.kill(Number(readFileSync(`/proc/${server.pid}/task/${server.pid}/children`, 'utf8')), 'SIGKILL');
+    for (const pid of server.pids.flatMap(childrenOf)) process.kill(pid, 'SIGKILL');
     while (!(await isServed(server.url)))
       if (performance.now() - started > 10_000) throw new Error('Service did not come back.');
     times.push(performance.now() - started);

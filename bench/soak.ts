@@ -5,6 +5,7 @@ import { Agent, request } from 'node:http';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createArena, startEphpm } from './contenders.js';
+import { childrenOf } from './usage.js';
 
 const STAGES = 10;
 const REQUESTS_PER_STAGE = 50_000;
@@ -70,7 +71,7 @@ async function sample(): Promise<{ residentMb: number; phpKb: number; descriptor
   const [phpBytes] = JSON.parse(await send({ path: '/' }, 0)) as [number];
   agent.destroy();
   await sleep(500);
-  const pid = readFileSync(`/proc/${server.pid}/task/${server.pid}/children`, 'utf8').trim();
+  const [pid] = server.pids.flatMap(childrenOf);
   const residentKb = Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]);
   return {
     residentMb: Math.round(residentKb / 1024),

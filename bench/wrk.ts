@@ -1,28 +1,91 @@
 import { execFile } from 'node:child_process';
+import { once } from 'node:events';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { Agent, type IncomingMessage, request } from 'node:http';
+import { join } from 'node:path';
 import { promisify } from 'node:util';
+import type { Contender } from './contenders.js';
+import { cpuMs, memoryMb } from './usage.js';
+
+export interface Load {
+  path: string;
+  connections: number;
+  upload?: { type: string; file: string };
+  isRight(body: string): boolean;
+}
 
 export interface Sample {
   perSecond: number;
+  p50Ms: number;
   p99Ms: number;
+  cpuMs: number;
+  memoryMb: number;
 }
 
-const MILLISECONDS: Record<string, number> = { us: 0.001, ms: 1, s: 1000 };
+const REPORT = `done = function(summary, latency)
+  local e = summary.errors
+  io.write(string.format('\\n[%d,%d,%d,%d,%d,%d]', summary.requests, summary.duration, summary.bytes,
+    e.connect + e.read + e.write + e.status + e.timeout, latency:percentile(50), latency:percentile(99)))
+end`;
+/** Cookies, chunk sizes and dates vary a little. */
+const SIZE_TOLERANCE = 0.02;
 
-export async function expectBody(url: string, expected: string): Promise<void> {
-  const response = await fetch(url);
-  const text = await response.text();
-  if (!response.ok || text !== expected) throw new Error(`${url} answered ${response.status}: ${text.slice(0, 200)}`);
+/** Returns the size of the response on the wire. Throws unless it is a 200 with the right body. */
+async function check({ url, name }: Contender, { path, upload, isRight }: Load): Promise<number> {
+  const agent = new Agent({ keepAlive: true });
+  const outgoing = request(url + path, {
+    agent,
+    ...(upload && { method: 'POST', headers: { 'Content-Type': upload.type } }),
+  });
+  const [response] = (await once(outgoing.end(upload && readFileSync(upload.file)), 'response')) as [IncomingMessage];
+  const { socket, statusCode } = response;
+  const body = Buffer.concat(await response.toArray()).toString();
+  agent.destroy();
+  if (statusCode !== 200 || !isRight(body))
+    throw new Error(`${name} answered ${path} with ${statusCode}: ${body.slice(0, 300)}`);
+  return socket.bytesRead;
 }
 
-/** Throws if any request failed, so that an error page cannot score. */
-export async function measure(url: string, connections: number, seconds: number): Promise<Sample> {
-  const { stdout } = await promisify(execFile)('wrk', ['-t1', `-c${connections}`, `-d${seconds}s`, '--latency', url]);
-  const perSecond = Number(/Requests\/sec:\s*([\d.]+)/.exec(stdout)?.[1]);
-  const [, latency, unit = ''] = /99%\s+([\d.]+)(\w+)/.exec(stdout) ?? [];
-  if (!perSecond || /Non-2xx|Socket errors/.test(stdout)) throw new Error(`Requests failed:\n${stdout}`);
-  return { perSecond, p99Ms: Number(latency) * (MILLISECONDS[unit] ?? Number.NaN) };
+/**
+ * Throws if any request failed, so that an error page cannot score. Reading every body would make wrk the bottleneck,
+ * so one is read before and one after, and the rest must have that size on average.
+ */
+export async function measure(contender: Contender, load: Load, seconds: number, work: string): Promise<Sample> {
+  const { path, connections, upload } = load;
+  const script = join(work, 'wrk.lua');
+  const post = upload
+    ? `wrk.method = 'POST' wrk.headers['Content-Type'] = [[${upload.type}]] wrk.body = io.open([[${upload.file}]]):read('*a')`
+    : '';
+  writeFileSync(script, `${post}\n${REPORT}`);
+  const size = await check(contender, load);
+  const cpuBefore = cpuMs(contender.pids);
+  const flags = ['-t1', `-c${connections}`, `-d${seconds}s`, '--timeout', '10s', '-s', script];
+  const { stdout } = await promisify(execFile)('wrk', [...flags, contender.url + path]);
+  const usage = { cpu: cpuMs(contender.pids) - cpuBefore, memory: memoryMb(contender.pids) };
+  await check(contender, load);
+
+  const [count = 0, micros = 0, bytes = 0, errors, p50 = 0, p99 = 0] = JSON.parse(
+    stdout.split('\n').at(-1) ?? '',
+  ) as number[];
+  // Each connection may have been cut in the middle of a response.
+  const surplus = bytes / size - count;
+  if (
+    errors !== 0 ||
+    count === 0 ||
+    surplus < -count * SIZE_TOLERANCE ||
+    surplus > count * SIZE_TOLERANCE + connections
+  )
+    throw new Error(`${contender.name}: requests failed, or were not ${size} bytes each:\n${stdout}`);
+  return {
+    perSecond: (count / micros) * 1e6,
+    p50Ms: p50 / 1000,
+    p99Ms: p99 / 1000,
+    cpuMs: usage.cpu / count,
+    memoryMb: usage.memory,
+  };
 }
 
 export function median(values: number[]): number {
-  return values.toSorted((a, b) => a - b)[values.length >> 1] ?? Number.NaN;
+  const sorted = values.toSorted((a, b) => a - b);
+  return ((sorted[(values.length - 1) >> 1] ?? Number.NaN) + (sorted[values.length >> 1] ?? Number.NaN)) / 2;
 }

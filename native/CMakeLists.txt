@@ -39,7 +39,8 @@ file(GLOB ENGINE_SOURCES CONFIGURE_DEPENDS functions/*.cc isolation/*.cc pool/*.
 add_library(engine MODULE binding/engine_addon.cc ${ENGINE_SOURCES})
 target_link_libraries(engine common ${PHP} ${PARITY} -Wl,-Bsymbolic
   -Wl,--wrap=php_register_extensions -Wl,--wrap=zend_set_timeout -Wl,--wrap=sapi_read_standard_form_data
-  -Wl,--wrap=zend_max_execution_timer_init -Wl,--wrap=zend_max_execution_timer_shutdown)
+  -Wl,--wrap=zend_max_execution_timer_init -Wl,--wrap=zend_max_execution_timer_shutdown
+  -Wl,--wrap=zend_max_execution_timer_settime)
 
 add_library(system MODULE binding/system_addon.cc binding/sockets.cc)
 set_target_properties(engine system PROPERTIES PREFIX "" SUFFIX ".node")

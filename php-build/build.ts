@@ -14,33 +14,42 @@ const LAYOUT = 1;
  * (linker flags). The caller holds the cache's lock. An interrupted build goes on where it stopped.
  */
 export async function ensureLibphp(source: Source): Promise<string> {
-  const key = cacheKey(source);
+  return cachedBuild(cacheKey(source), async (work) => {
+    say('libphp is compiled once and then cached. On two cores that takes about a quarter of an hour.');
+    const tree = await configuredTree(source, work);
+    await compile('Compiling PHP', tree);
+    return collect(tree, work);
+  });
+}
+
+/** `build` gets a folder that outlasts an interruption, and returns the one to keep. */
+export async function cachedBuild(key: string, build: (work: string) => Promise<string>): Promise<string> {
   const target = join(cacheDir, 'libphp', key);
   if (existsSync(target)) return target;
-
   const work = join(cacheDir, 'work', key);
-  const tree = join(work, 'php');
-  const configured = join(work, 'configured');
-  say('libphp is compiled once and then cached. On two cores that takes about a quarter of an hour.');
-  if (!existsSync(configured)) {
-    rmSync(work, { recursive: true, force: true });
-    mkdirSync(tree, { recursive: true });
-    await step('Unpacking PHP', ['tar', '-xf', source.tarball, '-C', tree, '--strip-components=1', '--no-same-owner']);
-    checkVersion(tree);
-    for (const [name, text] of Object.entries(HEADER_OVERRIDES)) {
-      mkdirSync(join(tree, 'overrides', dirname(name)), { recursive: true });
-      writeFileSync(join(tree, 'overrides', name), text);
-    }
-    const env = { CFLAGS, CXXFLAGS: CFLAGS, CPPFLAGS: '-isystem overrides' };
-    await step('Configuring PHP', ['./configure', ...CONFIGURE_ARGS], { cwd: tree, env });
-    writeFileSync(configured, '');
-  }
-  await compile(tree);
-  const staged = await collect(tree, work);
+  const staged = await build(work);
   mkdirSync(join(cacheDir, 'libphp'), { recursive: true });
   renameSync(staged, target);
   rmSync(work, { recursive: true });
   return target;
+}
+
+export async function configuredTree(source: Source, work: string): Promise<string> {
+  const tree = join(work, 'php');
+  const configured = join(work, 'configured');
+  if (existsSync(configured)) return tree;
+  rmSync(work, { recursive: true, force: true });
+  mkdirSync(tree, { recursive: true });
+  await step('Unpacking PHP', ['tar', '-xf', source.tarball, '-C', tree, '--strip-components=1', '--no-same-owner']);
+  checkVersion(tree);
+  for (const [name, text] of Object.entries(HEADER_OVERRIDES)) {
+    mkdirSync(join(tree, 'overrides', dirname(name)), { recursive: true });
+    writeFileSync(join(tree, 'overrides', name), text);
+  }
+  const env = { CFLAGS, CXXFLAGS: CFLAGS, CPPFLAGS: '-isystem overrides' };
+  await step('Configuring PHP', ['./configure', ...CONFIGURE_ARGS], { cwd: tree, env });
+  writeFileSync(configured, '');
+  return tree;
 }
 
 export function cacheKey(source: Pick<Source, 'sha256'>): string {
@@ -65,16 +74,20 @@ function checkVersion(tree: string): void {
   }
 }
 
-function compile(tree: string): Promise<void> {
-  const total = Number(outputOf('sh', '-c', 'make -n -C "$1" | grep -c -- --mode=compile', 'sh', tree));
+export function compile(title: string, tree: string, makeArgs: string[] = []): Promise<void> {
+  const total = Number(outputOf('sh', '-c', 'make -n -C "$@" | grep -c -- --mode=compile', 'sh', tree, ...makeArgs));
   let started = 0;
-  return step('Compiling PHP', ['make', `-j${availableParallelism()}`], {
+  return step(title, ['make', `-j${availableParallelism()}`, ...makeArgs], {
     cwd: tree,
     progress: (line) => (total > 0 && line.includes('--mode=compile') ? started++ / total : undefined),
   });
 }
 
-async function collect(tree: string, work: string): Promise<string> {
+export function makeVariable(tree: string, name: string): string {
+  return new RegExp(`^${name} =(.*)$`, 'm').exec(readFileSync(join(tree, 'Makefile'), 'utf8'))?.[1]?.trim() ?? '';
+}
+
+export async function collect(tree: string, work: string): Promise<string> {
   const root = join(work, 'root');
   const staged = join(work, 'staged');
   rmSync(staged, { recursive: true, force: true });
@@ -86,8 +99,7 @@ async function collect(tree: string, work: string): Promise<string> {
   await step('Collecting libphp', ['ar', 'ds', 'libphp.a', 'php_embed.o'], { cwd: staged });
   copyFileSync(join(tree, 'modules/opcache.so'), join(staged, 'opcache.so'));
 
-  const makefile = readFileSync(join(tree, 'Makefile'), 'utf8');
-  const variable = (name: string): string => new RegExp(`^${name} =(.*)$`, 'm').exec(makefile)?.[1]?.trim() ?? '';
+  const variable = (name: string): string => makeVariable(tree, name);
   const objects = variable('PHP_CLI_OBJS').replaceAll('.lo', '.o').split(/\s+/);
   await step('Collecting the PHP CLI', ['ar', 'rcs', join(staged, 'libphp-cli.a'), ...objects], { cwd: tree });
   writeFileSync(join(staged, 'libs.txt'), `${variable('EXTRA_LDFLAGS')} ${variable('EXTRA_LIBS')}`.trim());

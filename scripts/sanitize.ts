@@ -14,7 +14,7 @@ const source = JSON.parse(readFileSync(join(buildDir, 'php-source.json'), 'utf8'
   tarball: string;
   sha256: string;
 };
-const nativeDir = await buildNative(await ensureLibphp(source), { sanitize: true });
+const nativeDir = await buildNative(await ensureLibphp(source), { variant: 'sanitize' });
 const reports = mkdtempSync(join(tmpdir(), 'ephpm-sanitize-'));
 chmodSync(reports, 0o777);
 const runtimes = ['libasan.so', 'libstdc++.so'].map((name) => outputOf('c++', `-print-file-name=${name}`));

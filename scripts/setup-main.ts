@@ -2,7 +2,9 @@ import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { Command, Option } from 'commander';
 import { ensureLibphp } from '../php-build/build.js';
-import { obtainSource, type SourceChoice } from '../php-build/source.js';
+import { ensureOptimizedLibphp } from '../php-build/optimize.js';
+import { obtainSource, type Source, type SourceChoice } from '../php-build/source.js';
+import { train } from '../php-build/training.js';
 import { buildNative } from './lib/native.js';
 import { buildDir } from './lib/paths.js';
 import { SetupError, say } from './lib/steps.js';
@@ -12,6 +14,7 @@ import { fetchTestSoftware } from './lib/third-party.js';
 interface Options extends SourceChoice {
   with?: Purpose;
   defaultSource?: boolean;
+  optimize?: boolean;
   werror?: boolean;
 }
 
@@ -22,6 +25,8 @@ const options = new Command('scripts/setup')
   .addOption(new Option('--source <TARBALL>', 'build this PHP source tarball').conflicts(['phpVersion', 'mirror']))
   .option('--sha256 <HEX>', 'the checksum of --source (default: the one in TARBALL.sha256)')
   .option('--default-source', 'forget an earlier choice of source')
+  .option('--optimize', 'build a profile-guided libphp, which is faster and takes longer to make')
+  .option('--no-optimize', 'go back to the ordinary libphp')
   .addOption(new Option('--with <PURPOSE>', 'also install what this needs').choices(['test', 'lint', 'bench']))
   .option('--werror', 'treat C++ warnings as errors')
   .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : 2))
@@ -29,23 +34,31 @@ const options = new Command('scripts/setup')
   .opts<Options>();
 
 const choiceFile = join(buildDir, 'php-source.json');
+/** Choices hold for later runs, so that `npm start` does not go back to another PHP. */
+const earlier: { choice?: SourceChoice; optimize?: boolean } = existsSync(choiceFile)
+  ? JSON.parse(readFileSync(choiceFile, 'utf8'))
+  : {};
 
-/** A choice holds for later runs, so that `npm start` does not go back to another PHP. */
 function sourceChoice(): SourceChoice {
   const { phpVersion, mirror, source, sha256 } = options;
   if (sha256 && !source) throw new SetupError('--sha256 goes with --source.');
   if (phpVersion || mirror || source) return { phpVersion, mirror, source: source && resolve(source), sha256 };
-  if (options.defaultSource || !existsSync(choiceFile)) return {};
-  return (JSON.parse(readFileSync(choiceFile, 'utf8')) as { choice: SourceChoice }).choice;
+  return options.defaultSource ? {} : (earlier.choice ?? {});
+}
+
+async function optimizedLibphp(source: Source): Promise<string> {
+  await ensureSystemPackages('training');
+  return ensureOptimizedLibphp(source, train);
 }
 
 try {
   const choice = sourceChoice();
   await ensureSystemPackages(options.with);
   const source = await obtainSource(choice);
-  await buildNative(await ensureLibphp(source), { werror: options.werror });
+  const optimize = options.optimize ?? earlier.optimize ?? false;
+  await buildNative(await (optimize ? optimizedLibphp(source) : ensureLibphp(source)), { werror: options.werror });
   mkdirSync(buildDir, { recursive: true });
-  writeFileSync(choiceFile, JSON.stringify({ choice, ...source }));
+  writeFileSync(choiceFile, JSON.stringify({ choice, optimize, ...source }));
   if (options.with === 'test') await fetchTestSoftware(source);
 } catch (error) {
   if (!(error instanceof SetupError)) throw error;

@@ -198,3 +198,13 @@ test('stream_select works while more than 1,024 connections are open', async () 
   equal(await server.json(path), 1);
   for (const { socket } of idle) socket.destroy();
 });
+
+test('a script that runs again at once starts in its own folder, wherever it went before', async (t) => {
+  const code = "<?php echo basename(getcwd()), ',', basename(exec('pwd')), ';'; if ($_GET) chdir('/');";
+  const quick = "<?php echo basename(getcwd()), ',', count(get_included_files()), ';'; if ($_GET) chdir('/');";
+  const own = await serve({ files: { 'a/x.php': quick, 'b/x.php': quick, 'a/y.php': code }, args: ['--workers', '1'] });
+  t.after(own.stop);
+  const paths = Array(100).fill(['/a/x.php', '/a/x.php?go', '/a/x.php', '/b/x.php', '/b/x.php']).flat();
+  const text = await own.raw([...paths, '/a/y.php?go'].map((path) => get(path)).join('') + get('/a/y.php', CLOSE));
+  deepEqual(text.match(/\w*,\w+;/g), [...paths.map((path) => `${path[1]},1;`), 'a,a;', 'a,a;']);
+});

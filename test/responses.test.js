@@ -236,3 +236,48 @@ test('endless output stops when the client leaves', async () => {
   response.destroy();
   equal(await server.text(hello), 'hello');
 });
+
+test('long responses stay apart while clients read slowly, leave, and outnumber the shared blocks', async () => {
+  const path = script(server, 'foreach ([3000000, 9000, 2000000] as $size) echo str_repeat($_GET["c"], $size);');
+  const letters = [...'abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ'];
+  const responses = [];
+  for (const letter of letters) responses.push(await unread(`${path}?c=${letter}`));
+  for (const [i, response] of responses.entries()) {
+    if (i % 3 === 0) {
+      response.destroy();
+      ok((await server.send(`${path}?c=-`)).bytes.equals(Buffer.alloc(5_009_000, '-')));
+    } else {
+      ok(Buffer.concat(await response.toArray()).equals(Buffer.alloc(5_009_000, letters[i])), letters[i]);
+    }
+  }
+});
+
+test('a response is the same whether or not its connection stays open', async () => {
+  for (const code of [
+    '',
+    'header("X-A: \\xe9"); setcookie("a", "1"); setcookie("b", "2"); echo "\\xff\\0é";',
+    'header("HTTP/1.1 299 Odd"); header("Content-Disposition: inline; filename=é"); echo 1;',
+    'http_response_code(799); echo str_repeat("x", 8192);',
+    'header("Date: then"); header("Content-Length: 1"); echo 12;',
+  ]) {
+    const path = script(server, code);
+    const [open, closing] = [await server.send(path), await server.send(path, { agent: false })];
+    deepEqual([open.headers.connection, closing.headers.connection], ['keep-alive', 'close']);
+    const comparable = ({ status, reason, bytes, headers }) => [
+      status,
+      reason,
+      bytes,
+      { ...headers, connection: '', date: headers.date.length },
+    ];
+    deepEqual(comparable(open), comparable(closing), code);
+  }
+});
+
+test('a script that flushes tiny chunks without pause does not keep the server from other clients', async () => {
+  const path = script(server, "while (!file_exists('enough.mark')) { echo '.'; ob_flush(); flush(); }");
+  const ended = once((await unread(path)).resume(), 'end');
+  await sleep(300);
+  for (let i = 0; i < 20; i++) equal((await server.send('/_ephpm/health')).status, 200);
+  mark(server, 'enough');
+  await ended;
+});

@@ -1,8 +1,9 @@
 import { deepEqual, equal, ok } from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
-import { readdirSync, truncateSync, writeFileSync } from 'node:fs';
+import { readdirSync, rmSync, symlinkSync, truncateSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, before, test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { servingPid } from './support/proc.js';
 import { eventually, run } from './support/processes.js';
 import { get, serve } from './support/server.js';
@@ -151,4 +152,28 @@ test('downloads that break leave no descriptor open, and a file that shrinks end
   last.socket.resume();
   ok((await last.closed).length < 2 ** 30);
   await eventually(() => open() <= before);
+});
+
+test('a file that is served from memory shows each change at once', async () => {
+  const path = join(server.dir, 'www/hot.txt');
+  const settled = async (text) => {
+    await sleep(60);
+    const [first, second] = [await server.send('/hot.txt'), await server.send('/hot.txt')];
+    const slow = await server.send('/hot.txt', { agent: false });
+    deepEqual([first.text, second.text, slow.text], [text, text, text]);
+    deepEqual({ ...second.headers, date: '', connection: '' }, { ...slow.headers, date: '', connection: '' });
+  };
+  for (const text of ['one', 'two', 'six']) {
+    writeFileSync(path, text);
+    utimesSync(path, 1000, 1000);
+    equal(await server.text('/hot.txt'), text);
+    await settled(text);
+  }
+  rmSync(path);
+  equal((await server.send('/hot.txt')).status, 404);
+  writeFileSync(path, 'new');
+  await settled('new');
+  rmSync(path);
+  symlinkSync('secret.php', path);
+  equal((await server.send('/hot.txt')).status, 404);
 });

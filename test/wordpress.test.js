@@ -2,10 +2,10 @@ import { deepEqual, doesNotMatch, equal, match, ok } from 'node:assert/strict';
 import { appendFileSync, cpSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, before, test } from 'node:test';
+import { startMariadb } from '../dist/scripts/lib/mariadb.js';
 import { wordpress } from '../dist/scripts/lib/third-party.js';
 import { openPage } from './support/browser.js';
 import { tempDir, writeFiles } from './support/files.js';
-import { startMariadb } from './support/mariadb.js';
 import { ephpm, freePort } from './support/processes.js';
 import { serve } from './support/server.js';
 
@@ -27,7 +27,7 @@ const TITLE = 'Crème brûlée & 日本';
 let database, root, listen, server, browser, page;
 
 before(async () => {
-  database = await startMariadb('wp');
+  database = await startMariadb(tempDir(), 'wp');
   // The whole tree, because Debian's WordPress has symlinks that lead out of its root.
   const share = join(tempDir(), 'share');
   cpSync(join(await wordpress(), 'usr/share'), share, { recursive: true, verbatimSymlinks: true });

@@ -20,9 +20,16 @@ namespace {
 // Lives as long as the process, because PHP does. Only the event loop touches it.
 class Engine {
  public:
-  Engine(Napi::Env env, const Napi::Function& on_events)
-      : wake_(Wake::New(env, on_events, "ephpm", 0, 1, this)), outbox_([this] { wake_.NonBlockingCall(); }) {}
+  Engine(const Napi::Function& on_events, const Napi::Buffer<char>& blocks, const Napi::Buffer<char>& events)
+      : wake_(Wake::New(on_events.Env(), on_events, "ephpm", 0, 1, this)),
+        block_memory_(Napi::Persistent(blocks)),
+        event_memory_(Napi::Persistent(events)),
+        event_data_(events.Data()),
+        event_size_(events.Length()),
+        blocks_(blocks.Data(), blocks.Length()),
+        outbox_([this] { wake_.NonBlockingCall(); }, blocks_) {}
 
+  BlockStore& blocks() { return blocks_; }
   Outbox& outbox() { return outbox_; }
 
   uint32_t AddPool(size_t size, Pool::ThreadBody body) {
@@ -49,19 +56,28 @@ class Engine {
     return found == jobs_.end() ? nullptr : found->second.lock();
   }
 
+  // The size of the events, which are in the memory given for them, or a buffer with those that do not fit.
   Napi::Value TakeEvents(Napi::Env env) {
     outbox_.Take(&batch_);
     for (const uint32_t id : batch_.finished_jobs) jobs_.erase(id);
-    return Napi::Buffer<char>::Copy(env, batch_.events.data(), batch_.events.size());
+    const std::string& events = batch_.events;
+    if (events.size() > event_size_) return Napi::Buffer<char>::Copy(env, events.data(), events.size());
+    events.copy(event_data_, events.size());
+    return Napi::Number::New(env, static_cast<double>(events.size()));
   }
 
  private:
-  static void Deliver(Napi::Env env, Napi::Function on_events, Engine* engine, void* /*data*/) {
-    if (env != nullptr) on_events.Call({engine->TakeEvents(env)});
+  static void Deliver(Napi::Env env, Napi::Function on_events, Engine* /*engine*/, void* /*data*/) {
+    if (env != nullptr) on_events.Call({});
   }
   using Wake = Napi::TypedThreadSafeFunction<Engine, void, Deliver>;
 
   Wake wake_;
+  Napi::Reference<Napi::Buffer<char>> block_memory_;
+  Napi::Reference<Napi::Buffer<char>> event_memory_;
+  char* const event_data_;
+  const size_t event_size_;
+  BlockStore blocks_;
   Outbox outbox_;
   Outbox::Batch batch_;
   std::vector<std::unique_ptr<Pool>> pools_;
@@ -99,7 +115,7 @@ void Start(const Napi::CallbackInfo& info) {
   if (instance != nullptr) throw std::logic_error("PHP can be started only once in a process");
   const auto options = info[0].As<Napi::Object>();
   ScoreboardLine::Share(options.Get("scoreboardFd").As<Napi::Number>().Int32Value());
-  instance = new Engine(info.Env(), info[1].As<Napi::Function>());
+  instance = new Engine(info[1].As<Napi::Function>(), options.Get("blockMemory").As<Napi::Buffer<char>>(), options.Get("eventMemory").As<Napi::Buffer<char>>());
   StartRuntime({Text(options.Get("iniFile")), Text(options.Get("iniOverrides")), Text(options.Get("bodyLimit")),
                 Text(options.Get("extensionDir")), Text(options.Get("phpBinary")), ToVariables(options.Get("env"))},
                instance->outbox());
@@ -181,6 +197,9 @@ void Acknowledge(const Napi::CallbackInfo& info) {
   if (const auto job = TheEngine().FindJob(Uint(info[0]))) job->Acknowledge(Uint(info[1]));
 }
 
+Napi::Value TakeEvents(const Napi::CallbackInfo& info) { return TheEngine().TakeEvents(info.Env()); }
+void FreeBlock(const Napi::CallbackInfo& info) { TheEngine().blocks().Release(Uint(info[0])); }
+
 void Abort(const Napi::CallbackInfo& info) {
   if (const auto job = TheEngine().FindJob(Uint(info[0]))) job->Abort();
 }
@@ -199,6 +218,8 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports["stopPool"] = Napi::Function::New(env, StopPool);
   exports["submit"] = Napi::Function::New(env, Submit);
   exports["acknowledge"] = Napi::Function::New(env, Acknowledge);
+  exports["freeBlock"] = Napi::Function::New(env, FreeBlock);
+  exports["takeEvents"] = Napi::Function::New(env, TakeEvents);
   exports["abort"] = Napi::Function::New(env, Abort);
   exports["answerCall"] = Napi::Function::New(env, AnswerCall);
   exports["recordWrites"] = Napi::Function::New(env, RecordWrites);

@@ -8,9 +8,11 @@
 
 namespace {
 thread_local bool follow_cwd = false;
-}
+thread_local unsigned chdir_count = 0;
+}  // namespace
 
 void ephpm::FollowVirtualCwd() { follow_cwd = true; }
+unsigned ephpm::ChdirCount() { return chdir_count; }
 
 extern "C" {
 
@@ -25,6 +27,7 @@ int TimerCreate(clockid_t /*clock*/, sigevent* event, timer_t* timer) {
 }
 
 int VirtualChdir(const char* path) {
+  chdir_count++;
   const int result = RealVirtualChdir(path);
   if (result == 0 && follow_cwd) php_ignore_value(chdir(CWDG(cwd).cwd));
   return result;

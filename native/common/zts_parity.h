@@ -6,4 +6,7 @@ namespace ephpm {
 // use. Only for a thread that has one of its own.
 void FollowVirtualCwd();
 
+// How often the calling thread has changed PHP's working directory.
+unsigned ChdirCount();
+
 }  // namespace ephpm

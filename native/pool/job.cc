@@ -6,6 +6,12 @@
 #include <stdexcept>
 
 namespace ephpm {
+namespace {
+
+// A tiny chunk costs the event loop as much as this many bytes, and must fill the window as fast.
+size_t Weight(size_t size) { return size == 0 ? 0 : std::max<size_t>(size, 1024); }
+
+}  // namespace
 
 std::shared_ptr<Job> Job::Unpack(std::string_view* packed) {
   auto job = std::make_shared<Job>();
@@ -26,26 +32,36 @@ size_t Job::ReadBody(char* buffer, size_t size) {
   size = std::min<uint64_t>(size, body_size() - body_offset_);
   size_t done = header_.body_fd < 0 ? body_in_memory().copy(buffer, size, body_offset_) : 0;
   // PHP takes a short read for the end of the body.
-  while (done < size) {
-    const ssize_t count = pread(body_file_.get(), buffer + done, size - done, static_cast<off_t>(body_offset_ + done));
-    if (count < 0 && errno == EINTR) continue;
-    if (count <= 0) break;
+  while (done < size && (!read_ahead_.empty() || ReadAhead(body_offset_ + done))) {
+    const size_t count = read_ahead_.copy(buffer + done, size - done);
+    read_ahead_.remove_prefix(count);
     done += count;
   }
   body_offset_ += done;
   return done;
 }
 
+// PHP's parser of uploads asks for 5 KB at a time.
+bool Job::ReadAhead(uint64_t offset) {
+  read_buffer_.resize(kReadAhead);
+  ssize_t count = 0;
+  do {
+    count = pread(body_file_.get(), read_buffer_.data(), kReadAhead, static_cast<off_t>(offset));
+  } while (count < 0 && errno == EINTR);
+  read_ahead_ = std::string_view(read_buffer_).substr(0, std::max<ssize_t>(count, 0));
+  return count > 0;
+}
+
 bool Job::ReserveOutput(size_t size) {
   std::unique_lock lock(mutex_);
   window_.wait(lock, [this] { return aborted_ || unacknowledged_ < kOutputWindow; });
-  unacknowledged_ += size;
+  unacknowledged_ += Weight(size);
   return !aborted_;
 }
 
 void Job::Acknowledge(size_t size) {
   const std::lock_guard lock(mutex_);
-  unacknowledged_ -= std::min(size, unacknowledged_);
+  unacknowledged_ -= std::min(Weight(size), unacknowledged_);
   window_.notify_one();
 }
 

@@ -41,12 +41,18 @@ class Job {
 
  private:
   static constexpr size_t kOutputWindow = size_t{1} << 20;
+  static constexpr size_t kReadAhead = size_t{64} << 10;
+
+  bool ReadAhead(uint64_t offset);
 
   wire::RequestHeader header_ = {};
   const std::chrono::steady_clock::time_point submitted_ = std::chrono::steady_clock::now();
   std::string data_;
   UniqueFd body_file_;
   uint64_t body_offset_ = 0;
+  std::string read_buffer_;
+  // The part of read_buffer_ that follows body_offset_.
+  std::string_view read_ahead_;
 
   // Protects unacknowledged_, and orders writes of aborted_ with the waits on window_.
   std::mutex mutex_;

@@ -61,13 +61,17 @@ enum class EventType : uint32_t {
   kHostCall,
 };
 
-// Followed by the text and the body.
+constexpr uint32_t kBlockSize = 256 << 10;
+constexpr int32_t kNoBlock = -1;
+
+// Followed by the text and, unless it is in a block of the BlockStore, the body.
 struct EventHeader {
   EventType type;
   uint32_t id;
   uint32_t code;
   uint32_t text_size;
   uint32_t body_size;
+  int32_t block;
 };
 
 enum HostOutcome : uint32_t { kResult, kFailure, kBadValue };

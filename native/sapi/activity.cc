@@ -43,7 +43,7 @@ void Activity::InstallHandlers() {
   sigaction(WakeSignal(), &action, nullptr);
 }
 
-Activity::Activity(uint32_t pool) : pool_(pool), cancelled_(&WaitsAreCancelled()) {
+Activity::Activity(uint32_t pool, KeptTimer& timer) : pool_(pool), timer_(timer), cancelled_(&WaitsAreCancelled()) {
   of_this_thread = this;
   sigset_t wake;
   sigemptyset(&wake);
@@ -104,6 +104,7 @@ std::vector<Activity::Overdue> Activity::InterruptOverdue(Clock::duration limit,
     const std::lock_guard lock(one->mutex_);
     if (one->serial_ == 0) continue;
     ++*running;
+    one->timer_.StartIfSet();
     if (now > one->abandon_at_) one->Interrupt(now, kAbandonedMessage);
     if (now - one->since_ <= limit) continue;
     // Noted first: once interrupted, the script may end its response at any moment, as if nothing were wrong.

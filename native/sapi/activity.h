@@ -11,6 +11,7 @@
 #include "common/php_api.h"
 #include "pool/scoreboard.h"
 #include "sapi/request.h"
+#include "sapi/timer.h"
 
 namespace ephpm {
 
@@ -33,14 +34,14 @@ class Activity {
   // Call once, while PHP starts.
   static void InstallHandlers();
   // For the event loop, to be called again and again. Interrupts each thread that has run for longer than `limit`,
-  // and returns them. `running` gets the number of threads that are not idle.
+  // and returns them. `running` gets the number of threads that are not idle. It also starts their CPU timers.
   static std::vector<Overdue> InterruptOverdue(Clock::duration limit, size_t* running);
 
   // For the event loop. Workers that are booting now are of no use any more, and are interrupted if they take long.
   static void AbandonBoots();
 
-  // For a thread that has PHP's globals already.
-  explicit Activity(uint32_t pool);
+  // For a thread that has PHP's globals already. `timer` must outlive this object.
+  Activity(uint32_t pool, KeptTimer& timer);
   Activity(const Activity&) = delete;
   Activity& operator=(const Activity&) = delete;
   ~Activity();
@@ -59,6 +60,7 @@ class Activity {
   void Interrupt(Clock::time_point now, const char* message);
 
   const uint32_t pool_;
+  KeptTimer& timer_;
   const pthread_t thread_ = pthread_self();
   zend_atomic_bool* const vm_interrupt_ = &EG(vm_interrupt);
   std::atomic<bool>* const cancelled_;

@@ -68,6 +68,14 @@ bool Exchange::Write(std::string_view data) {
   while (!finished_ && !data.empty()) {
     // A full chunk waits for more output, so that a response of up to one chunk is one event.
     if (output_.size() == kChunkSize && !Flush()) return false;
+    if (output_.empty() && data.size() > kChunkSize && job_ != nullptr) {
+      // The end stays, to wait like any other.
+      const std::string_view part = data.substr(0, std::min<size_t>(wire::kBlockSize, data.size() - 1));
+      if (!job_->ReserveOutput(part.size())) return false;
+      Send(wire::EventType::kOutput, part);
+      data.remove_prefix(part.size());
+      continue;
+    }
     const std::string_view part = data.substr(0, kChunkSize - output_.size());
     output_.append(part);
     data.remove_prefix(part.size());
@@ -86,7 +94,7 @@ bool Exchange::Flush() {
     output_.clear();
     return false;
   }
-  if (status_ != 0 || !output_.empty()) Send(wire::EventType::kOutput);
+  if (status_ != 0 || !output_.empty()) Send(wire::EventType::kOutput, output_);
   return true;
 }
 
@@ -95,7 +103,7 @@ bool Exchange::Finish() {
   if (job_ == nullptr) return Flush();
   finished_ = true;
   Activity::ForgetJob();
-  Send(wire::EventType::kLastOutput);
+  Send(wire::EventType::kLastOutput, output_);
   return true;
 }
 
@@ -108,8 +116,8 @@ void Exchange::LogOutput(bool all) {
   output_.erase(0, size);
 }
 
-void Exchange::Send(wire::EventType type) {
-  outbox_.Post(type, job_->id(), status_, head_, output_);
+void Exchange::Send(wire::EventType type, std::string_view body) {
+  outbox_.Post(type, job_->id(), status_, head_, body);
   status_ = 0;
   head_.clear();
   output_.clear();

@@ -57,7 +57,8 @@ class Exchange {
   static constexpr int kMaxInterimResponses = 16;
 
   void Describe(std::string_view text, uint64_t body_size);
-  void Send(wire::EventType type);
+  // `body` is output_, or comes when that is empty.
+  void Send(wire::EventType type, std::string_view body);
   // Logs the lines of output_ that are complete, or with `all` everything.
   void LogOutput(bool all);
 

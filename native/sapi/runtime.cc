@@ -86,7 +86,7 @@ PhpThread::Globals::Globals() {
 
 PhpThread::Globals::~Globals() { ts_free_thread(); }
 
-PhpThread::PhpThread(uint32_t pool, const Variables& variables) : environment_(variables), activity_(pool) {}
+PhpThread::PhpThread(uint32_t pool, const Variables& variables) : environment_(variables), activity_(pool, timer_) {}
 
 void PhpThread::ForgetScript() {
   activity_.End();

@@ -1,5 +1,8 @@
 #include "sapi/script.h"
 
+#include <chrono>
+
+#include "common/zts_parity.h"
 #include "sapi/opcache.h"
 
 namespace ephpm {
@@ -12,22 +15,60 @@ void RefuseScript(int error) {
   php_printf("%s\n", denied ? "Access denied." : "No input file specified.");
 }
 
+// The script that this thread last opened, and whose folder it entered. That takes five system calls, and a busy
+// thread would repeat them for the same front controller many times in a millisecond, though OPcache has the code.
+class LastScript {
+ public:
+  void Remember(const char* path) {
+    path_ = path;
+    folder_ = CWDG(cwd).cwd;
+    chdir_count_ = ChdirCount();
+    expires_ = Clock::now() + kTrustedFor;
+  }
+
+  // True if `path` is that script, and then its folder is entered again.
+  bool Reenter(const char* path) const {
+    // Under open_basedir, it is the opening that checks the script.
+    if (path_ != path || chdir_count_ != ChdirCount() || PG(open_basedir) != nullptr || Clock::now() > expires_)
+      return false;
+    char* folder = estrndup(folder_.data(), folder_.size());
+    efree(std::exchange(CWDG(cwd).cwd, folder));
+    CWDG(cwd).cwd_length = folder_.size();
+    return true;
+  }
+
+ private:
+  using Clock = std::chrono::steady_clock;
+  static constexpr std::chrono::milliseconds kTrustedFor{2};
+
+  std::string path_;
+  std::string folder_;
+  unsigned chdir_count_ = 0;
+  Clock::time_point expires_;
+};
+
+thread_local LastScript last_script;
+
+bool OpenAndEnter(zend_file_handle* script, const char* path) {
+  const auto display_errors = std::exchange(PG(display_errors), 0);
+  const bool opened = zend_stream_open(script) == SUCCESS;
+  const int error = errno;
+  PG(display_errors) = display_errors;
+  if (!opened) {
+    RefuseScript(error);
+  } else if (VCWD_CHDIR_FILE(path) == 0) {
+    last_script.Remember(path);
+  }
+  return opened;
+}
+
 void Execute(const char* path) {
   zend_file_handle script;
   zend_stream_init_filename(&script, path);
   script.primary_script = true;
-  const auto display_errors = std::exchange(PG(display_errors), 0);
-  const bool opened = zend_stream_open(&script) == SUCCESS;
-  const int error = errno;
-  PG(display_errors) = display_errors;
-  if (opened) {
-    // PHP would do this itself, but leave the folder again before the shutdown functions.
-    SG(options) |= SAPI_OPTION_NO_CHDIR;
-    VCWD_CHDIR_FILE(path);
-    php_execute_script(&script);
-  } else {
-    RefuseScript(error);
-  }
+  // PHP would enter the folder itself, but leave it again before the shutdown functions.
+  SG(options) |= SAPI_OPTION_NO_CHDIR;
+  if (last_script.Reenter(path) || OpenAndEnter(&script, path)) php_execute_script(&script);
   if (!script.in_list) zend_destroy_file_handle(&script);
 }
 

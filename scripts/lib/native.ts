@@ -8,6 +8,9 @@ import { sha256, sha256OfFile, step } from './steps.js';
 const sourceDir = join(projectDir, 'native');
 const PRODUCTS = ['engine.node', 'system.node', 'bin/php', 'ext/opcache.so'];
 
+/** A build beside the product's, which _EPHPM_NATIVE_DIR selects. */
+type Variant = 'sanitize' | 'training' | 'default' | 'optimized';
+
 interface Stamp {
   settings: string;
   sources: string;
@@ -15,9 +18,13 @@ interface Stamp {
 }
 
 /** Builds the two addons and the PHP CLI and returns their folder. Once asked for, -Werror stays on in this checkout. */
-export async function buildNative(libphp: string, { werror: wantWerror = false, sanitize = false }): Promise<string> {
-  const cmakeDir = join(buildDir, sanitize ? 'cmake-sanitize' : 'cmake');
-  const outputDir = join(buildDir, sanitize ? 'native-sanitize' : 'native');
+export async function buildNative(
+  libphp: string,
+  { werror: wantWerror = false, variant }: { werror?: boolean | undefined; variant?: Variant },
+): Promise<string> {
+  const suffix = variant ? `-${variant}` : '';
+  const cmakeDir = join(buildDir, `cmake${suffix}`);
+  const outputDir = join(buildDir, `native${suffix}`);
   const stampFile = join(cmakeDir, 'stamp.json');
   const before = existsSync(stampFile) ? (JSON.parse(readFileSync(stampFile, 'utf8')) as Stamp) : undefined;
   const werror = wantWerror || (before?.werror ?? false);
@@ -26,7 +33,7 @@ export async function buildNative(libphp: string, { werror: wantWerror = false, 
     NODE_MODULES: join(projectDir, 'node_modules'),
     OUTPUT: outputDir,
     EPHPM_VERSION: version,
-    SANITIZE: sanitize ? 'ON' : 'OFF',
+    SANITIZE: variant === 'sanitize' ? 'ON' : 'OFF',
     WERROR: werror ? 'ON' : 'OFF',
   }).map(([name, value]) => `-D${name}=${value}`);
   const now: Stamp = { settings: definitions.join(' '), sources: hashOfSources(), werror };

@@ -2,16 +2,18 @@ import { spawnSync } from 'node:child_process';
 import { LIBRARIES } from '../../php-build/recipe.js';
 import { outputOf, SetupError, step } from './steps.js';
 
-export type Purpose = 'test' | 'lint' | 'bench';
+export type Purpose = 'test' | 'lint' | 'bench' | 'training';
 
 const TOOLS = { 'c++': 'build-essential', make: 'make', 'pkg-config': 'pkgconf', cmake: 'cmake', xz: 'xz-utils' };
 const ALWAYS = [...Object.values(TOOLS), ...Object.values(LIBRARIES), 'ca-certificates'];
 
 // None of these starts a service or brings a php command. third-party.ts unpacks those that would.
+const APPLICATIONS = ['debian-archive-keyring', 'mariadb-client-core', 'mariadb-server-core'];
 const EXTRA: Record<Purpose, string[]> = {
-  test: ['chromium', 'debian-archive-keyring', 'locales', 'mariadb-client-core', 'mariadb-server-core', 'openssl'],
+  training: APPLICATIONS,
+  test: [...APPLICATIONS, 'chromium', 'locales', 'openssl'],
   lint: ['clang-format', 'clang-tidy'],
-  bench: ['wrk', 'libacl1', 'libapparmor1', 'libargon2-1', 'libsystemd0'],
+  bench: [...APPLICATIONS, 'wrk', 'libacl1', 'libapparmor1', 'libargon2-1', 'libgd3', 'libsystemd0'],
 };
 
 export async function ensureSystemPackages(purpose: Purpose | undefined): Promise<void> {

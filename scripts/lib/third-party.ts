@@ -57,7 +57,13 @@ export const wordpress = (): Promise<string> =>
   debianTree('trixie', ['wordpress', 'wordpress-theme-twentytwentyfive'], PHP_LIBRARY);
 export const composer = (): Promise<string> => debianTree('trixie', ['composer'], PHP_LIBRARY);
 export const phpParser = (): Promise<string> => debianTree('bookworm', ['php-parser']);
-export const nginxAndFpm = (): Promise<string> => debianTree('bookworm', ['nginx', 'php8.2-fpm', 'php8.2-opcache']);
+export const nginxAndFpm = (): Promise<string> =>
+  debianTree('bookworm', [
+    'nginx',
+    ...'fpm common opcache bcmath curl gd intl mbstring mysql pgsql sqlite3 xml zip'
+      .split(' ')
+      .map((name) => `php8.2-${name}`),
+  ]);
 
 /** A Composer project at the newest versions that run on our PHP. Each of `commands` is one run of Composer. */
 async function composerProject(name: string, commands: string[]): Promise<string> {

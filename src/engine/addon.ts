@@ -24,9 +24,13 @@ export interface Addon {
       phpBinary: string;
       env: Variables;
       scoreboardFd: number;
+      blockMemory: Buffer;
+      eventMemory: Buffer;
     },
-    onEvents: (events: Buffer) => void,
+    onEvents: () => void,
   ): void;
+  /** Their size in `eventMemory`, or a buffer if they do not fit. Until it has returned 0, `onEvents` is not called again. */
+  takeEvents(): number | Buffer;
   addClassicPool(threads: number, env: Variables): number;
   addWorkerPool(threads: number, env: Variables, bootRequest: Buffer, maxRequests: number): number;
   hold(): void;
@@ -42,6 +46,7 @@ export interface Addon {
   stopPool(pool: number): void;
   submit(requests: Buffer, size: number): void;
   acknowledge(id: number, size: number): void;
+  freeBlock(block: number): void;
   abort(id: number): void;
   answerCall(ticket: number, outcome: number, text: string): void;
   recordWrites(): void;

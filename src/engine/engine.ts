@@ -1,5 +1,6 @@
 import { errorMessage, UserError } from '../errors.js';
 import { loadEngineAddon, type QueueState, type Variables } from './addon.js';
+import { Blocks } from './blocks.js';
 import { callHost, type HostFunctions } from './host-calls.js';
 import { extensionDir, phpBinary } from './native-files.js';
 import { Pool, type PoolSize, type WorkerListener } from './pool.js';
@@ -27,7 +28,7 @@ export interface ResponseSink {
   interim(head: ResponseHead): void;
   /**
    * `head` comes with the first call, unless PHP never ran. Every chunk but the last must be acknowledged,
-   * or the script waits once a megabyte is outstanding.
+   * or the script waits once a megabyte is outstanding. A chunk is only lent: see Blocks.
    */
   output(head: ResponseHead | undefined, chunk: Buffer, last: boolean): void;
   /** The script has passed its deadline. Its last output may still follow, or never. */
@@ -74,9 +75,11 @@ export class Engine {
   private readonly addon = loadEngineAddon();
   private readonly batch = new RequestBatch((requests, size) => this.addon.submit(requests, size));
   private readonly jobs = new Slots<{ sink: ResponseSink; pool: Pool }>();
+  readonly blocks = new Blocks((block) => this.addon.freeBlock(block));
   readonly pools: Pool[] = [];
   private readonly env: Variables;
-  private flushScheduled = false;
+  private turnScheduled = false;
+  private moreEventsDue = false;
 
   constructor(
     settings: PhpSettings,
@@ -94,9 +97,11 @@ export class Engine {
       phpBinary,
       env: this.env,
       scoreboardFd,
+      blockMemory: this.blocks.memory,
+      eventMemory: this.blocks.events,
     };
     try {
-      this.addon.start(options, (events) => readEvents(events, this.onEvent));
+      this.addon.start(options, this.takeEvents);
     } catch (error) {
       throw new UserError(`${errorMessage(error)}.`);
     }
@@ -173,10 +178,7 @@ export class Engine {
     const id = this.jobs.add({ sink, pool });
     if (++pool.load > pool.peakLoad) pool.peakLoad = pool.load;
     this.batch.add(id, pool.id, request);
-    if (!this.flushScheduled) {
-      this.flushScheduled = true;
-      setImmediate(this.flush);
-    }
+    this.scheduleTurn();
     return id;
   }
 
@@ -204,9 +206,24 @@ export class Engine {
     );
   }
 
-  private readonly flush = (): void => {
-    this.flushScheduled = false;
+  private scheduleTurn(): void {
+    if (!this.turnScheduled) setImmediate(this.onTurn);
+    this.turnScheduled = true;
+  }
+
+  private readonly onTurn = (): void => {
+    this.turnScheduled = false;
     this.batch.flush();
+    if (this.moreEventsDue) this.takeEvents();
+  };
+
+  private readonly takeEvents = (): void => {
+    const taken = this.addon.takeEvents();
+    this.moreEventsDue = taken !== 0;
+    if (taken === 0) return;
+    this.scheduleTurn();
+    if (typeof taken === 'number') readEvents(this.blocks.events, taken, this.blocks, this.onEvent);
+    else readEvents(taken, taken.length, this.blocks, this.onEvent);
   };
 
   private readonly onEvent = (type: number, id: number, code: number, text: string, body: Buffer): void => {

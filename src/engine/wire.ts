@@ -1,5 +1,7 @@
 // The packed formats of native/pool/wire.h. Strings here are bytes: one latin1 character each.
 
+import type { Blocks } from './blocks.js';
+
 export function toBytes(text: string): string {
   return Buffer.from(text).toString('latin1');
 }
@@ -48,12 +50,13 @@ export const EventType = {
 } as const;
 
 const REQUEST_HEADER_SIZE = 24;
-const EVENT_HEADER_SIZE = 20;
+const EVENT_HEADER_SIZE = 24;
 const BATCH_SIZE = 512 << 10;
 
 /** The requests of one event-loop turn, in one buffer. */
 export class RequestBatch {
   private buffer = Buffer.allocUnsafeSlow(BATCH_SIZE);
+  private view = new DataView(this.buffer.buffer);
   private size = 0;
 
   constructor(private readonly submit: (requests: Buffer, size: number) => void) {}
@@ -63,14 +66,18 @@ export class RequestBatch {
     const { body } = request;
     const needed = REQUEST_HEADER_SIZE + text.length + (body && 'chunks' in body ? body.size : 0);
     if (this.size + needed > this.buffer.length) this.flush();
-    if (needed > this.buffer.length) this.buffer = Buffer.allocUnsafeSlow(needed);
+    if (needed > this.buffer.length) {
+      this.buffer = Buffer.allocUnsafeSlow(needed);
+      this.view = new DataView(this.buffer.buffer);
+    }
 
-    const { buffer } = this;
-    let at = buffer.writeUInt32LE(id, this.size);
-    at = buffer.writeUInt32LE(pool, at);
-    at = buffer.writeUInt32LE(text.length, at);
-    at = buffer.writeInt32LE(body && 'fd' in body ? body.fd : -1, at);
-    at = buffer.writeDoubleLE(body?.size ?? 0, at);
+    const { buffer, view, size } = this;
+    view.setUint32(size, id, true);
+    view.setUint32(size + 4, pool, true);
+    view.setUint32(size + 8, text.length, true);
+    view.setInt32(size + 12, body && 'fd' in body ? body.fd : -1, true);
+    view.setFloat64(size + 16, body?.size ?? 0, true);
+    let at = size + REQUEST_HEADER_SIZE;
     at += buffer.write(text, at, 'latin1');
     if (body && 'chunks' in body) for (const chunk of body.chunks) at += chunk.copy(buffer, at);
     this.size = at;
@@ -94,21 +101,21 @@ export function packText(r: PhpRequest): string {
 
 export function readEvents(
   events: Buffer,
+  size: number,
+  blocks: Blocks,
   visit: (type: number, id: number, code: number, text: string, body: Buffer) => void,
 ): void {
-  for (let at = 0; at < events.length; ) {
-    const textStart = at + EVENT_HEADER_SIZE;
-    const bodyStart = textStart + events.readUInt32LE(at + 12);
-    const end = bodyStart + events.readUInt32LE(at + 16);
-    const text = events.toString('latin1', textStart, bodyStart);
-    visit(
-      events.readUInt32LE(at),
-      events.readUInt32LE(at + 4),
-      events.readUInt32LE(at + 8),
-      text,
-      events.subarray(bodyStart, end),
-    );
-    at = end;
+  for (let at = 0; at < size; ) {
+    const type = events.readUInt32LE(at);
+    const id = events.readUInt32LE(at + 4);
+    const code = events.readUInt32LE(at + 8);
+    const textEnd = at + EVENT_HEADER_SIZE + events.readUInt32LE(at + 12);
+    const bodySize = events.readUInt32LE(at + 16);
+    const block = events.readInt32LE(at + 20);
+    const text = events.toString('latin1', at + EVENT_HEADER_SIZE, textEnd);
+    at = block < 0 ? textEnd + bodySize : textEnd;
+    if (block < 0) visit(type, id, code, text, events.subarray(textEnd, at));
+    else blocks.lend(block, bodySize, (body) => visit(type, id, code, text, body));
   }
 }
 

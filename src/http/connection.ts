@@ -1,5 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
+import { handleOf } from './socket-handles.js';
+import { hostName } from './target.js';
 
 export class Connection {
   readonly remoteAddress: string;
@@ -14,6 +16,10 @@ export class Connection {
   refused = false;
   /** It is being closed or handed over. */
   leaving = false;
+  /** The latest request that went to PHP. */
+  script: { onClientGone(): void } | undefined;
+  private lastHost: { header: string; name: string | undefined } | undefined;
+  private moved = { bytes: 0, at: performance.now() };
 
   constructor(readonly socket: Socket) {
     // A Unix socket's peer is on this machine, and applications expect an IP address.
@@ -21,6 +27,21 @@ export class Connection {
     this.remotePort = String(socket.remotePort ?? 0);
     this.serverAddress = plainAddress(socket.localAddress);
     this.serverPort = String(socket.localPort ?? 80);
+  }
+
+  /** Undefined if the Host header is invalid. */
+  serverName(header: string | undefined): string | undefined {
+    if (header === undefined) return this.serverAddress;
+    if (this.lastHost?.header !== header) this.lastHost = { header, name: hostName(header) };
+    return this.lastHost.name;
+  }
+
+  /** For how long no byte has come or gone, as far as calls of this have seen. */
+  silenceMs(now: number): number {
+    const { bytesRead, bytesWritten, writeQueueSize } = handleOf(this.socket);
+    const bytes = bytesRead + bytesWritten - writeQueueSize;
+    if (bytes !== this.moved.bytes) this.moved = { bytes, at: now };
+    return now - this.moved.at;
   }
 
   get busy(): boolean {

@@ -12,7 +12,7 @@ import { route } from './router.js';
 import type { Site } from './site.js';
 import { sendFile } from './static-file.js';
 import { hasBody, sendStatus } from './status-page.js';
-import { hostName, parseTarget } from './target.js';
+import { parseTarget } from './target.js';
 
 /** Takes a request to whatever the router picks. */
 export class Dispatcher {
@@ -40,7 +40,7 @@ export class Dispatcher {
     const { headers, method = 'GET' } = request;
     const target = parseTarget(request.url ?? '');
     if (target?.authority) headers.host = target.authority;
-    const serverName = headers.host === undefined ? connection.serverAddress : hostName(headers.host);
+    const serverName = connection.serverName(headers.host);
     if (target === undefined || serverName === undefined) {
       sendStatus(response, 400, target ? 'The Host header is invalid.' : 'The path is invalid.');
       return;
@@ -59,7 +59,7 @@ export class Dispatcher {
         method,
         uri: target.uri,
         query: found.query,
-        protocol: `HTTP/${request.httpVersion}`,
+        protocol: request.httpVersion === '1.1' ? 'HTTP/1.1' : `HTTP/${request.httpVersion}`,
         scheme: 'http',
         documentRoot: site.root,
         scriptName: found.script,
@@ -73,12 +73,13 @@ export class Dispatcher {
         headers,
         body: undefined,
       };
-      if (hasBody(request)) this.runWithBody(phpRequest, response).catch((error) => this.fail(response, error));
-      else this.run(phpRequest, response);
+      if (hasBody(request))
+        this.runWithBody(phpRequest, response, connection).catch((error) => this.fail(response, error));
+      else this.run(phpRequest, response, connection);
     }
   }
 
-  private async runWithBody(phpRequest: PhpRequest, response: ServerResponse): Promise<void> {
+  private async runWithBody(phpRequest: PhpRequest, response: ServerResponse, connection: Connection): Promise<void> {
     const { headers } = response.req;
     if (Number(headers['content-length']) > this.maxBodySize) throw new BodyTooLarge();
     if (headers.expect !== undefined && response.req.httpVersion === '1.1') response.writeContinue();
@@ -86,15 +87,15 @@ export class Dispatcher {
     if (phpRequest.body === undefined) return;
     headers['content-length'] = String(phpRequest.body.size);
     delete headers['transfer-encoding'];
-    this.run(phpRequest, response);
+    this.run(phpRequest, response, connection);
   }
 
-  private run(phpRequest: PhpRequest, response: ServerResponse): void {
+  private run(phpRequest: PhpRequest, response: ServerResponse, connection: Connection): void {
     // The client may have left, or timed out, while its body arrived.
     const wanted = !response.destroyed && !response.headersSent;
     const pool = this.poolFor(phpRequest.scriptName);
     if (wanted && !pool.full) {
-      new PhpResponse(this.engine, pool, phpRequest, response, this.log);
+      connection.script = new PhpResponse(this.engine, pool, phpRequest, response, this.log);
       return;
     }
     if (phpRequest.body && 'fd' in phpRequest.body) closeSync(phpRequest.body.fd);

@@ -17,6 +17,7 @@ import { sendStatus } from './status-page.js';
 export type Handler = (request: IncomingMessage, response: ServerResponse, connection: Connection) => void;
 
 const DRAIN_SWEEP_MS = 50;
+const SILENCE_CHECKS = 30;
 /** How many of the oldest connections are looked at for an idle one to close. */
 const EVICTION_SEARCH = 256;
 
@@ -30,12 +31,13 @@ export class HttpServer {
   constructor(
     private readonly handler: Handler,
     private readonly log: Logger,
-    stallTimeoutMs = STALL_TIMEOUT_MS,
+    private readonly stallTimeoutMs = STALL_TIMEOUT_MS,
   ) {
     const server = createServer({
       maxHeaderSize: MAX_HEADER_BYTES,
       joinDuplicateHeaders: true,
-      keepAliveTimeout: KEEP_ALIVE_MS,
+      // checkSilence() stands in for Node's timers, which it would set twice for every request.
+      keepAliveTimeout: 0,
       // A large upload may take any time, as long as it moves.
       requestTimeout: 0,
       connectionsCheckingInterval: 5000,
@@ -43,8 +45,8 @@ export class HttpServer {
     server.headersTimeout = HEADERS_TIMEOUT_MS;
     // The size limit bounds the count. Node's own count limit would drop headers without a word.
     server.maxHeadersCount = 0;
-    server.timeout = stallTimeoutMs;
-    server.on('connection', this.onConnection).on('timeout', this.onSilence);
+    setInterval(() => this.checkSilence(), stallTimeoutMs / SILENCE_CHECKS).unref();
+    server.on('connection', this.onConnection);
     // "100 Continue" is sent only when the body is wanted.
     server.on('request', this.onRequest).on('checkContinue', this.onRequest);
     // The extra ones are those that are being refused. Past that, Node closes them unanswered.
@@ -110,7 +112,10 @@ export class HttpServer {
     connection.refused = this.connections.size >= this.maxConnections && !this.closeOneIdle();
     if (connection.refused) socket.setTimeout(LINGER_MS);
     this.connections.set(socket, connection);
-    socket.on('close', () => this.connections.delete(socket));
+    socket.on('close', () => {
+      this.connections.delete(socket);
+      connection.script?.onClientGone();
+    });
   };
 
   private closeOneIdle(): boolean {
@@ -149,11 +154,15 @@ export class HttpServer {
     else this.handler(request, response, connection);
   }
 
-  /** Nothing has moved on the socket for a while. That is fine only if it is PHP that we wait for. */
-  private readonly onSilence = (socket: Socket): void => {
-    const connection = this.connections.get(socket);
-    const response = connection?.busy ? connection.response : undefined;
-    if (response === undefined || socket.writableLength > 0) socket.destroy();
-    else if (!response.req.complete && !response.headersSent) sendStatus(response, 408);
-  };
+  private checkSilence(): void {
+    const now = performance.now();
+    for (const connection of this.connections.values()) {
+      const { socket, response, busy, leaving } = connection;
+      if (leaving || socket.destroyed) continue;
+      if (connection.silenceMs(now) < (response && !busy ? KEEP_ALIVE_MS : this.stallTimeoutMs)) continue;
+      // Silence is fine only if it is PHP that we wait for.
+      if (!response || !busy || socket.writableLength > 0) socket.destroy();
+      else if (!response.req.complete && !response.headersSent) sendStatus(response, 408);
+    }
+  }
 }

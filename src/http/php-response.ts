@@ -6,9 +6,11 @@ import { errorMessage } from '../errors.js';
 import type { Logger } from '../logging/logger.js';
 import { ResponseSpool } from './response-spool.js';
 import { sendStatus } from './status-page.js';
+import { canSendWhole, endOfHead, headerLines, sendWhole } from './whole-response.js';
 
 /** Up to this, Node sends the head and a string body in one write. */
 const SMALL_BODY_BYTES = 8 << 10;
+const OWN_HEADER = /^(?:date|content-length)$/i;
 
 /** Runs one request in PHP and frames its output, so that no script can corrupt the connection. */
 export class PhpResponse implements ResponseSink {
@@ -29,9 +31,10 @@ export class PhpResponse implements ResponseSink {
     private readonly log: Logger,
   ) {
     this.id = engine.run(pool, request, this);
-    response.on('close', () => {
-      if (!this.scriptDone && !this.complete) engine.abort(this.id);
-    });
+  }
+
+  onClientGone(): void {
+    if (!this.scriptDone && !this.complete) this.engine.abort(this.id);
   }
 
   describe(): { method: string; url: string } {
@@ -68,6 +71,7 @@ export class PhpResponse implements ResponseSink {
 
   private deliver(head: ResponseHead | undefined, chunk: Buffer, last: boolean): void {
     const { response } = this;
+    if (head && last && this.sendAtOnce(head, chunk)) return;
     if (head) {
       this.writeHead(head, last ? chunk.length : undefined);
     } else if (!response.headersSent) {
@@ -80,19 +84,33 @@ export class PhpResponse implements ResponseSink {
     if (this.complete && !last) this.engine.abort(this.id);
     if (body !== chunk) this.warnOfExcess(chunk.length - body.length);
 
-    if (head && last && !this.cutShort) {
-      if (body.length <= SMALL_BODY_BYTES) response.end(body.toString('latin1'), 'latin1');
-      else response.end(body);
+    if (head && last && !this.cutShort && body.length <= SMALL_BODY_BYTES) {
+      response.end(body.toString('latin1'), 'latin1');
       return;
     }
     this.spool ??= new ResponseSpool(
       response,
+      this.engine.blocks,
       (size) => this.acknowledge(size),
       (error) => this.warn(`Cannot buffer the response in a temp file: ${errorMessage(error)}`),
     );
     // An empty write sends the head alone; flushHeaders() would encode it as UTF-8.
     if (head || body.length > 0) this.spool.write(body);
     if (this.complete) this.spool.finish(() => this.end());
+  }
+
+  /** For a short page that needs none of the framing below. native/sapi/response_head.cc has checked its head. */
+  private sendAtOnce({ status, reason, headers }: ResponseHead, body: Buffer): boolean {
+    if (body.length > SMALL_BODY_BYTES || this.carriesNoBody(status) || !canSendWhole(this.response)) return false;
+    for (let i = 0; i < headers.length; i += 2) if (OWN_HEADER.test(headers[i] ?? '')) return false;
+    const start = `HTTP/1.1 ${status} ${reason || (STATUS_CODES[status] ?? 'unknown')}\r\n${headerLines(headers)}`;
+    this.complete = true;
+    sendWhole(
+      this.response,
+      status,
+      `${start}Content-Length: ${body.length}\r\n${endOfHead()}${body.toString('latin1')}`,
+    );
+    return true;
   }
 
   private writeHead({ status, reason, headers }: ResponseHead, knownLength: number | undefined): void {

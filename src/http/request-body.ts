@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { RequestBody } from '../engine/wire.js';
 import { BODY_MEMORY_BYTES } from './limits.js';
+import { noteSpent } from './spent-buffers.js';
 import { TempFile } from './temp-file.js';
 
 export class BodyTooLarge extends Error {}
@@ -26,6 +27,7 @@ export function readBody(request: IncomingMessage, limit: number): Promise<Reque
         if (size <= BODY_MEMORY_BYTES) return;
         file ??= new TempFile();
         for (const part of chunks.splice(0)) file.append(part);
+        noteSpent(chunk.length);
       } catch (error) {
         stop();
         file?.close();

@@ -1,4 +1,4 @@
-import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import { type OutgoingHttpHeaders, ServerResponse } from 'node:http';
 
 /** A response's head, which a filter may change. Names and values are bytes. */
 export class Head {
@@ -39,7 +39,7 @@ export type HeadFilter = (head: Head, first: Buffer, last: boolean) => BodyFilte
 
 type Headers = OutgoingHttpHeaders | string[];
 
-/** Passes all that is sent through `onHead`. The sender must give every header to writeHead(), and no callbacks. */
+/** Passes all that is sent through `onHead`. The sender must give every header to writeHead(), and end() no callback. */
 export function filterResponse(response: ServerResponse, onHead: HeadFilter): void {
   const real = Object.getPrototypeOf(response) as ServerResponse;
   let waiting: { head: Head; reason: string | undefined } | undefined;
@@ -62,8 +62,10 @@ export function filterResponse(response: ServerResponse, onHead: HeadFilter): vo
       waiting = { head: new Head(status, pairsOf(headers ?? [])), reason };
       return response;
     },
-    write: (data: string | Buffer, encoding?: BufferEncoding) =>
-      Reflect.apply(real.write, response, [filtered(data, encoding, false)]),
+    write(data: string | Buffer, second?: BufferEncoding | (() => void)) {
+      const [encoding, onSent] = typeof second === 'function' ? [undefined, second] : [second];
+      return Reflect.apply(real.write, response, [filtered(data, encoding, false), onSent]);
+    },
     end: (data: string | Buffer = '', encoding?: BufferEncoding) =>
       response.writableEnded ? response : Reflect.apply(real.end, response, [filtered(data, encoding, true)]),
   });
@@ -72,4 +74,8 @@ export function filterResponse(response: ServerResponse, onHead: HeadFilter): vo
 function pairsOf(headers: Headers): [string, string][] {
   if (!Array.isArray(headers)) return Object.entries(headers).map(([name, value]) => [name, String(value)]);
   return headers.flatMap((name, i): [string, string][] => (i % 2 === 0 ? [[name, headers[i + 1] ?? '']] : []));
+}
+
+export function isFiltered(response: ServerResponse): boolean {
+  return response.writeHead !== ServerResponse.prototype.writeHead;
 }

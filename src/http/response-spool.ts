@@ -1,4 +1,5 @@
 import type { ServerResponse } from 'node:http';
+import type { Blocks } from '../engine/blocks.js';
 import { RESPONSE_FILE_BYTES, RESPONSE_MEMORY_BYTES } from './limits.js';
 import { noteSpent } from './spent-buffers.js';
 import { TempFile } from './temp-file.js';
@@ -11,21 +12,31 @@ export class ResponseSpool {
   private file: TempFile | undefined;
   private position = 0;
   private readonly held: Buffer[] = [];
+  /** Kept chunks that are held, or that the socket has yet to take. */
+  private readonly borrowed = new Set<Buffer>();
   private onEmpty: (() => void) | undefined;
 
   constructor(
     private readonly response: ServerResponse,
+    private readonly blocks: Blocks,
     private readonly acknowledge: (size: number) => void,
     private readonly onError: (error: unknown) => void,
   ) {
-    response.on('drain', () => this.pump()).on('close', () => this.closeFile());
+    response.on('drain', () => this.pump());
+    response.on('close', () => {
+      this.closeFile();
+      for (const chunk of this.borrowed) this.release(chunk);
+    });
   }
 
+  /** `chunk` is lent by the engine. */
   write(chunk: Buffer): void {
+    // Node gathers this turn's writes. Only what the socket then refuses shows a slow client.
+    if (this.empty && !this.hasRoom) this.response.socket?.uncork();
     if (this.empty && this.hasRoom) {
-      this.send(chunk);
+      this.send(this.keep(chunk));
     } else if (!this.store(chunk)) {
-      this.held.push(chunk);
+      this.held.push(this.keep(chunk));
       return;
     }
     this.acknowledge(chunk.length);
@@ -46,8 +57,18 @@ export class ResponseSpool {
   }
 
   private send(chunk: Buffer): void {
-    this.response.write(chunk);
-    noteSpent(chunk.length);
+    this.response.write(chunk, () => this.release(chunk));
+    if (!this.blocks.holds(chunk)) noteSpent(chunk.length);
+  }
+
+  private keep(chunk: Buffer): Buffer {
+    const kept = this.blocks.keep(chunk);
+    this.borrowed.add(kept);
+    return kept;
+  }
+
+  private release(chunk: Buffer): void {
+    if (this.borrowed.delete(chunk)) this.blocks.release(chunk);
   }
 
   private store(chunk: Buffer): boolean {
@@ -55,6 +76,7 @@ export class ResponseSpool {
     try {
       this.file ??= new TempFile();
       this.file.append(chunk);
+      if (!this.blocks.holds(chunk)) noteSpent(chunk.length);
       return true;
     } catch (error) {
       this.onError(error);

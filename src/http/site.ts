@@ -1,12 +1,14 @@
-import { existsSync, realpathSync, statSync } from 'node:fs';
+import { existsSync, realpathSync, type Stats, statSync } from 'node:fs';
 import { documentRoot } from '../config/derived.js';
 import type { Config } from '../config/load.js';
 import { toBytes } from '../engine/wire.js';
+import { HotFiles } from './hot-files.js';
 import { isHidden, isPrivateFile } from './private-files.js';
 import { frontControllerOf, type Lookup, type RoutingRules } from './router.js';
 import { fsPath } from './target.js';
 
 const NO_THROW = { throwIfNoEntry: false };
+const MAX_LOOKUPS_KEPT = 1024;
 
 /** A document root on disk, and the rules for serving it. */
 export class Site implements RoutingRules {
@@ -18,6 +20,9 @@ export class Site implements RoutingRules {
   readonly tryFiles: string[];
   /** Set when a worker answers for it. */
   readonly frontController: string | undefined;
+  /** Requests that are read in one turn of the event loop came at the same time, and share what the disk said. */
+  private thisTurn: Map<string, Stats | null> | undefined;
+  readonly hotFiles = new HotFiles();
   private readonly ownFiles: Set<string>;
 
   constructor(config: Config) {
@@ -34,13 +39,29 @@ export class Site implements RoutingRules {
   }
 
   readonly lookup: Lookup = (path) => {
+    const stats = this.statsOf(path);
+    return stats?.isFile() ? 'file' : stats?.isDirectory() ? 'directory' : undefined;
+  };
+
+  statsOf(path: string): Stats | null {
+    if (this.thisTurn === undefined) {
+      this.thisTurn = new Map();
+      setImmediate(this.endTurn);
+    }
+    let stats = this.thisTurn.get(path);
+    if (stats !== undefined) return stats;
     try {
-      const stats = statSync(fsPath(this.root + path), NO_THROW);
-      return stats?.isFile() ? 'file' : stats?.isDirectory() ? 'directory' : undefined;
+      stats = statSync(fsPath(this.root + path), NO_THROW) ?? null;
     } catch {
       // Too long, a symlink loop, or inside a folder that we may not enter.
-      return undefined;
+      stats = null;
     }
+    if (this.thisTurn.size < MAX_LOOKUPS_KEPT) this.thisTurn.set(path, stats);
+    return stats;
+  }
+
+  private readonly endTurn = (): void => {
+    this.thisTurn = undefined;
   };
 
   /** The URL path of a real path, if it lies inside the root. */

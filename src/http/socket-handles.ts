@@ -3,7 +3,14 @@
 import type { SendHandle } from 'node:child_process';
 import { Socket, type SocketConstructorOpts } from 'node:net';
 
-export type SocketHandle = SendHandle & { fd: number; readStop(): void; close(): void };
+export type SocketHandle = SendHandle & {
+  fd: number;
+  bytesRead: number;
+  bytesWritten: number;
+  writeQueueSize: number;
+  readStop(): void;
+  close(): void;
+};
 
 export function handleOf(socket: Socket): SocketHandle {
   return (socket as Socket & { _handle: SocketHandle })._handle;

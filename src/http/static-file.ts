@@ -14,10 +14,12 @@ import fresh from 'fresh';
 import { contentType } from 'mime-types';
 import parseRange from 'range-parser';
 import { errorCode } from '../errors.js';
+import { HOT_FILE_BYTES } from './hot-files.js';
 import { startsLikePhp } from './private-files.js';
 import type { Site } from './site.js';
 import { sendStatus } from './status-page.js';
 import { fsPath } from './target.js';
+import { canSendWhole, endOfHead, headerLines, sendWhole } from './whole-response.js';
 
 /** Up to this, one blocking read from the page cache costs less than a trip to the thread pool. */
 const READ_AT_ONCE_BYTES = 64 << 10;
@@ -30,6 +32,13 @@ interface OpenFile {
 }
 
 export function sendFile(site: Site, path: string, request: IncomingMessage, response: ServerResponse): void {
+  const isPlain = asksForAll(request) && canSendWhole(response);
+  const stats = isPlain && site.statsOf(path);
+  const hot = stats && site.hotFiles.get(path, stats);
+  if (hot) {
+    sendWhole(response, 200, hot);
+    return;
+  }
   const file = open(site, path);
   if (typeof file === 'number') {
     sendStatus(response, file);
@@ -37,10 +46,39 @@ export function sendFile(site: Site, path: string, request: IncomingMessage, res
   }
   let streaming = false;
   try {
-    streaming = respond(file, request, response);
+    const message = isPlain && file.stats.size <= HOT_FILE_BYTES && wholeMessage(file);
+    if (message) {
+      site.hotFiles.add(path, file.stats, message);
+      sendWhole(response, 200, message);
+    } else {
+      streaming = respond(file, request, response);
+    }
   } finally {
     if (!streaming) closeSync(file.fd);
   }
+}
+
+function asksForAll({ method, headers }: IncomingMessage): boolean {
+  const condition =
+    headers['if-none-match'] ?? headers['if-modified-since'] ?? headers['if-match'] ?? headers['if-unmodified-since'];
+  return method === 'GET' && condition === undefined && headers.range === undefined;
+}
+
+function validatorsOf({ mtimeMs, size, mtime }: Stats): { ETag: string; 'Last-Modified': string } {
+  return { ETag: `"${Math.floor(mtimeMs).toString(16)}-${size.toString(16)}"`, 'Last-Modified': mtime.toUTCString() };
+}
+
+/** Undefined if the file has shrunk meanwhile. */
+function wholeMessage({ fd, stats, type }: OpenFile): Buffer | undefined {
+  const headers = {
+    ...validatorsOf(stats),
+    'Content-Type': type,
+    'Accept-Ranges': 'bytes',
+    'Content-Length': stats.size,
+  };
+  const head = `HTTP/1.1 200 OK\r\n${headerLines(Object.entries(headers).flat())}${endOfHead()}`;
+  const message = Buffer.allocUnsafe(head.length + stats.size);
+  return readSync(fd, message, message.write(head, 'latin1'), stats.size, 0) === stats.size ? message : undefined;
 }
 
 /** The file, or the status that refuses it. */
@@ -82,9 +120,9 @@ function respond({ fd, stats, type }: OpenFile, request: IncomingMessage, respon
     sendStatus(response, 405, '', { Allow: 'GET, HEAD' });
     return false;
   }
-  const etag = `"${Math.floor(stats.mtimeMs).toString(16)}-${stats.size.toString(16)}"`;
-  const modified = stats.mtime.toUTCString();
-  const headers: OutgoingHttpHeaders = { ETag: etag, 'Last-Modified': modified };
+  const validators = validatorsOf(stats);
+  const { ETag: etag, 'Last-Modified': modified } = validators;
+  const headers: OutgoingHttpHeaders = validators;
   if (failsPrecondition(request.headers, etag, modified)) {
     sendStatus(response, 412);
     return false;

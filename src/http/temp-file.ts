@@ -2,7 +2,6 @@ import { randomUUID } from 'node:crypto';
 import { closeSync, openSync, readSync, unlinkSync, writeSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { noteSpent } from './spent-buffers.js';
 
 /**
  * A file with no name, so that a crash leaves nothing behind. Its calls block, as nginx's do: they reach the page
@@ -24,7 +23,6 @@ export class TempFile {
       done += writeSync(this.fd, chunk, done, chunk.length - done, this.size + done);
     }
     this.size += chunk.length;
-    noteSpent(chunk.length);
   }
 
   read(position: number, maxSize: number): Buffer {

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { request } from 'node:http';
+import { Agent, request } from 'node:http';
 import { connect } from 'node:net';
 import { tempDir } from './files.js';
 import { isAlive } from './proc.js';
@@ -72,11 +72,12 @@ export async function serve({
   };
 }
 
-/** The path is sent as it is. */
+/** The path is sent as it is. Like a browser it asks for keep-alive, though on a connection of its own. */
 export function httpRequest({ body, method = body === undefined ? 'GET' : 'POST', ...options }) {
+  const agent = new Agent({ keepAlive: true });
   return new Promise((resolve, reject) => {
     const interim = [];
-    request({ method, agent: false, maxHeaderSize: 2 << 20, ...options }, async (response) => {
+    request({ method, agent, maxHeaderSize: 2 << 20, ...options }, async (response) => {
       try {
         const bytes = Buffer.concat(await response.toArray());
         const { statusCode: status, statusMessage: reason, headers } = response;
@@ -88,7 +89,7 @@ export function httpRequest({ body, method = body === undefined ? 'GET' : 'POST'
       .on('information', (information) => interim.push(information))
       .on('error', reject)
       .end(typeof body === 'string' ? Buffer.from(body) : body);
-  });
+  }).finally(() => agent.destroy());
 }
 
 export async function rawConnection(port) {

@@ -1,0 +1,58 @@
+import { readdirSync, writeFileSync } from 'node:fs';
+import { userInfo } from 'node:os';
+import { join } from 'node:path';
+import { freePort } from '../scripts/lib/free-port.js';
+import { nginxAndFpm } from '../scripts/lib/third-party.js';
+import { type Arena, type Contender, start } from './contenders.js';
+
+/** Those of ephpm's that Debian builds as modules, each after those it needs. */
+const EXTENSIONS =
+  `mysqlnd pdo xml bcmath ctype curl dom exif fileinfo gd iconv intl mbstring mysqli pdo_mysql pdo_pgsql
+  pdo_sqlite phar posix simplexml sockets sqlite3 tokenizer xmlreader xmlwriter zip`.split(/\s+/);
+const PARAMETERS = `QUERY_STRING REQUEST_METHOD CONTENT_TYPE CONTENT_LENGTH REQUEST_URI DOCUMENT_URI DOCUMENT_ROOT
+  SERVER_PROTOCOL REMOTE_ADDR REMOTE_PORT SERVER_ADDR SERVER_PORT SERVER_NAME`.split(/\s+/);
+
+/** Debian's builds, with the settings of Debian's nginx.conf but for the access log and gzip. */
+export async function startNginxAndFpm({ work, root, concurrency, iniFile }: Arena): Promise<Contender> {
+  const tree = await nginxAndFpm();
+  const port = await freePort();
+  const { username, uid } = userInfo();
+  writeFileSync(
+    join(work, 'fpm.conf'),
+    `[global]\nerror_log = ${work}/fpm.log\n[www]\nlisten = ${work}/fpm.sock\npm = static\npm.max_children = ${concurrency}\n`,
+  );
+  const tempPaths = ['client_body', 'fastcgi', 'proxy', 'scgi', 'uwsgi'].map(
+    (kind) => `${kind}_temp_path ${work}/${kind};`,
+  );
+  writeFileSync(
+    join(work, 'nginx.conf'),
+    `daemon off; error_log ${work}/nginx.log; worker_processes auto; pid ${work}/nginx.pid; ${uid === 0 ? `user ${username};` : ''}
+    events { worker_connections 4096; }
+    http {
+      access_log off; sendfile on; tcp_nopush on; keepalive_requests 1000000; client_max_body_size 100m;
+      ${tempPaths.join(' ')}
+      server {
+        listen 127.0.0.1:${port}; root ${root}; index index.php;
+        location / { try_files $uri $uri/ /index.php?$query_string; }
+        location ~ \\.php$ {
+          try_files $fastcgi_script_name =404;
+          ${PARAMETERS.map((name) => `fastcgi_param ${name} $${name.toLowerCase()};`).join(' ')}
+          fastcgi_param SCRIPT_NAME $fastcgi_script_name;
+          fastcgi_param SCRIPT_FILENAME $document_root$fastcgi_script_name;
+          fastcgi_pass unix:${work}/fpm.sock;
+        }
+      }
+    }`,
+  );
+  const [apiVersion = ''] = readdirSync(join(tree, 'usr/lib/php')).filter((name) => /^\d+$/.test(name));
+  const settings = [
+    `extension_dir=${join(tree, 'usr/lib/php', apiVersion)}`,
+    'zend_extension=opcache',
+    ...EXTENSIONS.map((name) => `extension=${name}`),
+  ];
+  const fpm = [join(tree, 'usr/sbin/php-fpm8.2'), '-FR', '-y', 'fpm.conf', '-p', work, '-c', iniFile];
+  return start('nginx + PHP-FPM', port, [
+    { command: [...fpm, ...settings.flatMap((one) => ['-d', one])], cwd: work, env: { PHP_INI_SCAN_DIR: '' } },
+    { command: [join(tree, 'usr/sbin/nginx'), '-e', 'nginx.log', '-p', work, '-c', 'nginx.conf'], cwd: work },
+  ]);
+}
