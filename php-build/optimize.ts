@@ -1,5 +1,5 @@
 // A profile-guided libphp: compiled with counters, run on real applications, and compiled again with what they counted.
-import { appendFileSync, existsSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { appendFileSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { buildNative } from '../scripts/lib/native.js';
 import { SetupError, say, sha256 } from '../scripts/lib/steps.js';
@@ -26,6 +26,11 @@ export function ensureOptimizedLibphp(source: Source, train: (nativeDir: string)
       const objects = `${makeVariable(tree, 'PHP_GLOBAL_OBJS')} ${makeVariable(tree, 'PHP_CLI_OBJS')}`.split(/\s+/);
       const plain = objects.filter((path) => !PROFILED.test(path));
       await compile("Compiling PHP's extensions", tree, plain);
+      // These run code while the addon is being loaded, before the thread-local variables of value counters exist.
+      const early = objects.filter(
+        (path) => PROFILED.test(path) && hasResolver(join(tree, path.replace(/\.lo$/, '.c'))),
+      );
+      await compile("Compiling PHP's CPU dispatch", tree, [`PROF_FLAGS=${COUNTING} -fno-profile-values`, ...early]);
       await compile('Compiling PHP with counters', tree, [`PROF_FLAGS=${COUNTING}`]);
       const counting = await collect(tree, work);
       appendFileSync(join(counting, 'libs.txt'), ` ${COUNTING}`);
@@ -40,4 +45,8 @@ export function ensureOptimizedLibphp(source: Source, train: (nativeDir: string)
     await compile('Compiling PHP with the profile', tree, [`PROF_FLAGS=${GUIDED}`]);
     return collect(tree, work);
   });
+}
+
+function hasResolver(file: string): boolean {
+  return existsSync(file) && readFileSync(file, 'latin1').includes('ifunc(');
 }

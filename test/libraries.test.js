@@ -7,8 +7,9 @@ import { after, test } from 'node:test';
 import { gzipSync } from 'node:zlib';
 import { nodeRelease } from '../dist/scripts/lib/third-party.js';
 import { tempDir } from './support/files.js';
+import { servingPid } from './support/proc.js';
 import { ephpm, ephpmBin, run } from './support/processes.js';
-import { serve } from './support/server.js';
+import { CLOSE, get, serve } from './support/server.js';
 
 const certs = tempDir();
 const made = await run(
@@ -37,6 +38,28 @@ const FETCH = `<?php $url = 'https://127.0.0.1:${peer.address().port}/'; $ca = '
   ]);`;
 
 for (const major of [20, 24]) {
+  test(`on Node ${major}, responses that bypass its framing keep a connection in step, and a crowd is accepted`, async (t) => {
+    const files = { 'index.php': '<?php echo str_repeat("x", $_GET["n"]), $_SERVER["REMOTE_ADDR"];', 'a.txt': 'file' };
+    const server = await serve({ launcher: [await nodeRelease(major)], files, env: { EPHPM_LOGGING__ACCESS: '1' } });
+    t.after(server.stop);
+    const requests = `${get('/?n=1')}${get('/a.txt')}${get('/?n=9000')}${get('/a.txt')}${get('/?n=2', CLOSE)}`;
+    // Stopped, so that all of them wait to be accepted at once.
+    process.kill(servingPid(server), 'SIGSTOP');
+    const clients = await Promise.all(Array.from({ length: 100 }, server.connect));
+    process.kill(servingPid(server), 'SIGCONT');
+    let bytes = 0;
+    for (const client of clients) {
+      client.write(requests);
+      const text = await client.closed;
+      bytes += text.length;
+      const bodies = text.split(/HTTP\/1\.1 200 OK\r\n.*?\r\n\r\n/s);
+      deepEqual(bodies, ['', 'x127.0.0.1', 'file', `${'x'.repeat(9000)}127.0.0.1`, 'file', 'xx127.0.0.1']);
+    }
+    await server.stop();
+    const lines = server.logs().filter(({ msg }) => msg === 'request');
+    deepEqual([lines.length, lines.reduce((sum, line) => sum + line.bytes, 0)], [500, bytes]);
+  });
+
   test(`on Node ${major}, https streams and curl work, with the libraries PHP was compiled for`, async (t) => {
     const node = await nodeRelease(major);
     const server = await serve({ launcher: [node], files: { 'libraries.php': LIBRARIES, 'fetch.php': FETCH } });

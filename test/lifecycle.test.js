@@ -95,6 +95,19 @@ test('the access log has a line for each request, and is off by default', async 
   ok(bytes > 50);
 });
 
+test('a client that leaves before the answer is logged with 499, and odd bytes stay text', async (t) => {
+  const server = await serve({ env: { EPHPM_LOGGING__ACCESS: 'true' } });
+  t.after(server.stop);
+  const path = `${script(server, "mark('running'); wait_for('go');")}?\\`;
+  const connection = await server.connect();
+  connection.write(`GET ${path} HTTP/1.1\r\nHost: t\r\nUser-Agent: "\\\xe9\r\n\r\n`);
+  await marked(server, 'running');
+  connection.socket.resetAndDestroy();
+  const { url, status, bytes, user_agent } = await server.logged(/^request$/);
+  deepEqual([url, status, bytes, user_agent], [path, 499, 0, '"\\é']);
+  mark(server, 'go');
+});
+
 test('in the pretty log, text can neither forge a line nor steer the terminal', () => {
   const entry = {
     level: 'warn',

@@ -87,6 +87,12 @@ Napi::Value ConnectUnix(const Napi::CallbackInfo& info) {
   return Napi::Number::New(info.Env(), fd.release());
 }
 
+// accept(descriptor of a listener that does not block) returns a connection's descriptor, or -1.
+Napi::Value Accept(const Napi::CallbackInfo& info) {
+  const int listener = info[0].As<Napi::Number>().Int32Value();
+  return Napi::Number::New(info.Env(), accept4(listener, nullptr, nullptr, SOCK_CLOEXEC | SOCK_NONBLOCK));
+}
+
 // peerOf(descriptor) returns {pid, uid}, as the kernel vouches for them.
 Napi::Value PeerOf(const Napi::CallbackInfo& info) {
   ucred peer = {};
@@ -105,6 +111,7 @@ void ExportSocketFunctions(Napi::Env env, Napi::Object exports) {
   exports["listenTcp"] = Napi::Function::New(env, ListenTcp);
   exports["listenUnix"] = Napi::Function::New(env, ListenUnix);
   exports["connectUnix"] = Napi::Function::New(env, ConnectUnix);
+  exports["accept"] = Napi::Function::New(env, Accept);
   exports["peerOf"] = Napi::Function::New(env, PeerOf);
 }
 

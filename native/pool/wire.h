@@ -1,5 +1,5 @@
 // The two packed formats that cross between the event loop and the PHP threads. src/engine/wire.ts is the other
-// side. Numbers are little-endian, and text is bytes with a NUL after each field.
+// side. Numbers are little-endian, and text is bytes. In a request, a NUL follows each field.
 #pragma once
 
 #include <cstdint>
@@ -37,8 +37,8 @@ enum Field {
 };
 
 enum class EventType : uint32_t {
-  // `code` is the status if this event has the head, else 0. The text is then the reason phrase, and header names
-  // and values in turn.
+  // `code` is the status if this event has the head, else 0. The text is then the reason phrase and the headers,
+  // as lines of HTTP.
   kOutput,
   // The same, and the response is complete. With no head before it, the job was not run.
   kLastOutput,

@@ -5,14 +5,12 @@
 
 #include <atomic>
 #include <condition_variable>
-#include <cstdarg>
 #include <ctime>
 #include <filesystem>
 #include <mutex>
 #include <string>
 #include <utility>
 
-#include "isolation/interpose.h"
 #include "sapi/exchange.h"
 
 namespace ephpm {
@@ -26,7 +24,6 @@ thread_local uint32_t thread_version = 0;
 std::mutex invalidating;
 uint32_t cache_version = 0;
 
-std::atomic<int> lock_file = -1;
 Outbox* events = nullptr;
 std::atomic<time_t> last_check = 0;
 std::atomic<bool> reported_full = false;
@@ -142,23 +139,8 @@ void ForbidOpcacheRestart() {
     struct flock lock = {};
     lock.l_type = F_RDLCK;
     lock.l_start = lock.l_len = 1;
-    const int fd = std::stoi(entry.path().filename());
-    if (fcntl(fd, F_OFD_SETLK, &lock) == 0) lock_file = fd;
+    fcntl(std::stoi(entry.path().filename()), F_OFD_SETLK, &lock);
   }
-}
-
-extern "C" {
-int Fcntl(int fd, int command, ...) EPHPM_REPLACES(fcntl);
-
-// OPcache takes and drops the process's own lock in every request, which beside ours says nothing.
-int Fcntl(int fd, int command, ...) {
-  static const auto libc_fcntl = EPHPM_LIBC(fcntl);
-  va_list arguments;
-  va_start(arguments, command);
-  void* argument = va_arg(arguments, void*);
-  va_end(arguments);
-  return fd == lock_file && command == F_SETLK ? 0 : libc_fcntl(fd, command, argument);
-}
 }
 
 void MarkCodeStale(bool keep_dependencies) {

@@ -35,12 +35,12 @@ bool BelongsIn(int status, std::string_view name) {
   return !Is(name, "Status") && !IsHopByHop(name);
 }
 
-void AppendField(std::string* packed, std::string_view text) {
+void AppendField(std::string* packed, std::string_view text, std::string_view end) {
   const auto start = static_cast<std::ptrdiff_t>(packed->size());
   packed->append(text);
   const auto is_control = [](unsigned char c) { return (c < ' ' && c != '\t') || c == 0x7f; };
   std::replace_if(packed->begin() + start, packed->end(), is_control, ' ');
-  packed->push_back('\0');
+  packed->append(end);
 }
 
 struct Status {
@@ -90,19 +90,19 @@ uint32_t PackResponseHead(const sapi_headers_struct& headers, uint32_t interim, 
     status = {500, {}};
   }
   packed->clear();
-  AppendField(packed, status.reason);
+  AppendField(packed, status.reason, "\r\n");
   for (const zend_llist_element* element = headers.headers.head; element != nullptr; element = element->next) {
     const auto [name, value] = SplitHeader(HeaderAt(element));
     if (!IsToken(name)) {
       report(std::string("Dropped an invalid response header: ") + HeaderAt(element).header);
     } else if (BelongsIn(status.code, name)) {
-      AppendField(packed, name);
-      AppendField(packed, value);
+      AppendField(packed, name, ": ");
+      AppendField(packed, value, "\r\n");
     }
   }
   if (packed->size() <= kMaxHeadSize) return status.code;
   report("The response headers are larger than 1 MB. Sent 500 without them.");
-  packed->assign(1, '\0');
+  packed->assign("\r\n");
   return 500;
 }
 

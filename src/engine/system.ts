@@ -8,6 +8,8 @@ interface SystemAddon {
   /** A path that starts with a NUL is an abstract name. */
   listenUnix(path: string): number;
   connectUnix(path: string): number;
+  /** -1 if no connection is waiting. */
+  accept(listener: number): number;
   peerOf(fd: number): { pid: number; uid: number };
   createMemoryFile(): number;
   /** False if it stopped at one of `ownChildren`, which Node has yet to reap. */

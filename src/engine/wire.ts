@@ -32,8 +32,8 @@ export interface PhpRequest {
 export interface ResponseHead {
   status: number;
   reason: string;
-  /** Names and values in turn. */
-  headers: string[];
+  /** "Name: value\r\n" for each header. */
+  lines: string;
 }
 
 export const EventType = {
@@ -120,9 +120,20 @@ export function readEvents(
 }
 
 export function unpackHead(status: number, text: string): ResponseHead {
-  const reasonEnd = text.indexOf('\0');
-  const headers = text.length > reasonEnd + 1 ? text.slice(reasonEnd + 1, -1).split('\0') : [];
-  return { status, reason: text.slice(0, reasonEnd), headers };
+  const reasonEnd = text.indexOf('\r');
+  return { status, reason: text.slice(0, reasonEnd), lines: text.slice(reasonEnd + 2) };
+}
+
+/** Names and values in turn. */
+export function headersOf({ lines }: ResponseHead): string[] {
+  const headers: string[] = [];
+  for (let at = 0; at < lines.length; ) {
+    const colon = lines.indexOf(':', at);
+    const end = lines.indexOf('\r', colon);
+    headers.push(lines.slice(at, colon), lines.slice(colon + 2, end));
+    at = end + 2;
+  }
+  return headers;
 }
 
 export function parseContext(json: string): unknown {

@@ -1,6 +1,7 @@
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
-import { Server as NetServer, type Socket } from 'node:net';
+import { Server as NetServer, Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { system } from '../engine/system.js';
 import type { Logger } from '../logging/logger.js';
 import { Connection } from './connection.js';
 import {
@@ -17,6 +18,7 @@ import { sendStatus } from './status-page.js';
 export type Handler = (request: IncomingMessage, response: ServerResponse, connection: Connection) => void;
 
 const DRAIN_SWEEP_MS = 50;
+const ACCEPTS_PER_TURN = 64;
 const SILENCE_CHECKS = 30;
 /** How many of the oldest connections are looked at for an idle one to close. */
 const EVICTION_SEARCH = 256;
@@ -57,10 +59,23 @@ export class HttpServer {
   /** `fd` is a socket that is already listening. */
   listen(fd: number): void {
     this.server.on('error', (error) => this.log.error(`Cannot accept a connection: ${error.message}`));
+    // Node accepts one connection in each turn of the event loop, and under load a turn is long.
+    const addon = system();
+    let accepting = false;
+    this.server.on('connection', () => {
+      if (accepting || !this.server.listening) return;
+      accepting = true;
+      for (let count = 1; count < ACCEPTS_PER_TURN && this.connections.size < this.maxConnections; count++) {
+        const accepted = addon.accept(fd);
+        if (accepted < 0) break;
+        this.adopt(new Socket({ fd: accepted, allowHalfOpen: true, readable: true, writable: true }).setNoDelay());
+      }
+      accepting = false;
+    });
     this.server.listen({ fd }, 65_535);
   }
 
-  /** Takes a connection that another process has accepted. */
+  /** Takes a connection that Node has not accepted itself. */
   adopt(socket: Socket): void {
     this.server.emit('connection', socket);
   }

@@ -1,16 +1,16 @@
 import { type ServerResponse, STATUS_CODES } from 'node:http';
 import type { Engine, ResponseSink } from '../engine/engine.js';
 import type { Pool } from '../engine/pool.js';
-import type { PhpRequest, ResponseHead } from '../engine/wire.js';
+import { headersOf, type PhpRequest, type ResponseHead } from '../engine/wire.js';
 import { errorMessage } from '../errors.js';
 import type { Logger } from '../logging/logger.js';
 import { ResponseSpool } from './response-spool.js';
 import { sendStatus } from './status-page.js';
-import { canSendWhole, endOfHead, headerLines, sendWhole } from './whole-response.js';
+import { canSendWhole, endOfHead, sendWhole } from './whole-response.js';
 
 /** Up to this, Node sends the head and a string body in one write. */
 const SMALL_BODY_BYTES = 8 << 10;
-const OWN_HEADER = /^(?:date|content-length)$/i;
+const OWN_HEADER = /^(?:date|content-length):/im;
 
 /** Runs one request in PHP and frames its output, so that no script can corrupt the connection. */
 export class PhpResponse implements ResponseSink {
@@ -41,11 +41,10 @@ export class PhpResponse implements ResponseSink {
     return { method: this.response.req.method ?? '', url: this.response.req.url ?? '' };
   }
 
-  interim({ status, headers }: ResponseHead): void {
+  interim({ status, lines }: ResponseHead): void {
     const { socket, req } = this.response;
     // An HTTP/1.0 client would take it for the final response.
     if (!socket?.writable || req.httpVersion === '1.0' || this.response.headersSent) return;
-    const lines = headers.map((text, i) => (i % 2 ? `${text}\r\n` : `${text}: `)).join('');
     socket.write(`HTTP/1.1 ${status} ${STATUS_CODES[status] ?? ''}\r\n${lines}\r\n`, 'latin1');
   }
 
@@ -100,10 +99,10 @@ export class PhpResponse implements ResponseSink {
   }
 
   /** For a short page that needs none of the framing below. native/sapi/response_head.cc has checked its head. */
-  private sendAtOnce({ status, reason, headers }: ResponseHead, body: Buffer): boolean {
+  private sendAtOnce({ status, reason, lines }: ResponseHead, body: Buffer): boolean {
     if (body.length > SMALL_BODY_BYTES || this.carriesNoBody(status) || !canSendWhole(this.response)) return false;
-    for (let i = 0; i < headers.length; i += 2) if (OWN_HEADER.test(headers[i] ?? '')) return false;
-    const start = `HTTP/1.1 ${status} ${reason || (STATUS_CODES[status] ?? 'unknown')}\r\n${headerLines(headers)}`;
+    if (OWN_HEADER.test(lines)) return false;
+    const start = `HTTP/1.1 ${status} ${reason || (STATUS_CODES[status] ?? 'unknown')}\r\n${lines}`;
     this.complete = true;
     sendWhole(
       this.response,
@@ -113,7 +112,9 @@ export class PhpResponse implements ResponseSink {
     return true;
   }
 
-  private writeHead({ status, reason, headers }: ResponseHead, knownLength: number | undefined): void {
+  private writeHead(head: ResponseHead, knownLength: number | undefined): void {
+    const { status, reason } = head;
+    const headers = headersOf(head);
     let length = this.takeContentLength(headers);
     if (this.carriesNoBody(status)) {
       this.remaining = 0;

@@ -19,7 +19,7 @@ import { startsLikePhp } from './private-files.js';
 import type { Site } from './site.js';
 import { sendStatus } from './status-page.js';
 import { fsPath } from './target.js';
-import { canSendWhole, endOfHead, headerLines, sendWhole } from './whole-response.js';
+import { canSendWhole, endOfHead, sendWhole } from './whole-response.js';
 
 /** Up to this, one blocking read from the page cache costs less than a trip to the thread pool. */
 const READ_AT_ONCE_BYTES = 64 << 10;
@@ -76,7 +76,8 @@ function wholeMessage({ fd, stats, type }: OpenFile): Buffer | undefined {
     'Accept-Ranges': 'bytes',
     'Content-Length': stats.size,
   };
-  const head = `HTTP/1.1 200 OK\r\n${headerLines(Object.entries(headers).flat())}${endOfHead()}`;
+  const lines = Object.entries(headers).map(([name, value]) => `${name}: ${value}\r\n`);
+  const head = `HTTP/1.1 200 OK\r\n${lines.join('')}${endOfHead()}`;
   const message = Buffer.allocUnsafe(head.length + stats.size);
   return readSync(fd, message, message.write(head, 'latin1'), stats.size, 0) === stats.size ? message : undefined;
 }

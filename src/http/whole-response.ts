@@ -35,10 +35,3 @@ export function endOfHead(): string {
   }
   return ending;
 }
-
-/** `headers` are names and values in turn. */
-export function headerLines(headers: readonly (string | number)[]): string {
-  let lines = '';
-  for (let i = 0; i < headers.length; i += 2) lines += `${headers[i]}: ${headers[i + 1]}\r\n`;
-  return lines;
-}

@@ -3,6 +3,7 @@ import { hotReloadUrl, hubSettings, NO_HUB } from '../config/hub.js';
 import { cpuCount } from '../config/resources.js';
 import { preloadEngine } from '../engine/addon.js';
 import { Engine } from '../engine/engine.js';
+import { system } from '../engine/system.js';
 import { UserError } from '../errors.js';
 import { withAccessLog } from '../http/access-log.js';
 import { Dispatcher } from '../http/dispatcher.js';
@@ -10,7 +11,7 @@ import { type Handler, HttpServer } from '../http/http-server.js';
 import { withProbes } from '../http/probes.js';
 import { Site } from '../http/site.js';
 import { type SocketHandle, socketOf, stopReading } from '../http/socket-handles.js';
-import { createLogger } from '../logging/logger.js';
+import { createLineWriter, createLogger } from '../logging/logger.js';
 import {
   type FromServing,
   LISTENER_FD,
@@ -47,6 +48,7 @@ export class Serving {
   ) {
     if (account) {
       preloadEngine();
+      system();
       dropPrivileges(account, [documentRoot(config), config.php.ini_file, ...config.workers.map(({ file }) => file)]);
     }
     const log = createLogger(config.logging);
@@ -68,7 +70,10 @@ export class Serving {
     const dispatcher = new Dispatcher(site, engine, this.pools.poolFor, config.server.max_body_size, log);
     const ofSite: Handler = (request, response, connection) => dispatcher.handle(request, response, connection);
     const handler = this.realtime?.before(ofSite) ?? ofSite;
-    const logged = config.logging.access ? withAccessLog(handler, log) : handler;
+    const logged =
+      config.logging.access && log.isLevelEnabled('info')
+        ? withAccessLog(handler, createLineWriter(config.logging))
+        : handler;
     this.server = new HttpServer(
       withProbes(logged, () => this.whyNotReady()),
       log,
