@@ -18,8 +18,8 @@ export interface Comparison {
   baseline: [Server, Work];
   /** The least ratio that meets it. */
   target: number;
-  /** Compare median latency, inverted so that more is still better, instead of requests per second. */
-  byLatency?: true;
+  /** Compare this latency, inverted so that more is still better, instead of requests per second. */
+  latency?: 'p50Ms' | 'p99Ms';
 }
 
 export interface Suite {
@@ -70,12 +70,13 @@ function scripts({ root, work }: Arena): Suite {
   const upload = answering('10 MB upload', '/upload.php', 8, String(UPLOAD_BYTES));
   const comparisons: Comparison[] = [
     against('one-line script, classic', 'classic', hello, 2),
+    { ...against('one-line script, classic, by p99 latency', 'classic', hello, 1), latency: 'p99Ms' },
     against('one-line script, worker', 'worker', hello, 3.5),
     { ...against('one-line script, worker, against node:http', 'worker', hello, 0.8), baseline: ['node:http', hello] },
     against('10 kB static file', 'classic', answering('10 kB file', '/file.css', 64, text), 0.8),
     against('1 MB response', 'classic', answering('1 MB response', '/large.php', 16, 'x'.repeat(1 << 20)), 1),
     against('10 MB upload', 'classic', upload, 1),
-    { ...against('one connection, by median latency', 'classic', alone, 1), byLatency: true },
+    { ...against('one connection, by median latency', 'classic', alone, 1), latency: 'p50Ms' },
     { ...against('1,000 connections, against 64', 'classic', crowd, 0.85), baseline: ['classic', hello] },
     { ...against('JSON access log on, against off', 'classic, logging', hello, 0.9), baseline: ['classic', hello] },
   ];

@@ -44,7 +44,8 @@ const optimized = options.optimize && {
   _EPHPM_NATIVE_DIR: await buildNative(await ensureOptimizedLibphp(source, train), { variant: 'optimized' }),
 };
 const arena = await createArena();
-const accessLog = openSync(join(arena.work, 'access.log'), 'a');
+const accessLogPath = join(arena.work, 'access.log');
+const accessLog = openSync(accessLogPath, 'a');
 
 async function startServer(server: Server, { root, worker = '' }: Site): Promise<Contender> {
   if (server === 'node:http') return startBareNode(arena, HELLO);
@@ -62,6 +63,12 @@ async function startServer(server: Server, { root, worker = '' }: Site): Promise
     throw new Error(`${server} has no OPcache.`);
   rmSync(join(root, 'opcache.php'));
   return contender;
+}
+
+async function expectLines(least: number): Promise<void> {
+  await sleep(100);
+  const lines = readFileSync(accessLogPath, 'latin1').split('"msg":"request"}\n').length - 1;
+  if (lines < least) throw new Error(`The access log has ${lines} lines for ${least} requests.`);
 }
 
 async function runSuite(suite: Suite): Promise<{ runs: Run[]; results: Result[] }> {
@@ -87,8 +94,10 @@ async function runSuite(suite: Suite): Promise<{ runs: Run[]; results: Result[] 
   const order = [...new Set(runs.map(({ work }) => work))].flatMap((work) => runs.filter((run) => run.work === work));
   for (let round = 1; round <= options.rounds; round++) {
     for (const { server, work, samples } of round % 2 ? order : order.toReversed()) {
-      samples.push(await measure(servers.get(server) as Contender, work, options.seconds, arena.work));
       ftruncateSync(accessLog);
+      const sample = await measure(servers.get(server) as Contender, work, options.seconds, arena.work);
+      samples.push(sample);
+      if (server === 'classic, logging') await expectLines(sample.requests);
     }
     console.error(`${rows[0]?.subject.work.name}: round ${round} of ${options.rounds}`);
   }

@@ -15,9 +15,9 @@ export interface Result {
   ratios: number[];
 }
 
-export function resultOf({ title, target, byLatency }: Comparison, subject: Run, baseline: Run): Result {
+export function resultOf({ title, target, latency }: Comparison, subject: Run, baseline: Run): Result {
   const score = (sample: Sample | undefined): number =>
-    byLatency ? 1 / Number(sample?.p50Ms) : Number(sample?.perSecond);
+    latency ? 1 / Number(sample?.[latency]) : Number(sample?.perSecond);
   return {
     title,
     target,

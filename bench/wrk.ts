@@ -15,6 +15,7 @@ export interface Load {
 }
 
 export interface Sample {
+  requests: number;
   perSecond: number;
   p50Ms: number;
   p99Ms: number;
@@ -24,8 +25,8 @@ export interface Sample {
 
 const REPORT = `done = function(summary, latency)
   local e = summary.errors
-  io.write(string.format('\\n[%d,%d,%d,%d,%d,%d]', summary.requests, summary.duration, summary.bytes,
-    e.connect + e.read + e.write + e.status + e.timeout, latency:percentile(50), latency:percentile(99)))
+  io.write(string.format('\\n[%d,%d,%d,%d,%d,%d,%d]', summary.requests, summary.duration, summary.bytes,
+    e.connect + e.read + e.write + e.status + e.timeout, latency:percentile(50), latency:percentile(99), latency.mean))
 end`;
 /** Cookies, chunk sizes and dates vary a little. */
 const SIZE_TOLERANCE = 0.02;
@@ -64,7 +65,7 @@ export async function measure(contender: Contender, load: Load, seconds: number,
   const usage = { cpu: cpuMs(contender.pids) - cpuBefore, memory: memoryMb(contender.pids) };
   await check(contender, load);
 
-  const [count = 0, micros = 0, bytes = 0, errors, p50 = 0, p99 = 0] = JSON.parse(
+  const [count = 0, micros = 0, bytes = 0, errors, p50 = 0, p99 = 0, mean = 0] = JSON.parse(
     stdout.split('\n').at(-1) ?? '',
   ) as number[];
   // Each connection may have been cut in the middle of a response.
@@ -76,7 +77,12 @@ export async function measure(contender: Contender, load: Load, seconds: number,
     surplus > count * SIZE_TOLERANCE + connections
   )
     throw new Error(`${contender.name}: requests failed, or were not ${size} bytes each:\n${stdout}`);
+  // wrk says nothing of a connection that is never answered. By Little's law, this many were being served.
+  const served = (count / micros) * mean;
+  if (served < connections / 2)
+    throw new Error(`${contender.name} served only ${served} of ${connections} connections.`);
   return {
+    requests: count,
     perSecond: (count / micros) * 1e6,
     p50Ms: p50 / 1000,
     p99Ms: p99 / 1000,

@@ -48,6 +48,7 @@ test('expired, unsigned and wrongly signed tokens get 401, and no token reaches 
   deepEqual(await watcher.until('end'), ['end']);
   for (const joint of ['?authorization=', '%26authorization%3D'])
     await hub.send(`${HUB}?topic=a${joint}${good}`, { method: 'HEAD' });
+  await hub.send(`${HUB}&authorization=${good}`);
   await hub.run('error_log("last");', { path: `/?authorization=${good}` });
   await hub.logged(/^last$/);
   match(hub.output.stdout, /\?authorization=REDACTED/);

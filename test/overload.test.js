@@ -202,6 +202,17 @@ test('at the connection limit an idle connection makes room, and with none idle 
   await eventually(async () => (await server.text('/')) === '1');
 });
 
+test('connections that come in one burst count towards the limit', async (t) => {
+  const server = await serveApp(t, 'classic', { launcher: ['prlimit', '--nofile=250', process.execPath] });
+  const upload = 'POST / HTTP/1.1\r\nHost: t\r\nExpect: 100-continue\r\nContent-Length: 1\r\n\r\n';
+  process.kill(servingPid(server), 'SIGSTOP');
+  const busy = await connectMany(t, server, 100, upload).finally(() => process.kill(servingPid(server), 'SIGCONT'));
+  await Promise.all(busy.map((one) => one.until(/100 Continue/)));
+  const late = await connectMany(t, server, 40, upload);
+  await eventually(() => late.every(({ socket, received }) => socket.destroyed || received() !== ''));
+  equal(late.filter(({ received }) => received().includes(' 503 ')).length, Math.ceil(100 * 1.1) - 100);
+});
+
 test('pool sizes come from memory, unless a size was given', () => {
   const sizeOf = (toml, num = 0, gigabytes = 256) =>
     poolSize(loadConfig({ cwd: tempDir({ 'ephpm.toml': `[server]\n${toml}` }), env: {} }), num, gigabytes * GIGABYTE);

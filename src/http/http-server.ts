@@ -51,8 +51,6 @@ export class HttpServer {
     server.on('connection', this.onConnection);
     // "100 Continue" is sent only when the body is wanted.
     server.on('request', this.onRequest).on('checkContinue', this.onRequest);
-    // The extra ones are those that are being refused. Past that, Node closes them unanswered.
-    server.maxConnections = Math.ceil(this.maxConnections * 1.1);
     this.server = server;
   }
 
@@ -123,6 +121,11 @@ export class HttpServer {
   }
 
   private readonly onConnection = (socket: Socket): void => {
+    // The extra ones are those that are being refused.
+    if (this.connections.size >= Math.ceil(this.maxConnections * 1.1)) {
+      socket.destroy();
+      return;
+    }
     const connection = new Connection(socket);
     connection.refused = this.connections.size >= this.maxConnections && !this.closeOneIdle();
     if (connection.refused) socket.setTimeout(LINGER_MS);

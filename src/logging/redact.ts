@@ -6,7 +6,7 @@ const TOKEN = new RegExp(
 
 /** A Mercure token may come in the query, even in one that was put together wrongly. */
 export function redactUrl(url: string): string {
-  return url.includes('?') ? url.replace(TOKEN, '$1REDACTED') : url;
+  return url.includes('=') || url.includes('%') ? url.replace(TOKEN, '$1REDACTED') : url;
 }
 
 export function redactRunning(running: { url: string }[]): { url: string }[] {
