@@ -73,11 +73,11 @@ function scripts({ root, work }: Arena): Suite {
     { ...against('one-line script, classic, by p99 latency', 'classic', hello, 1), latency: 'p99Ms' },
     against('one-line script, worker', 'worker', hello, 3.5),
     { ...against('one-line script, worker, against node:http', 'worker', hello, 0.8), baseline: ['node:http', hello] },
+    { ...against('1,000 connections, against 64', 'classic', crowd, 0.85), baseline: ['classic', hello] },
     against('10 kB static file', 'classic', answering('10 kB file', '/file.css', 64, text), 0.8),
     against('1 MB response', 'classic', answering('1 MB response', '/large.php', 16, 'x'.repeat(1 << 20)), 1),
     against('10 MB upload', 'classic', upload, 1),
     { ...against('one connection, by median latency', 'classic', alone, 1), latency: 'p50Ms' },
-    { ...against('1,000 connections, against 64', 'classic', crowd, 0.85), baseline: ['classic', hello] },
     { ...against('JSON access log on, against off', 'classic, logging', hello, 0.9), baseline: ['classic', hello] },
   ];
   return { install, comparisons };

@@ -210,7 +210,10 @@ test('connections that come in one burst count towards the limit', async (t) => 
   await Promise.all(busy.map((one) => one.until(/100 Continue/)));
   const late = await connectMany(t, server, 40, upload);
   await eventually(() => late.every(({ socket, received }) => socket.destroyed || received() !== ''));
-  equal(late.filter(({ received }) => received().includes(' 503 ')).length, Math.ceil(100 * 1.1) - 100);
+  const refused = late.filter(({ received }) => received().includes(' 503 '));
+  const admitted = late.filter(({ received }) => received().includes('100 Continue'));
+  for (const { socket } of [...busy, ...late]) socket.destroy();
+  deepEqual([admitted.length, refused.length], [0, Math.ceil(100 * 1.1) - 100]);
 });
 
 test('pool sizes come from memory, unless a size was given', () => {

@@ -52,12 +52,15 @@ export const EventType = {
 const REQUEST_HEADER_SIZE = 24;
 const EVENT_HEADER_SIZE = 24;
 const BATCH_SIZE = 512 << 10;
+/** So that PHP starts on these while the event loop reads more. */
+const BATCH_REQUESTS = 32;
 
 /** The requests of one event-loop turn, in one buffer. */
 export class RequestBatch {
   private buffer = Buffer.allocUnsafeSlow(BATCH_SIZE);
   private view = new DataView(this.buffer.buffer);
   private size = 0;
+  private count = 0;
 
   constructor(private readonly submit: (requests: Buffer, size: number) => void) {}
 
@@ -81,11 +84,12 @@ export class RequestBatch {
     at += buffer.write(text, at, 'latin1');
     if (body && 'chunks' in body) for (const chunk of body.chunks) at += chunk.copy(buffer, at);
     this.size = at;
+    if (++this.count === BATCH_REQUESTS) this.flush();
   }
 
   flush(): void {
     const { size } = this;
-    this.size = 0;
+    this.size = this.count = 0;
     if (size > 0) this.submit(this.buffer, size);
   }
 }

@@ -138,9 +138,9 @@ export class HttpServer {
 
   private closeOneIdle(): boolean {
     let looked = 0;
-    for (const { socket, busy, leaving } of this.connections.values()) {
+    for (const { socket, busy, leaving, refused } of this.connections.values()) {
       if (++looked > EVICTION_SEARCH) break;
-      if (busy || leaving) continue;
+      if (busy || leaving || refused) continue;
       this.connections.delete(socket.destroy());
       return true;
     }
