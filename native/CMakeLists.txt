@@ -1,7 +1,8 @@
 cmake_minimum_required(VERSION 3.18)
 project(ephpm CXX)
 
-# scripts/setup passes LIBPHP (a cache entry of php-build), NODE_MODULES, OUTPUT and EPHPM_VERSION.
+# scripts/setup passes LIBPHP (a cache entry of php-build, or the prefix of a shared libphp), PHP_INCLUDE, NODE_MODULES,
+# OUTPUT and EPHPM_VERSION.
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
@@ -24,28 +25,34 @@ add_compile_definitions(EPHPM_VERSION="${EPHPM_VERSION}" NAPI_VERSION=8 NODE_ADD
   NODE_ADDON_API_CPP_EXCEPTIONS_ALL)
 include_directories(${CMAKE_CURRENT_SOURCE_DIR})
 include_directories(SYSTEM
-  ${LIBPHP}/include ${LIBPHP}/include/main ${LIBPHP}/include/Zend ${LIBPHP}/include/TSRM
+  ${PHP_INCLUDE} ${PHP_INCLUDE}/main ${PHP_INCLUDE}/Zend ${PHP_INCLUDE}/TSRM
   ${NODE_MODULES}/node-addon-api ${NODE_MODULES}/node-api-headers/include)
 
-file(READ ${LIBPHP}/libs.txt PHP_LIBS)
-separate_arguments(PHP_LIBS)
-set(PHP -Wl,--whole-archive ${LIBPHP}/libphp.a -Wl,--no-whole-archive ${PHP_LIBS} ${CMAKE_DL_LIBS})
-# common/zts_parity.cc takes these calls of libphp.
-set(PARITY -Wl,--wrap=timer_create -Wl,--wrap=virtual_chdir)
-
-add_library(common OBJECT common/extension.cc common/ini_defaults.cc common/zts_parity.cc)
-
+add_library(common OBJECT common/extension.cc common/ini_defaults.cc common/sqlite_settings.cc common/zts_parity.cc)
 file(GLOB ENGINE_SOURCES CONFIGURE_DEPENDS functions/*.cc isolation/*.cc pool/*.cc sapi/*.cc)
+set(CLI_SOURCES cli/helper.cc cli/host.cc functions/everywhere.cc functions/mercure.cc)
 add_library(engine MODULE binding/engine_addon.cc ${ENGINE_SOURCES})
-target_link_libraries(engine common ${PHP} ${PARITY} -Wl,-Bsymbolic
-  -Wl,--wrap=php_register_extensions -Wl,--wrap=zend_set_timeout -Wl,--wrap=sapi_read_standard_form_data
-  -Wl,--wrap=zend_max_execution_timer_init -Wl,--wrap=zend_max_execution_timer_shutdown
-  -Wl,--wrap=zend_max_execution_timer_settime)
-
 add_library(system MODULE binding/system_addon.cc binding/sockets.cc)
 set_target_properties(engine system PROPERTIES PREFIX "" SUFFIX ".node")
 
-add_executable(php cli/helper.cc cli/host.cc cli/startup.cc functions/everywhere.cc functions/mercure.cc)
-target_link_libraries(php common ${LIBPHP}/libphp-cli.a ${PHP} ${PARITY} -Wl,--wrap=php_module_startup -rdynamic)
-
-configure_file(${LIBPHP}/opcache.so ${OUTPUT}/ext/opcache.so COPYONLY)
+if(EXISTS ${LIBPHP}/libphp.a)
+  file(READ ${LIBPHP}/libs.txt PHP_LIBS)
+  separate_arguments(PHP_LIBS)
+  set(PHP -Wl,--whole-archive ${LIBPHP}/libphp.a -Wl,--no-whole-archive ${PHP_LIBS} ${CMAKE_DL_LIBS}
+    -Wl,--wrap=timer_create -Wl,--wrap=virtual_chdir -Wl,--disable-new-dtags)
+  target_link_libraries(engine common ${PHP} -Wl,-Bsymbolic
+    -Wl,--wrap=php_register_extensions -Wl,--wrap=zend_set_timeout -Wl,--wrap=sapi_read_standard_form_data
+    -Wl,--wrap=zend_max_execution_timer_init -Wl,--wrap=zend_max_execution_timer_shutdown
+    -Wl,--wrap=zend_max_execution_timer_settime)
+  add_executable(php cli/startup.cc ${CLI_SOURCES})
+  target_link_libraries(php common ${LIBPHP}/libphp-cli.a ${PHP} -Wl,--wrap=php_module_startup -rdynamic)
+  # The npm package carries its libraries there. An RPATH, unlike a RUNPATH, holds for what they load in turn.
+  set_target_properties(engine PROPERTIES BUILD_WITH_INSTALL_RPATH ON INSTALL_RPATH "$ORIGIN/lib")
+  set_target_properties(php PROPERTIES BUILD_WITH_INSTALL_RPATH ON INSTALL_RPATH "$ORIGIN/../lib")
+else()
+  add_compile_definitions(EPHPM_SHARED_LIBPHP)
+  target_link_libraries(engine common -Wl,--no-as-needed ${LIBPHP}/lib/libphp.so ${CMAKE_DL_LIBS} -Wl,-Bsymbolic)
+  add_library(ephpm MODULE cli/module.cc common/extension.cc common/sqlite_settings.cc ${CLI_SOURCES})
+  set_target_properties(ephpm PROPERTIES PREFIX "" LIBRARY_OUTPUT_DIRECTORY ${OUTPUT}/ext)
+  configure_file(cli/php.sh ${OUTPUT}/bin/php @ONLY)
+endif()

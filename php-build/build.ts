@@ -3,6 +3,7 @@ import { availableParallelism } from 'node:os';
 import { dirname, join } from 'node:path';
 import { cacheDir } from '../scripts/lib/paths.js';
 import { outputOf, SetupError, say, sha256, step } from '../scripts/lib/steps.js';
+import { type Libphp, ownLibphp } from './libphp.js';
 import { BRANCH, CFLAGS, CONFIGURE_ARGS, HEADER_OVERRIDES, LIBRARIES, PREFIX } from './recipe.js';
 import type { Source } from './source.js';
 
@@ -10,11 +11,11 @@ import type { Source } from './source.js';
 const LAYOUT = 1;
 
 /**
- * Returns a folder with include/, libphp.a, libphp-cli.a (the CLI's own objects), opcache.so and libs.txt
+ * Its folder has include/, libphp.a, libphp-cli.a (the CLI's own objects), opcache.so and libs.txt
  * (linker flags). The caller holds the cache's lock. An interrupted build goes on where it stopped.
  */
-export async function ensureLibphp(source: Source): Promise<string> {
-  return cachedBuild(cacheKey(source), async (work) => {
+export async function ensureLibphp(source: Source): Promise<Libphp> {
+  return cachedBuild(source, cacheKey(source), async (work) => {
     say('libphp is compiled once and then cached. On two cores that takes about a quarter of an hour.');
     const tree = await configuredTree(source, work);
     await compile('Compiling PHP', tree);
@@ -23,15 +24,35 @@ export async function ensureLibphp(source: Source): Promise<string> {
 }
 
 /** `build` gets a folder that outlasts an interruption, and returns the one to keep. */
-export async function cachedBuild(key: string, build: (work: string) => Promise<string>): Promise<string> {
+export async function cachedBuild(
+  source: Source,
+  key: string,
+  build: (work: string) => Promise<string>,
+): Promise<Libphp> {
   const target = join(cacheDir, 'libphp', key);
-  if (existsSync(target)) return target;
-  const work = join(cacheDir, 'work', key);
-  const staged = await build(work);
-  mkdirSync(join(cacheDir, 'libphp'), { recursive: true });
-  renameSync(staged, target);
-  rmSync(work, { recursive: true });
-  return target;
+  if (!existsSync(target)) {
+    const work = join(cacheDir, 'work', key);
+    const staged = await build(work);
+    mkdirSync(join(cacheDir, 'libphp'), { recursive: true });
+    renameSync(staged, target);
+    rmSync(work, { recursive: true });
+  }
+  await addBuildFiles(source, join(target, 'lib/php/build'));
+  return ownLibphp(target);
+}
+
+/** What phpize would copy. They come from the tarball, so an entry that lacks them needs no new compile. */
+async function addBuildFiles({ tarball }: Source, dir: string): Promise<void> {
+  if (existsSync(dir)) return;
+  const partial = `${dir}.partial`;
+  mkdirSync(partial, { recursive: true });
+  const members = ['--wildcards', '--no-wildcards-match-slash', '*/build', '*/scripts/phpize.m4'];
+  await step(
+    "Unpacking PHP's build files",
+    ['tar', '-xf', tarball, '--strip-components=2', '--no-same-owner', ...members],
+    { cwd: partial },
+  );
+  renameSync(partial, dir);
 }
 
 export async function configuredTree(source: Source, work: string): Promise<string> {

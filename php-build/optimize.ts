@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { buildNative } from '../scripts/lib/native.js';
 import { SetupError, say, sha256 } from '../scripts/lib/steps.js';
 import { cachedBuild, cacheKey, collect, compile, configuredTree, makeVariable } from './build.js';
+import { type Libphp, ownLibphp } from './libphp.js';
 import type { Source } from './source.js';
 
 /** Compiled twice. The rest mostly calls other libraries, and is compiled once, as usual. */
@@ -14,9 +15,9 @@ const COUNTING = '-fprofile-generate';
 const GUIDED = '-fprofile-use -fprofile-correction -fprofile-partial-training -Wno-missing-profile';
 
 /** Like ensureLibphp(). `train` runs applications on the native files in the folder that it is given. */
-export function ensureOptimizedLibphp(source: Source, train: (nativeDir: string) => Promise<void>): Promise<string> {
+export function ensureOptimizedLibphp(source: Source, train: (nativeDir: string) => Promise<void>): Promise<Libphp> {
   const key = `${cacheKey(source)}-optimized-${sha256(PROFILED.source + COUNTING + GUIDED).slice(0, 6)}`;
-  return cachedBuild(key, async (work) => {
+  return cachedBuild(source, key, async (work) => {
     say('An optimised libphp is compiled, trained and compiled again. On two cores that takes about half an hour.');
     const tree = await configuredTree(source, work);
     const filesOf = (pattern: RegExp): string[] =>
@@ -34,7 +35,7 @@ export function ensureOptimizedLibphp(source: Source, train: (nativeDir: string)
       await compile('Compiling PHP with counters', tree, [`PROF_FLAGS=${COUNTING}`]);
       const counting = await collect(tree, work);
       appendFileSync(join(counting, 'libs.txt'), ` ${COUNTING}`);
-      const nativeDir = await buildNative(counting, { variant: 'training' });
+      const nativeDir = await buildNative(ownLibphp(counting), { variant: 'training' });
       for (const path of filesOf(/\.gcda$/)) rmSync(join(tree, path));
       await train(nativeDir);
       if (filesOf(/zend_execute\.gcda$/).length === 0)

@@ -88,14 +88,20 @@ function fromFile(path: string, given: string | undefined): Source {
   return admit(path, expected, (copy) => copyFileSync(path, copy));
 }
 
-async function fromDistribution(): Promise<Source | undefined> {
+/** An apt that knows the distribution's source packages, if there are any. */
+export async function sourceApt(): Promise<PrivateApt | undefined> {
   const repositories = distributionRepositories();
   if (repositories.length === 0) return undefined;
   const apt = new PrivateApt(
     'source',
     repositories.map((repository) => sourceLine('deb-src', repository)),
   );
-  if (!(await succeeds(apt.update()))) return undefined;
+  return (await succeeds(apt.update())) ? apt : undefined;
+}
+
+async function fromDistribution(): Promise<Source | undefined> {
+  const apt = await sourceApt();
+  if (!apt) return undefined;
 
   const name = `php${BRANCH}`;
   const releases = apt
@@ -126,7 +132,7 @@ async function fromDistribution(): Promise<Source | undefined> {
   return undefined;
 }
 
-async function succeeds(attempt: Promise<void>): Promise<boolean> {
+export async function succeeds(attempt: Promise<void>): Promise<boolean> {
   try {
     await attempt;
     return true;
@@ -167,7 +173,10 @@ function tarballEntry(index: string): { filename: string; sha256: string } | und
   return undefined;
 }
 
-async function download(url: string): Promise<Buffer> {
+export async function download(
+  url: string,
+  advice = 'Use --mirror URL, or --source TARBALL --sha256 HEX.',
+): Promise<Buffer> {
   try {
     const response = await fetch(url, { signal: AbortSignal.timeout(DOWNLOAD_TIMEOUT_MS) });
     if (!response.ok || !response.body) throw new Error(`status ${response.status}`);
@@ -182,6 +191,6 @@ async function download(url: string): Promise<Buffer> {
   } catch (error) {
     const { message, cause } = error as Error;
     const reason = cause instanceof Error ? cause.message : message;
-    throw new SetupError(`Cannot download ${url}: ${reason}.\nUse --mirror URL, or --source TARBALL --sha256 HEX.`);
+    throw new SetupError(`Cannot download ${url}: ${reason}.\n${advice}`);
   }
 }

@@ -28,7 +28,7 @@ const { status } = spawnSync(
     env: {
       ...process.env,
       // The tests give this to ephpm's processes, and not to themselves.
-      SANITIZER_ENV: JSON.stringify({
+      VARIANT_ENV: JSON.stringify({
         _EPHPM_NATIVE_DIR: nativeDir,
         LD_PRELOAD: [join(nativeDir, 'libdlopen-shim.so'), ...runtimes].join(' '),
         // Node and PHP free little at exit, so every run would report leaks. npm run soak looks for ours.

@@ -2,6 +2,7 @@ import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { Command, Option } from 'commander';
 import { ensureLibphp } from '../php-build/build.js';
+import { type Libphp, sharedLibphp } from '../php-build/libphp.js';
 import { ensureOptimizedLibphp } from '../php-build/optimize.js';
 import { obtainSource, type Source, type SourceChoice } from '../php-build/source.js';
 import { train } from '../php-build/training.js';
@@ -14,6 +15,7 @@ import { fetchTestSoftware } from './lib/third-party.js';
 interface Options extends SourceChoice {
   with?: Purpose;
   defaultSource?: boolean;
+  libphp?: string;
   optimize?: boolean;
   werror?: boolean;
 }
@@ -24,7 +26,15 @@ const options = new Command('scripts/setup')
   .option('--mirror <URL>', 'use this copy of https://www.php.net')
   .addOption(new Option('--source <TARBALL>', 'build this PHP source tarball').conflicts(['phpVersion', 'mirror']))
   .option('--sha256 <HEX>', 'the checksum of --source (default: the one in TARBALL.sha256)')
-  .option('--default-source', 'forget an earlier choice of source')
+  .addOption(
+    new Option('--libphp <PREFIX>', 'link this thread-safe libphp instead of compiling one').conflicts([
+      'phpVersion',
+      'mirror',
+      'source',
+      'optimize',
+    ]),
+  )
+  .option('--default-source', 'forget an earlier choice of source or libphp')
   .option('--optimize', 'build a profile-guided libphp, which is faster and takes longer to make')
   .option('--no-optimize', 'go back to the ordinary libphp')
   .addOption(new Option('--with <PURPOSE>', 'also install what this needs').choices(['test', 'lint', 'bench']))
@@ -35,7 +45,7 @@ const options = new Command('scripts/setup')
 
 const choiceFile = join(buildDir, 'php-source.json');
 /** Choices hold for later runs, so that `npm start` does not go back to another PHP. */
-const earlier: { choice?: SourceChoice; optimize?: boolean } = existsSync(choiceFile)
+const earlier: { choice?: SourceChoice; optimize?: boolean; libphp?: string } = existsSync(choiceFile)
   ? JSON.parse(readFileSync(choiceFile, 'utf8'))
   : {};
 
@@ -46,20 +56,44 @@ function sourceChoice(): SourceChoice {
   return options.defaultSource ? {} : (earlier.choice ?? {});
 }
 
-async function optimizedLibphp(source: Source): Promise<string> {
+async function optimizedLibphp(source: Source): Promise<Libphp> {
   await ensureSystemPackages('training');
   return ensureOptimizedLibphp(source, train);
 }
 
-try {
+function remember(choices: object): void {
+  mkdirSync(buildDir, { recursive: true });
+  writeFileSync(choiceFile, JSON.stringify(choices));
+}
+
+function sharedPrefix(): string | undefined {
+  const { libphp, phpVersion, mirror, source, defaultSource, optimize } = options;
+  if (libphp) return resolve(libphp);
+  return phpVersion || mirror || source || defaultSource || optimize ? undefined : earlier.libphp;
+}
+
+async function setUpShared(prefix: string): Promise<void> {
+  const libphp = sharedLibphp(prefix);
+  await ensureSystemPackages(options.with, false);
+  await buildNative(libphp, { werror: options.werror });
+  remember({ libphp: prefix });
+  if (!libphp.opcache && !libphp.version.startsWith('8.5.'))
+    say(`The PHP in ${prefix} has no OPcache, and will be slow.`);
+}
+
+async function setUpOwn(): Promise<void> {
   const choice = sourceChoice();
   await ensureSystemPackages(options.with);
   const source = await obtainSource(choice);
   const optimize = options.optimize ?? earlier.optimize ?? false;
   await buildNative(await (optimize ? optimizedLibphp(source) : ensureLibphp(source)), { werror: options.werror });
-  mkdirSync(buildDir, { recursive: true });
-  writeFileSync(choiceFile, JSON.stringify({ choice, optimize, ...source }));
+  remember({ choice, optimize, ...source });
   if (options.with === 'test') await fetchTestSoftware(source);
+}
+
+try {
+  const prefix = sharedPrefix();
+  await (prefix ? setUpShared(prefix) : setUpOwn());
 } catch (error) {
   if (!(error instanceof SetupError)) throw error;
   say(`\n${error.message}`);

@@ -1,13 +1,13 @@
 import { deepEqual, doesNotMatch, equal, match, ok } from 'node:assert/strict';
-import { appendFileSync, cpSync, readdirSync, rmSync } from 'node:fs';
+import { appendFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, before, test } from 'node:test';
 import { startMariadb } from '../dist/scripts/lib/mariadb.js';
-import { wordpress } from '../dist/scripts/lib/third-party.js';
 import { openPage } from './support/browser.js';
 import { tempDir, writeFiles } from './support/files.js';
 import { ephpm, freePort } from './support/processes.js';
 import { serve } from './support/server.js';
+import { copyWordpress } from './support/wordpress.js';
 
 const WP_CONFIG = `<?php
 define('DB_NAME', 'wp');
@@ -28,11 +28,7 @@ let database, root, listen, server, browser, page;
 
 before(async () => {
   database = await startMariadb(tempDir(), 'wp');
-  // The whole tree, because Debian's WordPress has symlinks that lead out of its root.
-  const share = join(tempDir(), 'share');
-  cpSync(join(await wordpress(), 'usr/share'), share, { recursive: true, verbatimSymlinks: true });
-  root = join(share, 'wordpress');
-  rmSync(join(root, '.htaccess'));
+  root = await copyWordpress();
   writeFiles(root, {
     'wp-config.php': WP_CONFIG,
     'wp-content/mu-plugins/no-mail.php': "<?php add_filter('pre_wp_mail', '__return_true');",

@@ -115,7 +115,8 @@ void Start(const Napi::CallbackInfo& info) {
   if (instance != nullptr) throw std::logic_error("PHP can be started only once in a process");
   const auto options = info[0].As<Napi::Object>();
   ScoreboardLine::Share(options.Get("scoreboardFd").As<Napi::Number>().Int32Value());
-  instance = new Engine(info[1].As<Napi::Function>(), options.Get("blockMemory").As<Napi::Buffer<char>>(), options.Get("eventMemory").As<Napi::Buffer<char>>());
+  instance = new Engine(info[1].As<Napi::Function>(), options.Get("blockMemory").As<Napi::Buffer<char>>(),
+                        options.Get("eventMemory").As<Napi::Buffer<char>>());
   StartRuntime({Text(options.Get("iniFile")), Text(options.Get("iniOverrides")), Text(options.Get("bodyLimit")),
                 Text(options.Get("extensionDir")), Text(options.Get("phpBinary")), ToVariables(options.Get("env"))},
                instance->outbox());

@@ -1,5 +1,6 @@
 // The CLI has no Node in it, so its host calls go to a helper process, src/cli/host-helper.ts, which the first call
 // starts. It ends when its socket is closed.
+#include <dlfcn.h>
 #include <fcntl.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
@@ -52,9 +53,12 @@ UniqueFd StartHelper() {
   // A daemon may have closed its stdout, and would echo into this.
   UniqueFd ours(fcntl(UniqueFd(ends[0]).get(), F_DUPFD_CLOEXEC, kHelperFd));
   const UniqueFd theirs(ends[1]);
-  const std::string program =
-      (std::filesystem::path(sapi_module.executable_location) / "../../../../dist/src/cli/host-helper.js")
-          .lexically_normal();
+  // This is bin/php or ext/ephpm.so.
+  Dl_info self = {};
+  dladdr(reinterpret_cast<void*>(&StartHelper), &self);
+  const std::filesystem::path file =
+      std::filesystem::path(self.dli_fname).extension() == ".so" ? self.dli_fname : sapi_module.executable_location;
+  const std::string program = (file / "../../../../dist/src/cli/host-helper.js").lexically_normal();
   const char* node = getenv("_EPHPM_NODE");
   const char* script = SG(request_info).path_translated;
   const std::array<const char*, 5> arguments = {node != nullptr ? node : "node", program.c_str(), first_folder.c_str(),

@@ -24,8 +24,10 @@ constexpr std::pair<std::string_view, std::string_view> kProduction[] = {
     {"enable_dl", ""},
     {"mail.add_x_header", ""},
     {"session.gc_divisor", "1000"},
+#if PHP_VERSION_ID < 80400
     {"session.sid_length", "26"},
     {"session.sid_bits_per_character", "5"},
+#endif
 };
 
 // DB_HOST=localhost means this socket. Debian's path stands when the database has not started yet.
@@ -35,6 +37,18 @@ const char* MysqlSocket() {
     if (access(path, F_OK) == 0) return path;
   }
   return access("/etc/redhat-release", F_OK) == 0 ? kPaths[1] : kPaths[0];
+}
+
+// The npm package carries Debian's OpenSSL and libcurl, which look for trusted certificates where Debian has them.
+const char* ForeignCertificates() {
+  if (access("/usr/lib/ssl/certs", F_OK) == 0 || getenv("SSL_CERT_FILE") != nullptr ||
+      getenv("SSL_CERT_DIR") != nullptr)
+    return nullptr;
+  for (const char* path :
+       {"/etc/pki/tls/certs/ca-bundle.crt", "/etc/ssl/ca-bundle.pem", "/etc/ssl/certs/ca-certificates.crt"}) {
+    if (access(path, F_OK) == 0) return path;
+  }
+  return nullptr;
 }
 
 }  // namespace
@@ -53,6 +67,8 @@ void SetSharedIniDefaults(HashTable* configuration, const std::string& extension
   SetIniDefault(configuration, "extension_dir", extension_dir);
   // Distributions' PHP libraries and applications load each other from here.
   SetIniDefault(configuration, "include_path", ".:/usr/share/php");
+  // PHP gives this to libcurl too.
+  if (const char* certificates = ForeignCertificates()) SetIniDefault(configuration, "openssl.cafile", certificates);
   const char* socket = MysqlSocket();
   SetIniDefault(configuration, "mysqli.default_socket", socket);
   SetIniDefault(configuration, "pdo_mysql.default_socket", socket);

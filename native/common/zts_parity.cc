@@ -1,9 +1,10 @@
-// Makes thread-safe PHP behave like the ordinary build. The linker sends libphp's calls here (--wrap).
+// Makes thread-safe PHP behave like the ordinary build.
 #include "common/zts_parity.h"
 
 #include <csignal>
 #include <ctime>
 
+#include "common/interpose.h"
 #include "common/php_api.h"
 
 namespace {
@@ -14,12 +15,15 @@ thread_local unsigned chdir_count = 0;
 void ephpm::FollowVirtualCwd() { follow_cwd = true; }
 unsigned ephpm::ChdirCount() { return chdir_count; }
 
+void ephpm::FollowPhpIntoFolder() {
+  char folder[MAXPATHLEN];
+  if (virtual_getcwd(folder, sizeof folder) != nullptr) php_ignore_value(chdir(folder));
+}
+
 extern "C" {
 
-int RealTimerCreate(clockid_t clock, sigevent* event, timer_t* timer) __asm__("__real_timer_create");
-int TimerCreate(clockid_t clock, sigevent* event, timer_t* timer) __asm__("__wrap_timer_create");
-int RealVirtualChdir(const char* path) __asm__("__real_virtual_chdir");
-int VirtualChdir(const char* path) __asm__("__wrap_virtual_chdir");
+EPHPM_WRAP(int, TimerCreate, timer_create, (clockid_t clock, sigevent* event, timer_t* timer));
+EPHPM_WRAP(int, VirtualChdir, virtual_chdir, (const char* path));
 
 // max_execution_time counts CPU time, so a script that waits on I/O lives on, as under PHP-FPM.
 int TimerCreate(clockid_t /*clock*/, sigevent* event, timer_t* timer) {
@@ -29,7 +33,7 @@ int TimerCreate(clockid_t /*clock*/, sigevent* event, timer_t* timer) {
 int VirtualChdir(const char* path) {
   chdir_count++;
   const int result = RealVirtualChdir(path);
-  if (result == 0 && follow_cwd) php_ignore_value(chdir(CWDG(cwd).cwd));
+  if (result == 0 && follow_cwd) ephpm::FollowPhpIntoFolder();
   return result;
 }
 }

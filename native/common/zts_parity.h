@@ -6,6 +6,9 @@ namespace ephpm {
 // use. Only for a thread that has one of its own.
 void FollowVirtualCwd();
 
+// Makes PHP's working directory the real one, once.
+void FollowPhpIntoFolder();
+
 // How often the calling thread has changed PHP's working directory.
 unsigned ChdirCount();
 

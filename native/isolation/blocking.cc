@@ -6,7 +6,7 @@
 #include <cerrno>
 #include <csignal>
 
-#include "isolation/interpose.h"
+#include "common/interpose.h"
 #include "isolation/own_writes.h"
 
 namespace ephpm {

@@ -17,11 +17,12 @@
 #include <memory>
 #include <string>
 
+#include "common/interpose.h"
 #include "common/php_api.h"
 #include "common/unique_fd.h"
+#include "common/zts_parity.h"
 #include "isolation/environment.h"
 #include "isolation/filesystem.h"
-#include "isolation/interpose.h"
 #include "isolation/own_writes.h"
 
 namespace ephpm {
@@ -104,7 +105,7 @@ pid_t Fork() {
   ZVAL_UNDEF(&EG(user_error_handler));
   // The child keeps the block until it execs.
   environ = *libc_environ = block.release()->get();
-  if (CWDG(cwd).cwd != nullptr) php_ignore_value(chdir(CWDG(cwd).cwd));
+  FollowPhpIntoFolder();
   if (const auto mask = UmaskForChild()) syscall(SYS_umask, *mask);
   setpgid(0, 0);
   CloseDescriptorsOnExec();

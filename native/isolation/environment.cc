@@ -5,7 +5,7 @@
 #include <cstring>
 #include <utility>
 
-#include "isolation/interpose.h"
+#include "common/interpose.h"
 
 // Node's executable holds the live `environ`, out of the addon's sight. libphp reads this one, which never changes.
 extern "C" {

@@ -12,8 +12,8 @@
 #include <cstring>
 #include <utility>
 
+#include "common/interpose.h"
 #include "common/zts_parity.h"
-#include "isolation/interpose.h"
 #include "isolation/own_writes.h"
 
 namespace ephpm {

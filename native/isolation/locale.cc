@@ -7,7 +7,7 @@
 #include <string>
 #include <utility>
 
-#include "isolation/interpose.h"
+#include "common/interpose.h"
 
 namespace ephpm {
 namespace {

@@ -14,8 +14,8 @@
 #include <mutex>
 #include <set>
 
+#include "common/interpose.h"
 #include "isolation/children.h"
-#include "isolation/interpose.h"
 
 namespace ephpm {
 namespace {

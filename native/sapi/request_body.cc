@@ -1,5 +1,7 @@
 #include "sapi/request_body.h"
 
+#include "common/interpose.h"
+
 namespace ephpm {
 
 void AdoptBody(Exchange& exchange) {
@@ -19,10 +21,9 @@ void AdoptBody(Exchange& exchange) {
   SG(post_read) = 1;
 }
 
-// PHP calls this for every POST that is not multipart. The linker sends the call here (--wrap).
+// PHP calls this for every POST that is not multipart.
 extern "C" {
-void RealReadFormData() __asm__("__real_sapi_read_standard_form_data");
-void ReadFormData() __asm__("__wrap_sapi_read_standard_form_data");
+EPHPM_WRAP(void, ReadFormData, sapi_read_standard_form_data, ());
 
 void ReadFormData() {
   const bool too_large = SG(post_max_size) > 0 && SG(request_info).content_length > SG(post_max_size);

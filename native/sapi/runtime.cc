@@ -7,6 +7,7 @@
 
 #include "common/extension.h"
 #include "common/ini_defaults.h"
+#include "common/interpose.h"
 #include "functions/functions.h"
 #include "isolation/filesystem.h"
 #include "sapi/callbacks.h"
@@ -57,6 +58,9 @@ void StartRuntime(RuntimeOptions options, Outbox& outbox) {
 
   php_tsrm_startup();
   zend_signal_startup();
+#ifdef ZEND_SIGNALS
+  SIGG(reset) = false;
+#endif
   static sapi_module_struct sapi = DefineSapi(outbox);
   sapi_startup(&sapi);
   sapi.ini_defaults = SetDefaults;
@@ -80,6 +84,10 @@ void StartRuntime(RuntimeOptions options, Outbox& outbox) {
 PhpThread::Globals::Globals() {
   IsolateFilesystemState();
   ts_resource(0);
+#ifdef ZEND_SIGNALS
+  // Else every request would take the whole process's signal handlers from Node.
+  SIGG(reset) = false;
+#endif
   zend_reset_lc_ctype_locale();
   zend_update_current_locale();
 }
@@ -95,8 +103,7 @@ void PhpThread::ForgetScript() {
 }
 
 extern "C" {
-int RealRegisterExtensions(zend_module_entry* const* modules, int count) __asm__("__real_php_register_extensions");
-int RegisterExtensions(zend_module_entry* const* modules, int count) __asm__("__wrap_php_register_extensions");
+EPHPM_WRAP(int, RegisterExtensions, php_register_extensions, (zend_module_entry* const* modules, int count));
 
 // Forking, signal handlers and the terminal are for the CLI. Debian's PHP-FPM has no pcntl either.
 int RegisterExtensions(zend_module_entry* const* modules, int count) {

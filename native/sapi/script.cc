@@ -15,6 +15,13 @@ void RefuseScript(int error) {
   php_printf("%s\n", denied ? "Access denied." : "No input file specified.");
 }
 
+#ifdef EPHPM_SHARED_LIBPHP
+// A shared libphp hides its working directory, so each script is opened and entered.
+struct LastScript {
+  static void Remember(const char* /*path*/) {}
+  static bool Reenter(const char* /*path*/) { return false; }
+};
+#else
 // The script that this thread last opened, and whose folder it entered. That takes five system calls, and a busy
 // thread would repeat them for the same front controller many times in a millisecond, though OPcache has the code.
 class LastScript {
@@ -46,6 +53,7 @@ class LastScript {
   unsigned chdir_count_ = 0;
   Clock::time_point expires_;
 };
+#endif
 
 thread_local LastScript last_script;
 

@@ -2,18 +2,33 @@
 
 #include <utility>
 
+#include "common/interpose.h"
 #include "common/php_api.h"
 
-// The linker sends libphp's calls here (--wrap).
+#ifndef ZEND_MAX_EXECUTION_TIMERS
+#error "libphp must be configured with --enable-zend-max-execution-timers"
+#endif
+
+#ifdef EPHPM_SHARED_LIBPHP
+
+// A shared libphp hides some of these functions, so it keeps its own ways.
+ephpm::KeptTimer::KeptTimer() = default;
+ephpm::KeptTimer::~KeptTimer() = default;
+void ephpm::KeptTimer::StartIfSet() {}
+
+void ephpm::LimitTimeAfterTimeout() {
+  const zend_long limit = EG(timeout_seconds);
+  zend_set_timeout(EG(hard_timeout), /*reset_signals=*/false);
+  EG(timeout_seconds) = limit;
+}
+
+#else
+
 extern "C" {
-void RealTimerInit() __asm__("__real_zend_max_execution_timer_init");
-void TimerInit() __asm__("__wrap_zend_max_execution_timer_init");
-void RealTimerShutdown() __asm__("__real_zend_max_execution_timer_shutdown");
-void TimerShutdown() __asm__("__wrap_zend_max_execution_timer_shutdown");
-void RealSetTimeout(zend_long seconds, bool reset_signals) __asm__("__real_zend_set_timeout");
-void SetTimeout(zend_long seconds, bool reset_signals) __asm__("__wrap_zend_set_timeout");
-void RealSetTime(zend_long seconds) __asm__("__real_zend_max_execution_timer_settime");
-void SetTime(zend_long seconds) __asm__("__wrap_zend_max_execution_timer_settime");
+EPHPM_WRAP(void, TimerInit, zend_max_execution_timer_init, ());
+EPHPM_WRAP(void, TimerShutdown, zend_max_execution_timer_shutdown, ());
+EPHPM_WRAP(void, SetTimeout, zend_set_timeout, (zend_long seconds, bool reset_signals));
+EPHPM_WRAP(void, SetTime, zend_max_execution_timer_settime, (zend_long seconds));
 }
 
 namespace {
@@ -78,3 +93,5 @@ void SetTime(zend_long seconds) {
   if (kept == nullptr) return RealSetTime(seconds);
   kept->Set(seconds > 0 && seconds <= kMaxSeconds ? seconds : 0);
 }
+
+#endif

@@ -100,6 +100,14 @@ void RebuildSuperglobals() {
   ZEND_HASH_FOREACH_END();
 }
 
+// For output_add_rewrite_var() and session.use_trans_sid. PHP exports nothing that does this.
+void ResetRewriter(url_adapt_state_ex_t* state) {
+  if (std::exchange(state->active, 0) == 0) return;
+  for (smart_str* text :
+       {&state->result, &state->buf, &state->tag, &state->arg, &state->attr_val, &state->form_app, &state->url_app})
+    smart_str_free(text);
+}
+
 void ForgetLastError() {
   for (zend_string** text : {&PG(last_error_message), &PG(last_error_file)}) {
     if (*text != nullptr) zend_string_release(std::exchange(*text, nullptr));
@@ -183,10 +191,7 @@ bool FlushWorkerRequest() {
 
 void CloseWorkerRequest(Exchange& exchange) {
   zend_unset_timeout();
-  if (BG(url_adapt_session_ex).active != 0 || BG(url_adapt_output_ex).active != 0) {
-    ZEND_MODULE_DEACTIVATE_N(url_scanner_ex)(MODULE_PERSISTENT, 0);
-    ZEND_MODULE_ACTIVATE_N(url_scanner_ex)(MODULE_PERSISTENT, 0);
-  }
+  for (url_adapt_state_ex_t* rewriter : {&BG(url_adapt_session_ex), &BG(url_adapt_output_ex)}) ResetRewriter(rewriter);
   StopModule(TheModules().zlib);
   StopModule(TheModules().filter);
   php_output_deactivate();

@@ -1,15 +1,17 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { copyFileSync, cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
+import type { Libphp } from '../../php-build/libphp.js';
+import type { BuildInfo } from '../../src/engine/native-files.js';
 import { version } from '../../src/version.js';
 import { buildDir, projectDir } from './paths.js';
 import { sha256, sha256OfFile, step } from './steps.js';
 
 const sourceDir = join(projectDir, 'native');
-const PRODUCTS = ['engine.node', 'system.node', 'bin/php', 'ext/opcache.so'];
+const PRODUCTS = ['engine.node', 'system.node', 'bin/php', 'build.json'];
 
 /** A build beside the product's, which _EPHPM_NATIVE_DIR selects. */
-type Variant = 'sanitize' | 'training' | 'default' | 'optimized';
+type Variant = 'sanitize' | 'training' | 'default' | 'optimized' | `php${string}`;
 
 interface Stamp {
   settings: string;
@@ -19,7 +21,7 @@ interface Stamp {
 
 /** Builds the two addons and the PHP CLI and returns their folder. Once asked for, -Werror stays on in this checkout. */
 export async function buildNative(
-  libphp: string,
+  libphp: Libphp,
   { werror: wantWerror = false, variant }: { werror?: boolean | undefined; variant?: Variant },
 ): Promise<string> {
   const suffix = variant ? `-${variant}` : '';
@@ -29,32 +31,45 @@ export async function buildNative(
   const before = existsSync(stampFile) ? (JSON.parse(readFileSync(stampFile, 'utf8')) as Stamp) : undefined;
   const werror = wantWerror || (before?.werror ?? false);
   const definitions = Object.entries({
-    LIBPHP: libphp,
+    LIBPHP: libphp.dir,
+    PHP_INCLUDE: libphp.includeDir,
     NODE_MODULES: join(projectDir, 'node_modules'),
     OUTPUT: outputDir,
     EPHPM_VERSION: version,
     SANITIZE: variant === 'sanitize' ? 'ON' : 'OFF',
     WERROR: werror ? 'ON' : 'OFF',
   }).map(([name, value]) => `-D${name}=${value}`);
-  const now: Stamp = { settings: definitions.join(' '), sources: hashOfSources(), werror };
+  const now: Stamp = { settings: [...definitions, libphp.version].join(' '), sources: hashOfSources(), werror };
   const complete = PRODUCTS.every((product) => existsSync(join(outputDir, product)));
   if (complete && before?.settings === now.settings && before.sources === now.sources) return outputDir;
 
   // CMake refuses a build folder that has moved.
-  if (before?.settings !== now.settings) rmSync(cmakeDir, { recursive: true, force: true });
+  if (before?.settings !== now.settings || !complete)
+    for (const dir of [cmakeDir, outputDir]) rmSync(dir, { recursive: true, force: true });
   mkdirSync(cmakeDir, { recursive: true });
   writeFileSync(stampFile, JSON.stringify({ ...now, sources: '' }));
   await step('Configuring the addon', ['cmake', '-S', sourceDir, '-B', cmakeDir, ...definitions]);
   await step('Compiling the addon', ['cmake', '--build', cmakeDir, '--parallel', String(availableParallelism())], {
     progress: (line) => Number(/^\[ *(\d+)%\]/.exec(line)?.[1]) / 100 || undefined,
   });
+  if (!existsSync(join(outputDir, 'build.json'))) copyPhpFiles(libphp, outputDir);
   writeFileSync(stampFile, JSON.stringify(now));
   return outputDir;
 }
 
+function copyPhpFiles({ dir, includeDir, opcache, version: php, api }: Libphp, outputDir: string): void {
+  mkdirSync(join(outputDir, 'ext'), { recursive: true });
+  if (opcache) copyFileSync(opcache, join(outputDir, 'ext/opcache.so'));
+  const options = { recursive: true, dereference: true };
+  cpSync(includeDir, join(outputDir, 'sdk/include'), options);
+  const buildFiles = join(dir, 'lib/php/build');
+  if (existsSync(buildFiles)) cpSync(buildFiles, join(outputDir, 'sdk/build'), options);
+  writeFileSync(join(outputDir, 'build.json'), JSON.stringify({ php, api } satisfies BuildInfo));
+}
+
 function hashOfSources(): string {
   const files = readdirSync(sourceDir, { recursive: true, encoding: 'utf8' }).filter((name) =>
-    /\.(cc|h|txt)$/.test(name),
+    /\.(cc|h|sh|txt)$/.test(name),
   );
   return sha256(
     files

@@ -1,11 +1,14 @@
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { installDir, isPackage } from '../../src/engine/native-files.js';
 
-export const projectDir = fileURLToPath(new URL('../../..', import.meta.url));
+export const projectDir = installDir;
 export const buildDir = join(projectDir, 'build');
 
 /** Downloads and libphp builds, shared by every checkout. scripts/setup picks the same folder for its lock. */
 export const cacheDir = resolve(
   process.env.EPHPM_CACHE_DIR || join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'ephpm'),
 );
+
+/** An installed package may be read-only. */
+export const logDir = join(isPackage ? cacheDir : buildDir, 'logs');

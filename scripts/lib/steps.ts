@@ -3,10 +3,11 @@ import { createHash } from 'node:crypto';
 import { createWriteStream, mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
-import { buildDir } from './paths.js';
+import { UserError } from '../../src/errors.js';
+import { logDir } from './paths.js';
 
 /** A failure whose message is complete: it is printed without a stack trace. */
-export class SetupError extends Error {}
+export class SetupError extends UserError {}
 
 export interface StepOptions {
   cwd?: string;
@@ -23,8 +24,8 @@ export function say(message: string): void {
 
 /** Runs one long command with its output in a log file, and shows that it is alive meanwhile. */
 export async function step(title: string, command: string[], options: StepOptions = {}): Promise<void> {
-  const logPath = join(buildDir, 'logs', `${title.toLowerCase().replace(/[^a-z0-9.]+/g, '-')}.log`);
-  mkdirSync(join(buildDir, 'logs'), { recursive: true });
+  const logPath = join(logDir, `${title.toLowerCase().replace(/[^a-z0-9.]+/g, '-')}.log`);
+  mkdirSync(logDir, { recursive: true });
   const log = createWriteStream(logPath);
   const meter = new Meter(title);
   const tail: string[] = [];

@@ -5,22 +5,34 @@ import { outputOf, SetupError, step } from './steps.js';
 export type Purpose = 'test' | 'lint' | 'bench' | 'training';
 
 const TOOLS = { 'c++': 'build-essential', make: 'make', 'pkg-config': 'pkgconf', cmake: 'cmake', xz: 'xz-utils' };
-const ALWAYS = [...Object.values(TOOLS), ...Object.values(LIBRARIES), 'ca-certificates'];
 
 // None of these starts a service or brings a php command. third-party.ts unpacks those that would.
 const APPLICATIONS = ['debian-archive-keyring', 'mariadb-client-core', 'mariadb-server-core'];
 const EXTRA: Record<Purpose, string[]> = {
   training: APPLICATIONS,
-  test: [...APPLICATIONS, 'chromium', 'locales', 'openssl'],
+  test: [...APPLICATIONS, 'autoconf', 'chromium', 'git', 'libargon2-1', 'libreadline8', 'locales', 'openssl'],
   lint: ['clang-format', 'clang-tidy'],
   bench: [...APPLICATIONS, 'wrk', 'libacl1', 'libapparmor1', 'libargon2-1', 'libgd3', 'libsystemd0'],
 };
 
-export async function ensureSystemPackages(purpose: Purpose | undefined): Promise<void> {
-  if (outputOf('apt-get', '--version') === undefined) return checkWithoutApt();
-  const listing = outputOf('dpkg-query', '--show', '--showformat', '${Package} ${db:Status-Status}\\n') ?? '';
-  const installed = new Set(listing.split('\n'));
-  const missing = [...ALWAYS, ...(purpose ? EXTRA[purpose] : [])].filter((name) => !installed.has(`${name} installed`));
+/** None, where there is no dpkg to ask. */
+export function missingPackages(names: string[]): string[] {
+  const listing = outputOf('dpkg-query', '--show', '--showformat', '${Package} ${db:Status-Status}\\n');
+  const installed = new Set(listing?.split('\n'));
+  return listing === undefined ? [] : names.filter((name) => !installed.has(`${name} installed`));
+}
+
+/** A libphp from elsewhere brings its own libraries. */
+export async function ensureSystemPackages(purpose: Purpose | undefined, ownLibphp = true): Promise<void> {
+  const libraries = ownLibphp ? LIBRARIES : {};
+  if (outputOf('apt-get', '--version') === undefined) return checkWithoutApt(Object.keys(libraries));
+  const wanted = [
+    ...Object.values(TOOLS),
+    ...Object.values(libraries),
+    'ca-certificates',
+    ...(purpose ? EXTRA[purpose] : []),
+  ];
+  const missing = missingPackages(wanted);
   if (missing.length === 0) return;
 
   const install = ['apt-get', 'install', '--yes', '--no-install-recommends', ...missing];
@@ -43,10 +55,10 @@ function rootPrefix(): string[] | undefined {
   return allowed ? ['sudo'] : undefined;
 }
 
-function checkWithoutApt(): void {
+function checkWithoutApt(libraries: string[]): void {
   const missing = [
     ...Object.keys(TOOLS).filter((tool) => outputOf(tool, '--version') === undefined),
-    ...Object.keys(LIBRARIES).filter((library) => outputOf('pkg-config', '--exists', library) === undefined),
+    ...libraries.filter((library) => outputOf('pkg-config', '--exists', library) === undefined),
   ];
   if (missing.length > 0) {
     throw new SetupError(

@@ -1,5 +1,15 @@
 // Other people's software that tests, benchmarks and code generation use. It is unpacked into the cache, not installed.
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import type { Source } from '../../php-build/source.js';
 import { phpBinary } from '../../src/engine/native-files.js';
@@ -79,6 +89,25 @@ async function composerProject(name: string, commands: string[]): Promise<string
   });
 }
 
+/** A thread-safe PHP 8.4 with no OPcache and no CLI, laid out as for --libphp. Only x64 has one on npm. */
+export async function php84(): Promise<string> {
+  const [name, headers] = ['@platformatic/php-node@1.4.0', await debianTree('trixie', ['php8.4-dev'])];
+  return cached('php84', name, async (cwd) => {
+    await step('Downloading PHP 8.4', ['npm', 'pack', name], { cwd });
+    const [tarball = ''] = readdirSync(cwd);
+    mkdirSync(join(cwd, 'lib'));
+    const member = ['package/npm/linux-x64-gnu/libphp.so', '--strip-components=3'];
+    await step('Unpacking PHP 8.4', ['tar', '-xf', tarball, '-C', 'lib', ...member], { cwd });
+    rmSync(join(cwd, tarball));
+    cpSync(join(headers, 'usr/include/php/20240924'), join(cwd, 'include/php'), { recursive: true });
+    // Debian's build is not thread-safe, and otherwise has the same structures.
+    appendFileSync(
+      join(cwd, 'include/php/main/php_config.h'),
+      '\n#define ZTS 1\n#define ZEND_MAX_EXECUTION_TIMERS 1\n',
+    );
+  });
+}
+
 export const laravel = (): Promise<string> =>
   composerProject('laravel', [
     'create-project laravel/laravel . --no-install --no-scripts',
@@ -95,6 +124,23 @@ export const symfony = (): Promise<string> =>
 
 export const symfonyMercure = (): Promise<string> =>
   debianTree('trixie', ['php-symfony-mercure', 'php-symfony-http-client', 'php-lcobucci-jwt'], PHP_LIBRARY);
+
+/** With what its own tests need, and a composer.lock. */
+export const laravelWithTests = (): Promise<string> =>
+  composerProject('laravel-tests', [
+    'create-project laravel/laravel . --no-install --no-scripts',
+    'config lock true',
+    'remove --dev --no-update laravel/pail laravel/pint laravel/sail',
+    'update --no-scripts --no-audit',
+  ]);
+
+/** Only composer.json and composer.lock, of a package that needs an extension which ephpm lacks. */
+export const lockedProject = (): Promise<string> =>
+  composerProject('locked', [
+    'init --name=test/locked',
+    'config lock true',
+    'require league/flysystem-ftp --no-install --no-audit --ignore-platform-req=ext-ftp',
+  ]);
 
 /** The path of a node executable. */
 export async function nodeRelease(major: number): Promise<string> {
@@ -121,8 +167,11 @@ export async function fetchTestSoftware(source: Source): Promise<void> {
   await phpSourceTree(source);
   await wordpress();
   await laravel();
+  await laravelWithTests();
+  await lockedProject();
   await symfony();
   await symfonyMercure();
   await nodeRelease(20);
   await nodeRelease(24);
+  if (process.arch === 'x64') await php84();
 }

@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
-import { errorMessage, UserError } from '../errors.js';
-import { phpBinary } from './native-files.js';
+import { errorMessage } from '../errors.js';
+import { nativeFailure, phpBinary } from './native-files.js';
 import { addedEnvironment, type PhpSettings } from './settings.js';
 import { system } from './system.js';
 import { toBytes } from './wire.js';
@@ -22,7 +22,7 @@ export function becomePhp(settings: PhpSettings, leading: string[], passedOn: nu
   try {
     return addon.exec(phpBinary, pack(args), pack(env), inheritedDescriptors());
   } catch (error) {
-    throw new UserError(`Cannot run ${phpBinary}: ${errorMessage(error)}.`);
+    throw nativeFailure(phpBinary, `${phpBinary}: ${errorMessage(error)}`);
   }
 }
 

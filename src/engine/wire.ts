@@ -29,6 +29,28 @@ export interface PhpRequest {
   body: RequestBody | undefined;
 }
 
+/** A request for a script that no client has made. */
+export function localRequest(scriptFilename: string, scriptName: string, documentRoot: string): PhpRequest {
+  return {
+    method: 'GET',
+    uri: scriptName,
+    query: '',
+    protocol: 'HTTP/1.1',
+    scheme: 'http',
+    documentRoot,
+    scriptName,
+    scriptFilename,
+    pathInfo: '',
+    serverName: 'localhost',
+    serverAddress: '127.0.0.1',
+    serverPort: '80',
+    remoteAddress: '127.0.0.1',
+    remotePort: '0',
+    headers: {},
+    body: undefined,
+  };
+}
+
 export interface ResponseHead {
   status: number;
   reason: string;

@@ -11,7 +11,7 @@ export const ephpmBin = join(projectDir, 'bin/ephpm');
 /** The environment without anything that would configure ephpm or PHP. */
 export function cleanEnv(extra = {}) {
   const kept = Object.entries(process.env).filter(([name]) => !/^(_?EPHPM_|PHP|FRANKENPHP_|NODE_TEST)/.test(name));
-  return { ...Object.fromEntries(kept), ...JSON.parse(process.env.SANITIZER_ENV ?? '{}'), ...extra };
+  return { ...Object.fromEntries(kept), ...JSON.parse(process.env.VARIANT_ENV ?? '{}'), ...extra };
 }
 
 /** Starts a command and gathers its output. `ended` resolves to `{ code, signal, stdout, stderr }`. */

@@ -1,0 +1,83 @@
+// Fills build/prebuilt, which `npm pack` puts into the package: the native files, their libraries, and the licences.
+import {
+  copyFileSync,
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
+import { join } from 'node:path';
+import type { Source } from '../php-build/source.js';
+import { buildDir } from './lib/paths.js';
+import { outputOf, SetupError, say, step } from './lib/steps.js';
+
+/** glibc and the C++ runtime, which Node itself needs. */
+const ON_EVERY_MACHINE = /^(ld-linux.*|lib(c|m|dl|rt|pthread|resolv|util|stdc\+\+|gcc_s))\.so/;
+
+const native = join(buildDir, 'native');
+const prebuilt = join(buildDir, 'prebuilt');
+const licences = join(prebuilt, 'licenses');
+
+function librariesOf(file: string): [name: string, path: string][] {
+  const listing = outputOf('ldd', file);
+  if (listing === undefined || listing.includes('not found'))
+    throw new SetupError(`Cannot list the libraries of ${file}.`);
+  return [...listing.matchAll(/^\s*(\S+) => (\S+)/gm)]
+    .map(([, name = '', path = '']): [string, string] => [name, path])
+    .filter(([name]) => !ON_EVERY_MACHINE.test(name));
+}
+
+/** Copies the licence of the package that the library belongs to, and returns a line that names its source. */
+function credit(name: string, path: string): string {
+  // dpkg knows a file by one of its names only, with or without /usr.
+  const real = realpathSync(path);
+  const owner = [real, real.replace(/^\/usr/, '')].map((one) => outputOf('dpkg-query', '--search', one)).find(Boolean);
+  const debian = owner?.split(': ')[0] ?? '';
+  const copyright = `/usr/share/doc/${debian.split(':')[0]}/copyright`;
+  if (!owner || !existsSync(copyright))
+    throw new SetupError(
+      `Cannot find the licence of ${path}. A package is made on Debian or Ubuntu, from their libraries.`,
+    );
+  copyFileSync(copyright, join(licences, `${debian.split(':')[0]}.txt`));
+  const source = outputOf('dpkg-query', '--show', '--showformat', '${source:Package} ${source:Version}', debian);
+  return `| ${name} | ${debian.split(':')[0]}.txt | ${source} |\n`;
+}
+
+try {
+  const source = JSON.parse(readFileSync(join(buildDir, 'php-source.json'), 'utf8')) as Source & { libphp?: string };
+  if (source.libphp) throw new SetupError('A package needs our own libphp. Run scripts/setup --default-source first.');
+  rmSync(prebuilt, { recursive: true, force: true });
+  cpSync(native, prebuilt, { recursive: true });
+  for (const dir of [join(prebuilt, 'lib'), join(licences, 'php')]) mkdirSync(dir, { recursive: true });
+
+  const libraries = new Map(
+    ['engine.node', 'bin/php', 'ext/opcache.so'].flatMap((file) => librariesOf(join(native, file))),
+  );
+  for (const [name, path] of libraries) copyFileSync(path, join(prebuilt, 'lib', name));
+  const rows = [...libraries].sort().map(([name, path]) => credit(name, path));
+  cpSync('/usr/share/common-licenses', join(licences, 'common-licenses'), { recursive: true, dereference: true });
+  const members = ['--wildcards', '*/LICENSE', '*/README.REDIST.BINS', '--strip-components=1', '--no-same-owner'];
+  await step("Unpacking PHP's licences", ['tar', '-xf', source.tarball, ...members], { cwd: join(licences, 'php') });
+  const system = /^PRETTY_NAME="(.*)"/m.exec(readFileSync('/etc/os-release', 'utf8'))?.[1];
+  writeFileSync(
+    join(licences, 'README.md'),
+    `# Third-party software
+
+This product includes PHP software, freely available from <https://www.php.net/software/>. Its licences, and those of the
+code that it bundles, are in \`php/\`.
+
+The libraries in \`../lib/\` are unchanged copies from ${system}, and may be replaced. \`apt-get source NAME=VERSION\` gets
+their source. The texts that their licences refer to are in \`common-licenses/\`.
+
+| library | licence | source package and version |
+| --- | --- | --- |
+${rows.join('')}`,
+  );
+} catch (error) {
+  if (!(error instanceof SetupError)) throw error;
+  say(`\n${error.message}`);
+  process.exitCode = 1;
+}
