@@ -21,7 +21,7 @@ test('the example file shows every key, and is valid with all of them on', () =>
   const example = read('ephpm.example.toml').replace(/^# (?=\w+ = |\[)/gm, '');
   loadConfig({ cwd: tempDir({ 'ephpm.toml': example, 'php.ini': '' }), env: {} });
   for (const key of [...keys.keys(), ...Object.keys(workerSchema).map((name) => `worker.${name}`)])
-    ok(example.includes(`\n${key.split('.')[1]} = `), key);
+    ok(example.includes(`\n${key.split('.').at(-1)} = `), key);
 });
 
 test('every TOML sample is valid', () => {
@@ -35,7 +35,9 @@ test('every command and flag is described in its section', () => {
   for (const command of createProgram().commands) {
     const section = sections.find((text) => new RegExp(`^\`ephpm ${command.name()}[ \`]`).test(text));
     ok(section, command.name());
-    for (const { long } of command.options) ok(section.includes(`\`${long}`), `${command.name()} ${long}`);
+    for (const one of command.commands) ok(section.includes(`\`${one.name()}`), one.name());
+    for (const { long } of [command, ...command.commands].flatMap(({ options }) => options))
+      ok(section.includes(`\`${long}`), `${command.name()} ${long}`);
   }
 });
 

@@ -3,23 +3,32 @@ import { createHash } from 'node:crypto';
 import { fstatSync, mkdirSync, openSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
+import type { Variables } from '../engine/addon.js';
 import { errorMessage, errorOf, type Failure, failureOf, UserError } from '../errors.js';
 
-type Report = { url: string } | Failure;
+export type Report = { url: string; testEnv: Variables | undefined } | Failure;
 
-const MARK = '_EPHPM_DAEMON';
+/** Set for a server that another ephpm has started, to a value of Starter. */
+export const MARK = '_EPHPM_DAEMON';
 const STDOUT = 1;
 
-/** True in the process that startDaemon() has made. Ask once. */
-export function takeDaemonMark(): boolean {
-  const marked = process.env[MARK] !== undefined;
+/** A daemon goes on when its starter has gone. An attached server stops. */
+export type Starter = 'daemon' | 'attached';
+
+/** Undefined unless another ephpm has started this one. Ask once. */
+export function takeStarter(): Starter | undefined {
+  const mark = process.env[MARK];
   delete process.env[MARK];
-  return marked;
+  if (mark !== 'attached') return mark === undefined ? undefined : 'daemon';
+  if (!process.connected) process.exit(1);
+  process.once('disconnect', () => process.kill(process.pid, 'SIGTERM')).channel?.unref();
+  return mark;
 }
 
-/** Tells the waiting command how the start went, and lets it go. */
-export function reportToStarter(report: Report): void {
-  if (process.connected) process.send?.(report, () => process.connected && process.disconnect());
+/** Tells the waiting command how the start went. */
+export function reportTo(starter: Starter | undefined, report: Report): void {
+  if (starter && process.connected)
+    process.send?.(report, () => starter === 'daemon' && process.connected && process.disconnect());
 }
 
 /** Runs this same command in a session of its own, and returns once it is serving. */
@@ -30,7 +39,7 @@ export async function startDaemon(projectDir: string): Promise<void> {
   const child = fork(script, args, {
     detached: true,
     stdio: ['ignore', log, log, 'ipc'],
-    env: { ...process.env, [MARK]: '1' },
+    env: { ...process.env, [MARK]: 'daemon' },
   });
   const report = await new Promise<Report>((resolve) => {
     child.once('message', resolve).once('error', (error) => resolve(failureOf(error)));

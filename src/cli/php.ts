@@ -1,9 +1,14 @@
+import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { phpSettings } from '../config/derived.js';
 import { defaultIniFile, isConfigured } from '../config/discovery.js';
+import { prepareSqlite } from '../db/sqlite.js';
+import type { Variables } from '../engine/addon.js';
 import { becomePhp } from '../engine/cli.js';
 import { DEFAULT_BODY_LIMIT, type PhpSettings } from '../engine/settings.js';
 import { ConfigError } from '../errors.js';
+import { loadingSettings } from '../php-extensions/installed.js';
+import { TEST_SOCKET_PREFIX } from '../supervisor/control-protocol.js';
 
 const SHORTHANDS = new Map([
   ['version', '-v'],
@@ -27,14 +32,32 @@ async function settingsFor(file: string | undefined): Promise<PhpSettings> {
   if (file === undefined && !isConfigured(process.env, process.cwd())) {
     return {
       iniFile: defaultIniFile(process.env, process.cwd()),
-      iniOverrides: [],
+      iniOverrides: loadingSettings(process.cwd()),
       bodyLimit: DEFAULT_BODY_LIMIT,
-      env: {},
+      env: (await testVariables(process.cwd())) ?? {},
     };
   }
   const { loadConfig } = await import('../config/load.js');
   // That variable is about the server alone.
-  return phpSettings(loadConfig({ file, env: { ...process.env, FRANKENPHP_CONFIG: '' } }));
+  const config = loadConfig({ file, env: { ...process.env, FRANKENPHP_CONFIG: '' } });
+  config.testEnv = await testVariables(config.projectDir);
+  if (!config.testEnv) prepareSqlite(config);
+  return phpSettings(config);
+}
+
+/** Inside `ephpm test`, or beside the project's `serve --test`, scripts use that server's database. */
+async function testVariables(projectDir: string): Promise<Variables | undefined> {
+  if (process.env._EPHPM_TEST_RUN) return JSON.parse(process.env._EPHPM_TEST_RUN) as Variables;
+  if (!readFileSync('/proc/net/unix', 'latin1').includes(TEST_SOCKET_PREFIX)) return undefined;
+  const { describeAll, isFor, listSupervisors } = await import('../supervisor/control-client.js');
+  const trusted = listSupervisors(TEST_SOCKET_PREFIX).filter(({ uid }) => uid === 0 || uid === process.getuid?.());
+  const found = (await describeAll(trusted)).filter(({ instance }) => isFor(instance, projectDir, false));
+  const databases = new Set(found.map(({ instance }) => instance?.testEnv?.DB_DATABASE));
+  if (databases.size > 1)
+    throw new ConfigError(
+      `Several test servers are running for ${projectDir}, with different databases. Stop all but one.`,
+    );
+  return found[0]?.instance?.testEnv;
 }
 
 function takeConfigFlag(args: string[]): string | undefined {

@@ -1,7 +1,9 @@
 import { Command, Option } from 'commander';
 import { version } from '../version.js';
 import type { ControlOptions } from './control.js';
+import { addProjectCommands, configOption } from './project-commands.js';
 import type { ServeOptions } from './serve.js';
+import type { TestRunOptions } from './test.js';
 
 function workerOption(): Option {
   return new Option(
@@ -28,13 +30,16 @@ export function createProgram(): Command {
     .command('serve')
     .description('serve a PHP site')
     .argument('[DOCROOT]', 'the folder to serve (default: public/ if it has index.php, else this folder)')
-    .option('-c, --config <FILE>', 'the configuration file (default: ./ephpm.toml, if there is one)')
+    .addOption(configOption())
     .option('-l, --listen <ADDRESS>', 'HOST:PORT, :PORT or unix:PATH (default: 127.0.0.1:8080)')
     .option('--php-root <DIR>', 'the folder to serve, exactly as given')
     .option('--workers <N>', 'PHP threads per pool (default: from the CPU count)')
     .addOption(workerOption())
     .addOption(watchOption())
     .option('--hot-reload', 'update open pages when files change')
+    .option('--test', 'use SQLite, show errors and log at level debug')
+    .addOption(new Option('--db-memory', 'with --test: keep the database in memory').conflicts('dbTemp'))
+    .option('--db-temp', 'with --test: keep the database in a temp file')
     .option('--log-level <LEVEL>', 'trace, debug, info, warn, error, fatal or silent')
     .option('--daemon', 'go into the background once the server is ready')
     .option('--pid-file <FILE>', "write the supervisor's pid to this file")
@@ -68,6 +73,21 @@ export function createProgram(): Command {
       .option('--pid <PID>', 'the server with this pid')
       .action(async (options: ControlOptions) => (await import('./control.js'))[name](options));
   }
+
+  addProjectCommands(program);
+
+  program
+    .command('test')
+    .description("run a command beside a test server, on ephpm's PHP")
+    .argument('<COMMAND...>', 'after --, the command and its arguments')
+    .passThroughOptions()
+    .addOption(configOption())
+    .option('--php-root <DIR>', 'the folder to serve')
+    .addOption(workerOption())
+    .option('--db-persist <FILE>', 'use this SQLite file, and keep it')
+    .action(async (command: string[], options: TestRunOptions) => {
+      process.exitCode = await (await import('./test.js')).runTests(command, options);
+    });
 
   // Listed for the help. main.ts runs it.
   program

@@ -3,10 +3,11 @@ import { DOCROOT_ARGUMENT } from '../config/derived.js';
 import { type Config, loadConfig } from '../config/load.js';
 import { ConfigError, failureOf } from '../errors.js';
 import { supervise } from '../supervisor/supervisor.js';
-import { reportToStarter, startDaemon, takeDaemonMark } from './daemon.js';
+import { reportTo, startDaemon, takeStarter } from './daemon.js';
+import { type TestOptions, testMode } from './test-mode.js';
 import { workingDirectory } from './working-directory.js';
 
-export interface ServeOptions {
+export interface ServeOptions extends TestOptions {
   config?: string;
   listen?: string;
   phpRoot?: string;
@@ -28,14 +29,19 @@ export async function serve(docroot: string | undefined, options: ServeOptions):
     throw new ConfigError('Give the folder once: as DOCROOT or with --php-root.');
   }
   const cwd = workingDirectory();
-  const load = (): Config => configOf(docroot, options, cwd);
-  const isDaemon = takeDaemonMark();
-  if (options.daemon && !isDaemon) return startDaemon(load().projectDir);
+  const starter = takeStarter();
   try {
-    const pidFile = options.pidFile && resolve(options.pidFile);
-    await supervise({ loadConfig: load, cwd, pidFile, onReady: (url) => isDaemon && reportToStarter({ url }) });
+    const adapt = testMode(options, starter === 'attached');
+    if (options.daemon && !starter) return await startDaemon(configOf(docroot, options, cwd).projectDir);
+    await supervise({
+      loadConfig: () => adapt(configOf(docroot, options, cwd)),
+      cwd,
+      pidFile: options.pidFile && resolve(options.pidFile),
+      forOneRun: starter === 'attached',
+      onReady: (url, { testEnv }) => reportTo(starter, { url, testEnv }),
+    });
   } catch (error) {
-    if (isDaemon) reportToStarter(failureOf(error));
+    reportTo(starter, failureOf(error));
     throw error;
   }
 }

@@ -1,8 +1,10 @@
 // What the configuration leaves to be worked out from the project.
 import { existsSync, realpathSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
+import { sqliteVariables } from '../db/sqlite.js';
 import { iniQuantity, type PhpSettings } from '../engine/settings.js';
 import { ConfigError } from '../errors.js';
+import { loadingSettings } from '../php-extensions/installed.js';
 import type { Config } from './load.js';
 
 /** The origin of a document root given as the argument of `ephpm serve`. */
@@ -23,12 +25,31 @@ export function documentRoot(config: Config): string {
   return realpathSync(mayBeProject && existsSync(join(dir, 'public/index.php')) ? join(dir, 'public') : dir);
 }
 
-export function phpSettings({ php, server }: Config): PhpSettings {
-  const iniOverrides: PhpSettings['iniOverrides'] = [];
+/** Where composer.json and .env would be: the nearest of the document root and its parent that is a project. */
+export function applicationDir({ server, projectDir }: Config): string {
+  const root = server.document_root ?? projectDir;
+  const isProject = (dir: string): boolean =>
+    ['composer.json', 'artisan', 'wp-includes'].some((name) => existsSync(join(dir, name)));
+  if (isProject(root)) return root;
+  return dirname(root) === projectDir ||
+    (/^(public|web|public_html|www)$/.test(basename(root)) && isProject(dirname(root)))
+    ? dirname(root)
+    : root;
+}
+
+/** `extensions` are the ini settings that load the project's. */
+export function phpSettings(config: Config, extensions = loadingSettings(config.projectDir)): PhpSettings {
+  const { php, server, testEnv } = config;
+  const iniOverrides = [...extensions];
   if (php.max_execution_time !== undefined) iniOverrides.push(['max_execution_time', String(php.max_execution_time)]);
   if (php.memory_limit !== undefined) iniOverrides.push(['memory_limit', iniQuantity(php.memory_limit)]);
   iniOverrides.push(...php.ini_overrides);
-  return { iniFile: php.ini_file, iniOverrides, bodyLimit: server.max_body_size, env: php.env };
+  return {
+    iniFile: php.ini_file,
+    iniOverrides,
+    bodyLimit: server.max_body_size,
+    env: { ...php.env, ...(testEnv ?? sqliteVariables(config)) },
+  };
 }
 
 /** Whether a developer is saving files, and would rather see an error than have the server give up. */

@@ -7,8 +7,10 @@ const SERVICE_LINK = /_(SERVICE_(HOST|PORT\w*)|PORT(_\d+_\w+)?)$/;
 /** A variable that starts like a section's and names no key is added to `faults`. An empty one counts as unset. */
 export function assignmentsInEnvironment(env: NodeJS.ProcessEnv, cwd: string, faults: string[]): Assignment[] {
   const keyOf = new Map<string, string>();
-  for (const key of keys.keys()) keyOf.set(variableName(key), key).set(variableName(key).replace('__', '_'), key);
-  const prefixes = Object.keys(schema).map((section) => `EPHPM_${section.toUpperCase()}_`);
+  for (const key of keys.keys()) keyOf.set(variableName(key), key).set(variableName(key).replaceAll('__', '_'), key);
+  const prefixes = Object.keys(schema).flatMap((section) =>
+    ['_', '__'].map((mark) => `EPHPM_${section.replace('.', mark).toUpperCase()}_`),
+  );
 
   const assignments: Assignment[] = [];
   // Sorted, so that the spelling with two underscores comes later and wins.

@@ -2,7 +2,7 @@ import { dirname } from 'node:path';
 import { parse, TomlError } from 'smol-toml';
 import { ConfigError } from '../errors.js';
 import { type Assignment, type Block, nearest } from './assignment.js';
-import { keys, schema, workerSchema } from './schema.js';
+import { DEFAULT_SQLITE_PATH, keys, schema, splitKey, workerSchema } from './schema.js';
 import { readText } from './text-file.js';
 import { isTable } from './values.js';
 
@@ -15,9 +15,22 @@ export function readConfigFile(
   faults: string[],
 ): { assignments: Assignment[]; workers: Block[] } {
   const text = readText(path, name);
-  const at = (...keyPath: string[]): string => `${name}:${lineOf(text, keyPath)}`;
+  const at = (...keyPath: string[]): string =>
+    `${name}:${lineOf(
+      text,
+      keyPath.flatMap((part, i) => (i === 0 && part.startsWith('db.') ? part.split('.') : part)),
+    )}`;
   const assignments: Assignment[] = [];
-  const { worker = [], ...sections } = parseFile(text, name);
+  const { worker = [], db = {}, ...sections } = parseFile(text, name);
+  if (!isTable(db)) faults.push(`${at('db')}: db is not a key. Write [db.sqlite] on a line, and its keys below.`);
+  else for (const [kind, members] of Object.entries(db)) sections[`db.${kind}`] = members;
+  if (isTable(sections['db.sqlite']))
+    assignments.push({
+      key: 'db.sqlite.path',
+      value: DEFAULT_SQLITE_PATH,
+      base: dirname(path),
+      origin: () => at('db.sqlite'),
+    });
   const tables = Array.isArray(worker) && worker.every(isTable) ? worker : undefined;
   if (!tables) faults.push(`${at('worker')}: each worker is a block. Write [[worker]] on a line, and its keys below.`);
   const workers = (tables ?? []).map((values, index): Block => {
@@ -72,9 +85,7 @@ function unknownSection(section: string): string {
 }
 
 function unknownKey(member: string, section?: string): string {
-  const all = [...keys.keys(), ...Object.keys(workerSchema).map((name) => `worker.${name}`)].map(
-    (key) => key.split('.') as [string, string],
-  );
+  const all = [...keys.keys(), ...Object.keys(workerSchema).map((name) => `worker.${name}`)].map(splitKey);
   const own = all.filter(([home]) => home === section).map(([, name]) => name);
   const wanted = member.toLowerCase();
   const start = `unknown key ${section ? `${section}.` : ''}${member}.`;

@@ -6,7 +6,7 @@ import { assignmentsInEnvironment } from './from-environment.js';
 import { readConfigFile } from './from-file.js';
 import { readFrankenphpConfig } from './from-frankenphp.js';
 import { hasAccessRule } from './hub.js';
-import { type KeyName, keys, type Settings, type WorkerSettings, workerSchema } from './schema.js';
+import { type KeyName, keys, type Settings, splitKey, type WorkerSettings, workerSchema } from './schema.js';
 import { iniSettings, type Kind, type WatchPattern, watchPatterns } from './values.js';
 import { mergeWorkers, type WorkerConfig } from './workers.js';
 
@@ -18,8 +18,12 @@ export interface Config extends Settings {
   file: string | undefined;
   /** The config file's folder, or without one the working directory. */
   projectDir: string;
-  /** Where the keys that are checked later were set, for messages. */
+  /** Where each key was set, for messages. */
   origins: Partial<Record<KeyName, string>>;
+  /** Keys whose value could not be read. Only inspectConfig() returns any. */
+  unsettled: string[];
+  /** Under --test: variables that win over all others. */
+  testEnv?: Record<string, string> | undefined;
 }
 
 export interface Flag {
@@ -38,23 +42,33 @@ export interface ConfigSources {
   cwd?: string;
 }
 
-const CHECKED_LATER: KeyName[] = [
-  'server.document_root',
-  'server.max_workers',
-  'server.user',
-  'php.ini_file',
-  'mercure.enabled',
-];
 const MAX_FAULTS_SHOWN = 20;
 
 /** Defaults < ephpm.toml < environment < flags. Throws one ConfigError with every fault found. */
 export function loadConfig(sources: ConfigSources = {}): Config {
+  const { config, faults } = inspectConfig(sources);
+  if (faults.length > 0) throw new ConfigError(faults.slice(0, MAX_FAULTS_SHOWN).join('\n'));
+  return config;
+}
+
+/** What has a fault is left out, so the configuration is whole, but is only fit for finding more faults. */
+export function inspectConfig(sources: ConfigSources): { config: Config; faults: string[] } {
   const { flags = [], workerFlags = [], watchFlags = [], env = process.env, cwd = process.cwd() } = sources;
   const faults: string[] = [];
+  const attempt = <T>(work: () => T): T | undefined => {
+    try {
+      return work();
+    } catch (error) {
+      if (!(error instanceof ConfigError)) throw error;
+      faults.push(error.message);
+      return undefined;
+    }
+  };
   const name = sources.file ?? defaultConfigFile(env, cwd);
   const path = name === undefined ? undefined : resolve(cwd, name);
-  const inFile = name !== undefined && path ? readConfigFile(path, name, faults) : { assignments: [], workers: [] };
-  const frankenphp = readFrankenphpConfig(env, cwd);
+  const nothing = { assignments: [], workers: [], ini: [] };
+  const inFile = (name !== undefined && path && attempt(() => readConfigFile(path, name, faults))) || nothing;
+  const frankenphp = attempt(() => readFrankenphpConfig(env, cwd)) ?? nothing;
   const given = (origin: string, key: string, value: unknown): Assignment => ({
     key,
     value,
@@ -62,7 +76,7 @@ export function loadConfig(sources: ConfigSources = {}): Config {
     origin: () => origin,
   });
 
-  const { settings, origins } = settle(
+  const { settings, origins, unsettled } = settle(
     [
       ...[...keys].map(([key, { fallback }]) => given('default', key, fallback)),
       ...inFile.assignments,
@@ -72,8 +86,9 @@ export function loadConfig(sources: ConfigSources = {}): Config {
     ],
     faults,
   );
+  if (path && inFile === nothing) unsettled.push(...keys.keys());
   const workerLayers = [inFile.workers, frankenphp.workers, workerFlags.map((flag) => blockOfFlag(flag, cwd))].map(
-    (blocks) => blocks.map((block) => workerOf(block, faults)),
+    (blocks) => blocks.flatMap((block) => workerOf(block, faults) ?? []),
   );
   const watch = validate(watchPatterns, given('--watch', 'watch', watchFlags), faults) ?? [];
   const ini = validate(iniSettings, given('FRANKENPHP_CONFIG', 'php_ini', frankenphp.ini), faults) ?? [];
@@ -84,7 +99,7 @@ export function loadConfig(sources: ConfigSources = {}): Config {
     );
   }
   if (
-    faults.length === 0 &&
+    !unsettled.some((key) => key.startsWith('mercure.')) &&
     settings.mercure.enabled &&
     !hasAccessRule(settings.mercure) &&
     !settings.hot_reload.enabled
@@ -93,30 +108,43 @@ export function loadConfig(sources: ConfigSources = {}): Config {
       `${origins['mercure.enabled']}: nobody could subscribe to the hub. Set mercure.publisher_jwt_key, or mercure.anonymous = true.`,
     );
   }
-  const workers = faults.length === 0 ? mergeWorkers(workerLayers, faults) : [];
-  if (faults.length > 0) throw new ConfigError(faults.slice(0, MAX_FAULTS_SHOWN).join('\n'));
+  const workers = mergeWorkers(workerLayers, faults);
 
   const projectDir = path ? dirname(path) : cwd;
   const { php } = settings;
   php.ini_overrides.push(...ini);
-  if (php.ini_file) checkIniFile(php.ini_file, `${php.ini_file} (php.ini_file, set at ${origins['php.ini_file']})`);
-  else php.ini_file = defaultIniFile(env, projectDir);
+  php.ini_file = attempt(() => {
+    if (!php.ini_file) return defaultIniFile(env, projectDir);
+    checkIniFile(php.ini_file, `${php.ini_file} (php.ini_file, set at ${origins['php.ini_file']})`);
+    return php.ini_file;
+  });
   watch.push(...workers.flatMap((worker) => worker.watch));
-  return { ...settings, workers, watch, file: path, projectDir, origins };
+  return { config: { ...settings, workers, watch, file: path, projectDir, origins, unsettled }, faults };
 }
 
-/** A later assignment to a key wins. The settings are whole only if no fault was added. */
-function settle(assignments: Assignment[], faults: string[]): { settings: Settings; origins: Config['origins'] } {
+/** The last valid assignment to a key wins. */
+function settle(
+  assignments: Assignment[],
+  faults: string[],
+): { settings: Settings } & Pick<Config, 'origins' | 'unsettled'> {
   const settings: Record<string, Record<string, unknown>> = {};
   const origins: Record<string, string> = {};
+  const unsettled: string[] = [];
   for (const assignment of assignments) {
-    const kind = keys.get(assignment.key)?.kind;
+    const { key, origin } = assignment;
+    const kind = keys.get(key)?.kind;
     if (assignment.value === undefined || !kind) continue;
-    const [section = '', member = ''] = assignment.key.split('.');
-    settings[section] = { ...settings[section], [member]: validate(kind, assignment, faults) };
-    if (CHECKED_LATER.some((key) => key === assignment.key)) origins[assignment.key] = assignment.origin();
+    const value = validate(kind, assignment, faults);
+    if (value === undefined) {
+      unsettled.push(key);
+      continue;
+    }
+    const [section, member] = splitKey(key);
+    settings[section] = { ...settings[section], [member]: value };
+    // Finding a line takes time, which the CLI should not spend.
+    Object.defineProperty(origins, key, { get: origin, enumerable: true, configurable: true });
   }
-  return { settings: settings as Settings, origins };
+  return { settings: settings as Settings, origins, unsettled };
 }
 
 function blockOfFlag(flag: string, cwd: string): Block {
@@ -124,14 +152,15 @@ function blockOfFlag(flag: string, cwd: string): Block {
   return { values: { file, num }, base: cwd, origin: () => '--worker' };
 }
 
-function workerOf({ values, base, origin }: Block, faults: string[]): WorkerConfig {
+function workerOf({ values, base, origin }: Block, faults: string[]): WorkerConfig | undefined {
   if (values.file === undefined) faults.push(`${origin()}: a worker needs a file, such as file = "public/index.php".`);
   const members = Object.entries(workerSchema).map(([member, { kind, fallback }]) => {
     const value = values[member] ?? fallback;
     const assignment = { key: `worker.${member}`, value, base, origin: () => origin(member) };
     return [member, value === undefined ? undefined : validate<unknown>(kind, assignment, faults)];
   });
-  return { ...(Object.fromEntries(members) as WorkerSettings), origin: origin() };
+  const { file, name, num = 0, env = {}, watch = [] } = Object.fromEntries(members) as Partial<WorkerSettings>;
+  return file === undefined ? undefined : { file, name, num, env, watch, origin: origin() };
 }
 
 function validate<T>(kind: Kind<T>, { key, value, base, origin }: Assignment, faults: string[]): T | undefined {

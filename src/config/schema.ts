@@ -16,6 +16,8 @@ function optional<T>(kind: kinds.Kind<T>, doc: string): Key<T | undefined> {
   return { kind, fallback: undefined, doc };
 }
 
+export const DEFAULT_SQLITE_PATH = 'data/ephpm-test.db';
+
 export const schema = {
   server: {
     listen: key(
@@ -117,6 +119,23 @@ export const schema = {
       'How often subscribers get a comment that keeps the stream open; 0 for never.',
     ),
   },
+  'db.sqlite': {
+    path: optional(
+      kinds.path,
+      `Point the application at this [SQLite file](testing.md#the-database). Unset, it is \`${DEFAULT_SQLITE_PATH}\` if the section is there.`,
+    ),
+    journal_mode: key(
+      kinds.oneOf('wal', 'delete', 'truncate', 'persist', 'memory', 'off'),
+      'wal',
+      'Set on each connection. With `wal`, readers do not wait for a writer.',
+    ),
+    create: key(kinds.boolean, true, 'Make the file if it is missing.'),
+    busy_timeout: key(
+      kinds.duration,
+      '5s',
+      "How long a connection waits for another's lock, unless the script sets its own.",
+    ),
+  },
 };
 
 /** The keys of each [[worker]] block. */
@@ -143,5 +162,11 @@ export const keys: ReadonlyMap<string, Key<unknown>> = new Map(
 );
 
 export function variableName(keyName: string): string {
-  return `EPHPM_${keyName.replace('.', '__').toUpperCase()}`;
+  return `EPHPM_${keyName.replaceAll('.', '__').toUpperCase()}`;
+}
+
+/** A section's name may have a dot in it. */
+export function splitKey(keyName: string): [section: string, member: string] {
+  const dot = keyName.lastIndexOf('.');
+  return [keyName.slice(0, dot), keyName.slice(dot + 1)];
 }

@@ -4,6 +4,7 @@ import { homedir } from 'node:os';
 import { resolve } from 'node:path';
 import { parse as parseToml } from 'smol-toml';
 import { z } from 'zod';
+import { iniQuantity } from '../engine/settings.js';
 import { publicKeyOf } from './jwt-key.js';
 
 export interface Kind<T> {
@@ -11,10 +12,12 @@ export interface Kind<T> {
   expected: string;
   /** `base` is the folder that a relative path starts from. */
   schema(base: string): z.ZodType<T>;
+  /** The value as a user would write it, where that differs. */
+  write?(value: T): unknown;
 }
 
-function kind<T>(expected: string, schema: z.ZodType<T>): Kind<T> {
-  return { expected, schema: () => schema };
+function kind<T>(expected: string, schema: z.ZodType<T>, write?: (value: T) => unknown): Kind<T> {
+  return { expected, schema: () => schema, ...(write && { write }) };
 }
 
 /** A schema for text, or a number taken as text, that `read` understands. */
@@ -67,11 +70,16 @@ function readSize(text: string): number | undefined {
   return bytes <= Number.MAX_SAFE_INTEGER && (prefix || Number.isInteger(bytes)) ? Math.ceil(bytes) : undefined;
 }
 
-export const size = kind('a size such as "100MB", "512k" or a number of bytes', parsed(readSize));
+function writeSize(bytes: number): string {
+  return iniQuantity(bytes).replace(/[KMG]$/, '$&B');
+}
+
+export const size = kind('a size such as "100MB", "512k" or a number of bytes', parsed(readSize), writeSize);
 
 export const memoryLimit = kind(
   'a size of at least 2M, such as "256M", or -1 for no limit',
   parsed((text) => (text === '-1' ? -1 : readSize(text))).refine((bytes) => bytes === -1 || bytes >= 2 << 20),
+  writeSize,
 );
 
 const TIME_UNITS: [RegExp, number][] = [
@@ -98,6 +106,7 @@ function readDuration(text: string): number | undefined {
 export const duration = kind(
   'a duration such as "30s", "500ms", "1m30s" or a number of seconds, up to 24 days',
   parsed(readDuration),
+  (ms) => (ms % 1000 === 0 ? `${ms / 1000}s` : `${ms}ms`),
 );
 
 export const wholeSeconds = kind(
@@ -134,6 +143,7 @@ export interface WatchPattern {
 
 export const watchPatterns: Kind<WatchPattern[]> = {
   expected: 'true, a glob such as "src/**/*.php", or a list of globs',
+  write: (patterns) => patterns.map(({ glob }) => glob ?? true),
   schema: (base) =>
     structured(
       z.preprocess(
@@ -153,6 +163,7 @@ export type ListenAddress = { host: string; port: number } | { path: string };
 
 export const address: Kind<ListenAddress> = {
   expected: 'an address such as "127.0.0.1:8080", ":8080", "[::1]:8080" or "unix:app.sock"',
+  write: (at) => ('path' in at ? `unix:${at.path}` : `${isIPv6(at.host) ? `[${at.host}]` : at.host}:${at.port}`),
   schema: (base) =>
     parsed((text): ListenAddress | undefined => {
       if (/^unix:[^\0]+$/.test(text)) return { path: resolvePath(base, text.slice('unix:'.length)) };
@@ -205,6 +216,7 @@ export const iniSettings = kind(
       z.array(z.tuple([z.string().regex(/^[A-Za-z_][\w.-]*$/), scalar.pipe(line)])),
     ),
   ),
+  Object.fromEntries,
 );
 
 export const variables = kind(

@@ -1,6 +1,7 @@
 import { existsSync, realpathSync, type Stats, statSync } from 'node:fs';
 import { documentRoot } from '../config/derived.js';
 import type { Config } from '../config/load.js';
+import { realDatabasePath } from '../db/sqlite.js';
 import { toBytes } from '../engine/wire.js';
 import { HotFiles } from './hot-files.js';
 import { isHidden, isPrivateFile } from './private-files.js';
@@ -36,6 +37,10 @@ export class Site implements RoutingRules {
         (path) => (path && existsSync(path) ? [realpathSync(path, 'latin1')] : []),
       ),
     );
+    const database = config['db.sqlite'].path;
+    if (database)
+      for (const suffix of ['', '-wal', '-shm', '-journal'])
+        this.ownFiles.add(toBytes(realDatabasePath(database) + suffix));
   }
 
   readonly lookup: Lookup = (path) => {

@@ -5,7 +5,7 @@ import { poolSize } from '../config/resources.js';
 import { type WorkerConfig, workerScript } from '../config/workers.js';
 import type { Engine } from '../engine/engine.js';
 import type { Pool, WorkerListener } from '../engine/pool.js';
-import { type PhpRequest, toBytes } from '../engine/wire.js';
+import { localRequest, toBytes } from '../engine/wire.js';
 import { UserError } from '../errors.js';
 import type { Site } from '../http/site.js';
 import type { Logger } from '../logging/logger.js';
@@ -46,13 +46,14 @@ export class Worker implements WorkerListener {
     this.name = worker.name ?? basename(worker.file);
     this.script = workerScript(worker);
     this.watching = isWatching(config);
+    const script = toBytes(this.script);
     this.pool = engine.addWorkerPool({
       name: this.name,
       size: poolSize(config, worker.num),
       maxRequests: config.server.worker_max_requests,
       defaultEnv: octaneVariables(this.script, site.rootText),
-      env: worker.env,
-      bootRequest: bootRequest(toBytes(this.script), site),
+      env: { ...worker.env, ...config.testEnv },
+      bootRequest: localRequest(script, site.pathOf(script) ?? `/${basename(script)}`, site.root),
       listener: this,
     });
     this.started = new Promise((resolve, reject) => {
@@ -108,26 +109,4 @@ export class Worker implements WorkerListener {
     else if (failures >= TRIES_AT_START)
       this.settle(new UserError(`The worker ${this.script} failed to boot:\n${reason}`));
   }
-}
-
-function bootRequest(script: string, site: Site): PhpRequest {
-  const scriptName = site.pathOf(script) ?? `/${basename(script)}`;
-  return {
-    method: 'GET',
-    uri: scriptName,
-    query: '',
-    protocol: 'HTTP/1.1',
-    scheme: 'http',
-    documentRoot: site.root,
-    scriptName,
-    scriptFilename: script,
-    pathInfo: '',
-    serverName: 'localhost',
-    serverAddress: '127.0.0.1',
-    serverPort: '80',
-    remoteAddress: '127.0.0.1',
-    remotePort: '0',
-    headers: {},
-    body: undefined,
-  };
 }

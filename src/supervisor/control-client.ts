@@ -28,8 +28,8 @@ const MAX_ANSWER_BYTES = 1 << 20;
 const DESCRIBE_TIMEOUT_MS = 3000;
 
 /** Every supervisor in this network namespace, whoever owns it. */
-export function listSupervisors(): Supervisor[] {
-  const names = readFileSync('/proc/net/unix', 'latin1').match(new RegExp(`(?<=@)${SOCKET_PREFIX}[\\da-f]+$`, 'gm'));
+export function listSupervisors(prefix = SOCKET_PREFIX): Supervisor[] {
+  const names = readFileSync('/proc/net/unix', 'latin1').match(new RegExp(`(?<=@)${prefix}[\\da-f]+$`, 'gm'));
   return [...new Set(names)].flatMap((socketName) => supervisorAt(socketName) ?? []);
 }
 

@@ -3,6 +3,8 @@
 import type { Failure } from '../errors.js';
 
 export const SOCKET_PREFIX = 'ephpm-control-';
+/** Of `serve --test`, so that `ephpm php` can tell without connecting whether there is one. */
+export const TEST_SOCKET_PREFIX = `${SOCKET_PREFIX}7e577e57`;
 
 export type ControlCommand = 'describe' | 'reload' | 'stop' | { publish: unknown };
 
@@ -11,6 +13,8 @@ export interface Instance {
   configFile: string | undefined;
   /** Commands that are run in one of these mean this instance. */
   dirs: string[];
+  /** With --test: the variables that lead to its database. */
+  testEnv?: Record<string, string> | undefined;
 }
 
 export type ControlAnswer = { instance: Instance } | Failure;

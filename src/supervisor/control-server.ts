@@ -10,6 +10,7 @@ import {
   isOpenToApplication,
   mayControl,
   SOCKET_PREFIX,
+  TEST_SOCKET_PREFIX,
 } from './control-protocol.js';
 
 export interface Controlled {
@@ -27,8 +28,10 @@ const MAX_COMMAND_BYTES = 8 << 20;
 const COMMAND_TIMEOUT_MS = 5000;
 
 /** Listens until the process ends, and does not keep it alive. */
-export function listenForCommands(target: Controlled): void {
-  const fd = system().listenUnix(`\0${SOCKET_PREFIX}${randomBytes(8).toString('hex')}`);
+export function listenForCommands(target: Controlled, isTestServer: boolean): void {
+  const fd = system().listenUnix(
+    `\0${isTestServer ? TEST_SOCKET_PREFIX : SOCKET_PREFIX}${randomBytes(8).toString('hex')}`,
+  );
   const server = createServer((socket) => {
     socket.unref().on('error', () => {});
     const peer = system().peerOf(handleOf(socket).fd);

@@ -3,8 +3,10 @@ import { type Account, accountOf } from '../config/account.js';
 import { isWatching } from '../config/derived.js';
 import { hubSettings, NO_HUB } from '../config/hub.js';
 import type { Config } from '../config/load.js';
+import { prepareSqlite } from '../db/sqlite.js';
 import { ConfigError, errorMessage, UserError } from '../errors.js';
 import { createLogger } from '../logging/logger.js';
+import { loadingSettings } from '../php-extensions/installed.js';
 import { version } from '../version.js';
 import type { Instance } from './control-protocol.js';
 import { type Controlled, listenForCommands } from './control-server.js';
@@ -21,7 +23,9 @@ export interface SupervisorOptions {
   /** As the user named it, so that a symlink in it is followed anew. */
   cwd: string;
   pidFile: string | undefined;
-  onReady(url: string): void;
+  /** It belongs to one `ephpm test`, and is not the project's server. */
+  forOneRun: boolean;
+  onReady(url: string, config: Config): void;
 }
 
 /** npm passes on the Ctrl-C that the terminal has already sent, and that is not a second one. */
@@ -33,6 +37,7 @@ export async function supervise(options: SupervisorOptions): Promise<void> {
   const release = pinPaths(config, options.cwd);
   const log = createLogger(config.logging);
   const account = accountToBecome(config, log);
+  prepareFiles(config, account);
   const releasePidFile = options.pidFile ? claimPidFile(options.pidFile) : undefined;
   try {
     const setup = { config, release, account, log, sequencer: await sequencerFor(config, undefined) };
@@ -40,6 +45,11 @@ export async function supervise(options: SupervisorOptions): Promise<void> {
   } finally {
     releasePidFile?.();
   }
+}
+
+function prepareFiles(config: Config, account: Account | undefined): void {
+  loadingSettings(config.projectDir);
+  prepareSqlite(config, account);
 }
 
 function accountToBecome(config: Config, log: Setup['log']): Account | undefined {
@@ -80,7 +90,7 @@ class Supervisor implements Controlled {
     process.on('SIGTERM', this.onStopSignal).on('SIGINT', this.onStopSignal);
     process.on('SIGHUP', () => this.reload().catch(() => {}));
     if (process.pid === 1) reapOrphans(() => this.fleet.pids);
-    listenForCommands(this);
+    listenForCommands(this, this.setup.config.testEnv !== undefined && !this.options.forOneRun);
 
     this.reloading.done = this.start();
     try {
@@ -114,7 +124,7 @@ class Supervisor implements Controlled {
       this.options.cwd,
       ...(root ? [root, basename(root) === 'public' ? dirname(root) : root] : []),
     ];
-    return { url: this.listener.url, configFile: file, dirs };
+    return { url: this.listener.url, configFile: file, dirs, testEnv: this.setup.config.testEnv };
   }
 
   reload(): Promise<void> {
@@ -138,8 +148,11 @@ class Supervisor implements Controlled {
     warnOfRisks(this.setup.config, this.listener.url, this.setup.log);
     await this.watch();
     const summary = await this.fleet.start();
-    this.setup.log.info({ url: this.listener.url, ...summary }, `ephpm ${version} is listening`);
-    this.options.onReady(this.listener.url);
+    this.setup.log.info(
+      { url: this.listener.url, ...summary, database: this.setup.config['db.sqlite'].path },
+      `ephpm ${version} is listening`,
+    );
+    this.options.onReady(this.listener.url, this.setup.config);
   }
 
   private async reloadNow(): Promise<void> {
@@ -150,6 +163,7 @@ class Supervisor implements Controlled {
         if (JSON.stringify(config.server[key]) === JSON.stringify(this.setup.config.server[key])) continue;
         throw new ConfigError(`server.${key} has changed, which needs a restart and not a reload.`);
       }
+      prepareFiles(config, this.setup.account);
       const sequencer = await sequencerFor(config, this.setup.sequencer);
       const setup = { ...this.setup, config, release, sequencer, log: createLogger(config.logging) };
       const summary = await this.fleet.reload(setup);

@@ -14,6 +14,8 @@ export function warnOfRisks(config: Config, url: string, log: Logger): void {
       'Hot reload is on, and the address is not loopback. It is for development: anyone who connects sees file names and boot errors.',
     );
   }
+  if (config.testEnv && !LOCAL_URL.test(url))
+    log.warn({ url }, "--test shows PHP's errors to anyone who connects, and the address is not loopback.");
   const { publisherKey, subscriberKey } = hubSettings(config) ?? {};
   if ([publisherKey, subscriberKey].some((key) => key && Buffer.byteLength(key) < SAFE_SECRET_BYTES))
     log.warn(`A Mercure key is shorter than ${SAFE_SECRET_BYTES} bytes, and could be guessed from any token.`);

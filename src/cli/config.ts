@@ -1,0 +1,41 @@
+import { nearest } from '../config/assignment.js';
+import { effectiveConfig } from '../config/effective.js';
+import { loadConfig } from '../config/load.js';
+import { schema } from '../config/schema.js';
+import { ConfigError } from '../errors.js';
+import { type InspectOptions, printable, printJson } from './table.js';
+
+const COMMENT_COLUMN = 50;
+
+export function showConfig(wanted: string | undefined, options: InspectOptions): void {
+  const names = [...new Set([...Object.keys(schema).flatMap((name) => [name.split('.')[0] ?? '', name]), 'worker'])];
+  if (wanted !== undefined && !names.includes(wanted)) {
+    const guess = nearest(wanted, names);
+    throw new ConfigError(
+      `There is no section ${wanted}. ${guess ? `Did you mean ${guess}?` : `The sections are ${names.join(', ')}.`}`,
+    );
+  }
+  const sections = Object.entries(effectiveConfig(loadConfig({ file: options.config }))).filter(
+    ([name]) => wanted === undefined || name === wanted || name.startsWith(`${wanted}.`),
+  );
+  if (options.json) {
+    printJson(Object.fromEntries(sections));
+    return;
+  }
+  const blocks = sections.map(([section, members]) => {
+    const lines = Object.entries(members).map(([name, { value, origin }]) =>
+      value === null ? `# ${name} is unset` : `${`${name} = ${toml(value)}`.padEnd(COMMENT_COLUMN)}  # ${origin}`,
+    );
+    return [section.startsWith('worker.') ? '[[worker]]' : `[${section}]`, ...lines].join('\n');
+  });
+  console.log(printable(blocks.join('\n\n') || '# There are no workers.'));
+}
+
+function toml(value: unknown): string {
+  if (Array.isArray(value)) return `[${value.map(toml).join(', ')}]`;
+  if (typeof value !== 'object' || value === null) return JSON.stringify(value);
+  const pairs = Object.entries(value).map(
+    ([name, inner]) => `${/^[\w-]+$/.test(name) ? name : JSON.stringify(name)} = ${toml(inner)}`,
+  );
+  return pairs.length === 0 ? '{}' : `{ ${pairs.join(', ')} }`;
+}

@@ -1,0 +1,95 @@
+import { existsSync, lstatSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join, relative, resolve } from 'node:path';
+import { createInterface } from 'node:readline/promises';
+import { type Framework, frameworkIn, requiresPackage, wordpressDir } from '../config/framework.js';
+import { installDir } from '../engine/native-files.js';
+import { errorMessage, UserError } from '../errors.js';
+
+export interface InitOptions {
+  minimal?: boolean;
+  full?: boolean;
+  output?: string;
+  force?: boolean;
+}
+
+interface Project {
+  framework: Framework | undefined;
+  /** These are TOML strings, with paths that start at the file. */
+  root: string;
+  worker: string | undefined;
+}
+
+const OCTANE_WORKER = 'vendor/laravel/octane/bin/frankenphp-worker.php';
+
+export async function init({ minimal, full, output = 'ephpm.toml', force }: InitOptions): Promise<void> {
+  const path = resolve(output);
+  const project = describe(process.cwd(), output === '-' ? process.cwd() : dirname(path));
+  const text = full ? fullFile(project) : minimal ? minimalFile(project) : usualFile(project);
+  if (output === '-') {
+    process.stdout.write(text);
+    return;
+  }
+  const exists = lstatSync(path, { throwIfNoEntry: false }) !== undefined;
+  if (exists && !force && !(await confirm(`${output} exists. Overwrite it? [y/N] `)))
+    throw new UserError(`${output} exists, and was left as it is. Pass --force to overwrite it, or --output FILE.`);
+  try {
+    writeFileSync(path, text, { flag: exists ? 'w' : 'wx' });
+  } catch (error) {
+    throw new UserError(`Cannot write ${output}: ${errorMessage(error)}.`);
+  }
+  const flag = output === 'ephpm.toml' ? '' : ` --config ${output}`;
+  console.log(
+    `Wrote ${output}${project.framework ? ` for ${project.framework}` : ''}. Next: ephpm doctor${flag}, then ephpm serve${flag}`,
+  );
+}
+
+async function confirm(question: string): Promise<boolean> {
+  if (!process.stdin.isTTY) return false;
+  const terminal = createInterface({ input: process.stdin, output: process.stderr });
+  // Ctrl-C and Ctrl-D close it with no answer.
+  const closed = new Promise<string>((done) => terminal.once('close', () => done('')));
+  const answer = await Promise.race([terminal.question(question).catch(() => ''), closed]);
+  terminal.close();
+  return /^y(es)?$/i.test(answer.trim());
+}
+
+function describe(dir: string, fileDir: string): Project {
+  const framework = frameworkIn(dir);
+  const quoted = (path: string): string => JSON.stringify(relative(fileDir, join(dir, path)) || '.');
+  const inWordpress = framework === 'WordPress' ? wordpressDir(dir)?.replace(/\/wp$/, '') : undefined;
+  const withIndex = ['public', '.', 'web', 'public_html', 'www'].find((one) => existsSync(join(dir, one, 'index.php')));
+  const worker = {
+    Laravel: requiresPackage(dir, 'laravel/octane') && OCTANE_WORKER,
+    Symfony: 'public/index.php',
+    WordPress: false as const,
+  }[framework ?? 'WordPress'];
+  return {
+    framework,
+    root: quoted(inWordpress ?? (framework ? 'public' : (withIndex ?? '.'))),
+    worker: worker ? quoted(worker) : undefined,
+  };
+}
+
+function minimalFile({ root }: Project): string {
+  return `[server]\nlisten = "127.0.0.1:8080"\ndocument_root = ${root}\n`;
+}
+
+function usualFile({ framework, root, worker }: Project): string {
+  const sections = [
+    `# ephpm's settings${framework ? ` for this ${framework} site` : ''}. "ephpm init --full --output -" shows every key.`,
+    `[server]\nlisten = "127.0.0.1:8080"   # ":8080" for every interface\ndocument_root = ${root}\nmax_body_size = "100MB"     # the largest upload`,
+    `[php]\nmemory_limit = "${framework ? '256M' : '128M'}"`,
+    ...(worker
+      ? [`# Keeps the application in memory, which is several times faster:\n# [[worker]]\n# file = ${worker}`]
+      : []),
+    '[logging]\naccess = false',
+  ];
+  return `${sections.join('\n\n')}\n`;
+}
+
+function fullFile({ root, worker }: Project): string {
+  return readFileSync(join(installDir, 'ephpm.example.toml'), 'utf8')
+    .replace(/^# Copy this file[^.]*\.toml in your project\. /, '# ')
+    .replace(/^# document_root = .*/m, () => `document_root = ${root}`)
+    .replace(/(?<=^# file = ).*/m, (example) => worker ?? example);
+}

@@ -1,0 +1,47 @@
+// What `serve --test` changes in a configuration.
+import { chownSync, existsSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { accountOf } from '../config/account.js';
+import { applicationDir } from '../config/derived.js';
+import type { Config } from '../config/load.js';
+import { DEFAULT_SQLITE_PATH } from '../config/schema.js';
+import { scratchDatabase } from '../db/scratch.js';
+import { sqliteVariables } from '../db/sqlite.js';
+import { ConfigError } from '../errors.js';
+
+export interface TestOptions {
+  test?: boolean;
+  dbMemory?: boolean;
+  dbTemp?: boolean;
+}
+
+/** Returns what to do to each configuration that is loaded. A scratch database lasts across reloads. */
+export function testMode({ test, dbMemory, dbTemp }: TestOptions, forOneRun: boolean): (config: Config) => Config {
+  if (!test && (dbMemory || dbTemp)) throw new ConfigError(`--db-${dbMemory ? 'memory' : 'temp'} goes with --test.`);
+  if (!test) return (config) => config;
+  let scratch: string | undefined;
+  return (config) => {
+    const sqlite = config['db.sqlite'];
+    if (dbMemory || dbTemp) {
+      scratch ??= scratchDatabase(dbMemory ? 'memory' : 'temp');
+      const account = process.getuid?.() === 0 && accountOf(config);
+      if (account) chownSync(dirname(scratch), account.uid, account.gid);
+      Object.assign(sqlite, { path: scratch, create: true });
+    }
+    sqlite.path ??= join(config.projectDir, DEFAULT_SQLITE_PATH);
+    config.origins['db.sqlite.path'] ??= '--test';
+    if (!/^(--|EPHPM_)/.test(config.origins['logging.level'] ?? '')) config.logging.level = 'debug';
+    config.php.ini_overrides.push(
+      ['display_errors', 'On'],
+      ['display_startup_errors', 'On'],
+      ['error_reporting', 'E_ALL'],
+    );
+
+    config.testEnv = sqliteVariables(config);
+    if (forOneRun) config.testEnv.APP_URL = process.env.APP_URL ?? '';
+    // With its cached configuration, Laravel would ignore the variables and use the real database.
+    if (existsSync(join(applicationDir(config), 'artisan')))
+      config.testEnv.APP_CONFIG_CACHE = 'bootstrap/cache/config-test.php';
+    return config;
+  };
+}

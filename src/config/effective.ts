@@ -1,0 +1,67 @@
+// The configuration as it will be used, in the words that a user would write, and without its secrets.
+import { existsSync } from 'node:fs';
+import { documentRoot } from './derived.js';
+import type { Config } from './load.js';
+import { type Key, keys, splitKey, workerSchema } from './schema.js';
+
+export interface Shown {
+  /** Null if it is unset. */
+  value: unknown;
+  origin: string;
+}
+
+export const REDACTED = '(redacted)';
+const SECRET_NAME = /secret|pass|pwd|token|key|salt|credential|private|auth|dsn|cert|webhook/i;
+/** Long, with no spaces, and letters mixed with digits. */
+const LOOKS_RANDOM = /^(?![/.~])(?=.*\d)(?=.*[a-z])[\w+/=:-]{24,}$/i;
+
+/** By section and key. Workers are the sections worker.1, worker.2 and so on. */
+export function effectiveConfig(config: Config): Record<string, Record<string, Shown>> {
+  const sections: Record<string, Record<string, Shown>> = {};
+  const settings = config as unknown as Record<string, Record<string, unknown>>;
+  for (const [key, definition] of keys) {
+    const [section, name] = splitKey(key);
+    const origin = (config.origins as Record<string, string | undefined>)[key];
+    const value = settings[section]?.[name];
+    sections[section] = {
+      ...sections[section],
+      [name]: shown(name, definition, value, origin ?? (value === undefined ? 'unset' : 'found')),
+    };
+  }
+  if (sections.server && existsSync(config.server.document_root ?? config.projectDir))
+    sections.server.document_root = {
+      value: documentRoot(config),
+      origin: config.origins['server.document_root'] ?? 'found',
+    };
+  for (const [index, worker] of config.workers.entries()) {
+    const members = Object.entries<Key<unknown>>(workerSchema);
+    sections[`worker.${index + 1}`] = Object.fromEntries(
+      members.map(([name, definition]) => [
+        name,
+        shown(name, definition, worker[name as keyof typeof workerSchema], worker.origin),
+      ]),
+    );
+  }
+  return sections;
+}
+
+function shown(name: string, { kind }: Key<unknown>, value: unknown, origin: string): Shown {
+  if (value === undefined) return { value: null, origin };
+  if (name.endsWith('_key')) return { value: REDACTED, origin };
+  const written = kind.write ? kind.write(value) : value;
+  if (name !== 'env' && name !== 'ini_overrides') return { value: written, origin };
+  const pairs = Object.entries(written as Record<string, string>).map(([inner, text]) => [
+    inner,
+    withoutSecret(inner, text),
+  ]);
+  return { value: Object.fromEntries(pairs), origin };
+}
+
+function withoutSecret(name: string, text: string): string {
+  if (SECRET_NAME.test(name) || LOOKS_RANDOM.test(text) || text.includes('-----BEGIN')) return REDACTED;
+  return text
+    .replace(/(?<=:\/\/).*(?=@)/s, REDACTED)
+    .replace(/(?<=[?&; ])([\w[\]]+)=[^&; ]*/g, (pair, field: string) =>
+      SECRET_NAME.test(field) ? `${field}=${REDACTED}` : pair,
+    );
+}

@@ -1,0 +1,51 @@
+// Everything that would stop `ephpm serve`, found without starting it.
+import { accessSync, constants, readFileSync } from 'node:fs';
+import { sqliteFault } from '../db/sqlite.js';
+import { askPhp } from '../engine/run-php.js';
+import { errorMessage, UserError } from '../errors.js';
+import { installedIn, refusal } from '../php-extensions/installed.js';
+import { accountOf } from './account.js';
+import { documentRoot } from './derived.js';
+import { type Config, type ConfigSources, inspectConfig } from './load.js';
+import { workerScript } from './workers.js';
+
+/** A key with a fault has its earlier value, so that the other checks can go on. */
+export function problemsOf(sources: ConfigSources): { config: Config; problems: string[] } {
+  const { config, faults: problems } = inspectConfig(sources);
+  const checks = [
+    () => readable(documentRoot(config), config.origins['server.document_root']),
+    ...config.workers.map((worker) => () => readable(workerScript(worker), worker.origin)),
+    () => void accountOf(config),
+    () => sqliteFault(config),
+    () => iniFault(config),
+    ...installedIn(config.projectDir).map((one) => () => one.fault && refusal(one)),
+  ];
+  for (const check of checks) {
+    try {
+      const problem = check();
+      if (problem) problems.push(problem);
+    } catch (error) {
+      if (!(error instanceof UserError)) throw error;
+      problems.push(error.message);
+    }
+  }
+  return { config, problems };
+}
+
+function readable(path: string, origin = 'default'): string | undefined {
+  try {
+    accessSync(path, constants.R_OK);
+    return undefined;
+  } catch (error) {
+    return `${origin}: cannot read ${path}: ${errorMessage(error)}.`;
+  }
+}
+
+/** PHP would use the lines before a syntax error, and drop the rest. */
+function iniFault({ php: { ini_file: path } }: Config): string | undefined {
+  if (path === undefined) return undefined;
+  const code = `@parse_ini_string(stream_get_contents(STDIN), true) !== false or file_put_contents('php://fd/3', error_get_last()['message']);`;
+  const { answer } = askPhp(undefined, ['-r', code], readFileSync(path, 'utf8'));
+  const [, cause, line] = /^(.*) in Unknown on line (\d+)/s.exec(answer) ?? [];
+  return answer ? `${path}:${line ?? 1}: ${cause ?? answer.trim()}.` : undefined;
+}

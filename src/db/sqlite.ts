@@ -1,0 +1,56 @@
+// [db.sqlite]: a database file that the application is pointed at.
+import { chownSync, closeSync, existsSync, mkdirSync, openSync, statSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import type { Account } from '../config/account.js';
+import type { Config } from '../config/load.js';
+import type { Variables } from '../engine/addon.js';
+import { ConfigError, errorMessage } from '../errors.js';
+import { realPathOrSame } from '../real-path.js';
+
+/** As SQLite will name it, whether or not it exists yet. */
+export function realDatabasePath(path: string): string {
+  return existsSync(path) || path === '/'
+    ? realPathOrSame(path)
+    : join(realDatabasePath(dirname(path)), basename(path));
+}
+
+/** The _EPHPM_ ones are for native/common/sqlite_settings.cc. */
+export function sqliteVariables({ 'db.sqlite': sqlite }: Config): Variables {
+  if (sqlite.path === undefined) return {};
+  const path = realDatabasePath(sqlite.path);
+  const url = `sqlite:///${path.split('/').map(encodeURIComponent).join('/')}`;
+  return {
+    DB_CONNECTION: 'sqlite',
+    DB_DATABASE: path,
+    DATABASE_URL: url,
+    // In Laravel this one would win over the others.
+    DB_URL: url,
+    _EPHPM_SQLITE_PATH: path,
+    _EPHPM_SQLITE_JOURNAL_MODE: sqlite.journal_mode,
+    _EPHPM_SQLITE_BUSY_TIMEOUT: String(sqlite.busy_timeout),
+  };
+}
+
+/** Why the database could not be used, as far as can be told without opening it. */
+export function sqliteFault({ 'db.sqlite': { path, create }, origins }: Config): string | undefined {
+  if (path === undefined) return undefined;
+  const start = `${origins['db.sqlite.path']}: the database ${path}`;
+  if (existsSync(path)) return statSync(path).isFile() ? undefined : `${start} is not a file.`;
+  return create ? undefined : `${start} does not exist, and db.sqlite.create is off.`;
+}
+
+/** Makes the file if it is missing: Laravel will not. What is made belongs to `account`. */
+export function prepareSqlite(config: Config, account?: Account): void {
+  const { path } = config['db.sqlite'];
+  const fault = sqliteFault(config);
+  if (fault) throw new ConfigError(fault);
+  if (path === undefined || existsSync(path)) return;
+  try {
+    const madeFolder = mkdirSync(dirname(path), { recursive: true });
+    closeSync(openSync(path, 'a', 0o640));
+    if (account)
+      for (const made of madeFolder ? [dirname(path), path] : [path]) chownSync(made, account.uid, account.gid);
+  } catch (error) {
+    throw new ConfigError(`${config.origins['db.sqlite.path']}: cannot make the database: ${errorMessage(error)}.`);
+  }
+}

@@ -1,0 +1,25 @@
+import type { Config } from '../config/load.js';
+import { UserError } from '../errors.js';
+import { describeAll, isFor, listSupervisors } from './control-client.js';
+import { openListener } from './listener.js';
+
+/** Whether the server could listen. An address that this project's own server holds is no fault. */
+export async function checkAddress(config: Config): Promise<{ url: string; ownPid?: number } | { fault: string }> {
+  const address = config.server.listen;
+  try {
+    const { url, close } = await openListener(address);
+    close();
+    return { url };
+  } catch (error) {
+    if (!(error instanceof UserError)) throw error;
+    const ending = 'path' in address ? `unix:${address.path}` : `:${address.port}`;
+    const own = (await describeAll(listSupervisors())).find(
+      ({ instance }) =>
+        instance?.url.endsWith(ending) && isFor(instance, config.file ?? config.projectDir, config.file !== undefined),
+    );
+    if (own?.instance) return { url: own.instance.url, ownPid: own.server.pid };
+    return {
+      fault: `${config.origins['server.listen']}: ${error.message.replace('with --listen', 'with server.listen')}`,
+    };
+  }
+}
