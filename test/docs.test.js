@@ -11,7 +11,12 @@ import { projectDir, tempDir } from './support/files.js';
 import { serve } from './support/server.js';
 
 const read = (path) => readFileSync(join(projectDir, path), 'utf8');
-const pages = ['README.md', ...readdirSync(join(projectDir, 'docs')).map((name) => `docs/${name}`)];
+const pages = [
+  'README.md',
+  ...readdirSync(join(projectDir, 'docs'))
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => `docs/${name}`),
+];
 
 test('the configuration page matches the schema (npm run docs)', () => {
   equal(read('docs/configuration.md'), withReference(read('docs/configuration.md')));

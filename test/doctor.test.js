@@ -64,6 +64,8 @@ test('the scan tells use from look-alikes, and runs nothing', async () => {
       echo 'ldap_connect()', \\Memcached::class; $a->ftp_get(); A::pg_query(); new SoapClient(); Redis::get();
       function yaml_parse() {} yaml_parse();
       if (function_exists('apcu_enabled')) apcu_fetch('a');`,
+    'methods.php':
+      '<?php use Foo\\{Bar, Tidy}; new Tidy(); class A { function &gmp_add() { "{$a}"; } function bzopen() {} } 1 & bzopen();',
     'broken.php': '<?php }}} "',
     'vendor/library.php': '<?php ssh2_connect();',
   });
@@ -73,6 +75,7 @@ test('the scan tells use from look-alikes, and runs nothing', async () => {
     [
       1,
       'note: apcu is not loaded, and is optional. src/innocent.php:5, apcu_fetch() (the code checks for it)',
+      'problem: bz2 is missing. methods.php:1, bzopen()',
       'problem: gmp is missing. src/used.php:3, gmp_add()',
       'problem: imagick is missing. src/used.php:4, class imagick',
       'problem: redis is missing. src/used.php:4, class redis',

@@ -90,7 +90,7 @@ test('config shows where each value came from, hides secrets, and can be read ba
     'w.php': '',
     'ephpm.toml': `[server]\nmax_body_size = "1.5 MB"\nqueue_timeout = "1m30s"
       [php]\nini_overrides = { "session.save_path" = "tcp://cache?auth=hush&weight=1" }
-      env = { APP_ENV = "prod", APP_KEY = "hush", DATABASE_URL = "mysql://me:hush@/@db/app", X = "hush0123456789abcdef0123456789" }
+      env = { APP_ENV = "prod", APP_KEY = "hush", DB_PW = "hush", A = "password=hush;b=c", B = '{"token": "hush"}', DATABASE_URL = "mysql://me:hush@/@db/app", X = "hush0123456789abcdef0123456789" }
       [[worker]]\nfile = "w.php"\nenv = { MY_TOKEN = "hush" }`,
   });
   const env = { EPHPM_SERVER_WORKERS: '3', EPHPM_MERCURE__PUBLISHER_JWT_KEY: 'hush', EPHPM_DB_SQLITE_PATH: 'a.db' };

@@ -5,6 +5,7 @@ import { test } from 'node:test';
 import { laravelWithTests } from '../dist/scripts/lib/third-party.js';
 import { serveApp } from './support/app.js';
 import { tempDir, writeFiles } from './support/files.js';
+import { isAlive } from './support/proc.js';
 import { ephpm, ephpmBin, eventually, start } from './support/processes.js';
 import { serve } from './support/server.js';
 
@@ -133,4 +134,46 @@ test('a Laravel app that is set up for MySQL migrates, serves and passes PHPUnit
   const { code, stdout, stderr } = await ephpm(['test', '--', 'phpunit'], { cwd: dir });
   equal(code, 0, stdout + stderr);
   match(stdout, /OK \(3 tests/);
+});
+
+test('test runners are kept from the real database, and a subfolder finds the test server', async (t) => {
+  const print = '<?php echo basename(getenv("DB_DATABASE"));';
+  const cwd = tempDir({
+    'ephpm.toml': '[db.sqlite]\npath = "real.db"',
+    artisan: print,
+    'vendor/bin/phpunit': print,
+    'tests/.keep': '',
+  });
+  const database = async (args, dir = cwd) => (await ephpm(['php', ...args], { cwd: dir })).stdout;
+  deepEqual(
+    await Promise.all(
+      [['artisan', 'migrate'], ['artisan', 'test'], ['vendor/bin/phpunit']].map((args) => database(args)),
+    ),
+    ['real.db', '', ''],
+  );
+  t.after((await serve({ dir: cwd, args: ['--test', '--db-temp'] })).stop);
+  deepEqual(
+    await Promise.all([database(['../artisan'], join(cwd, 'tests')), database([join(cwd, 'artisan')], tempDir())]),
+    ['test.db', 'test.db'],
+  );
+});
+
+test('a database that cannot be made, and a command that cannot run, are plain errors', async () => {
+  const cwd = tempDir({ file: '' });
+  for (const [args, path, code, reason] of [
+    [['validate'], 'file/a.db', 2, /cannot be made: .*file is not a folder/],
+    [['validate'], ':memory:', 2, /--db-memory/],
+    [['test', '--', ''], '', 2, /^The command is empty/],
+    [['test', '--', 'file/x'], '', 126, /^Cannot run file\/x/],
+    [['init', '-o', 'file/x'], '', 1, /^Cannot write file\/x/],
+  ]) {
+    const result = await ephpm(args, { cwd, env: { EPHPM_DB__SQLITE__PATH: path, EPHPM_SERVER__LISTEN: '0' } });
+    equal(result.code, code, result.stderr);
+    match(result.stderr, reason);
+  }
+});
+
+test('ephpm test ends what the command has left running', async () => {
+  const { stdout } = await ephpm(['test', '--', 'sh', '-c', 'sleep 1000 >&- 2>&- & echo $!']);
+  await eventually(() => !isAlive(Number(stdout)));
 });

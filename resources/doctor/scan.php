@@ -20,17 +20,41 @@ final class Scan
     private string $namespace = '';
     /** @var array<string, string> */
     private array $imports = [];
+    /** The prefix inside `use A\{B, C}`. */
+    private ?string $group = null;
+    /** @var list<bool> for each open brace, whether it is a class's */
+    private array $braces = [];
+    private bool $classOpens = false;
 
     public function read(string $file, string $code): void
     {
         $this->namespace = '';
-        $this->imports = [];
+        $this->imports = $this->braces = [];
+        $this->group = null;
         $tokens = array_values(array_filter(PhpToken::tokenize($code), fn (PhpToken $one): bool => !$one->isIgnorable()));
         $none = new PhpToken(T_WHITESPACE, '');
         foreach ($tokens as $i => $token) {
+            $before = $tokens[$i - 1] ?? $none;
             if ($token->is(self::NAMES)) {
-                $this->visit($file, $token, $tokens[$i - 1] ?? $none, $tokens[$i + 1] ?? $none, $tokens[$i + 2] ?? $none);
+                // A function may return by reference.
+                $before = $before->is('&') && ($tokens[$i - 2] ?? $none)->is(T_FUNCTION) ? $tokens[$i - 2] : $before;
+                $this->visit($file, $token, $before, $tokens[$i + 1] ?? $none, $tokens[$i + 2] ?? $none);
+            } else {
+                $this->follow($token, $before);
             }
+        }
+    }
+
+    private function follow(PhpToken $token, PhpToken $before): void
+    {
+        if ($token->is([T_CLASS, T_INTERFACE, T_TRAIT, T_ENUM]) && !$before->is(T_DOUBLE_COLON)) {
+            $this->classOpens = true;
+        } elseif ($token->is(['{', '${'])) {
+            $this->braces[] = $this->classOpens;
+            $this->classOpens = false;
+        } elseif ($token->is('}')) {
+            array_pop($this->braces);
+            $this->group = null;
         }
     }
 
@@ -42,11 +66,15 @@ final class Scan
         }
         if ($before->is(T_NAMESPACE)) {
             $this->namespace = "$name\\";
-        } elseif ($before->is(T_USE)) {
+        } elseif ($before->is(T_USE) && $next->is(T_NS_SEPARATOR)) {
+            $this->group = "$name\\";
+        } elseif ($before->is(T_USE) || ($this->group !== null && !$before->is(T_AS))) {
             $alias = $next->is(T_AS) ? strtolower($afterNext->text) : substr((string) strrchr("\\$name", '\\'), 1);
-            $this->imports[$alias] = ltrim($name, '\\');
-        } elseif ($before->is([T_FUNCTION, T_AMPERSAND_NOT_FOLLOWED_BY_VAR_OR_VARARG])) {
-            $this->defined[$name] = true;
+            $this->imports[$alias] = ltrim($this->group . $name, '\\');
+        } elseif ($before->is(T_FUNCTION)) {
+            if (!end($this->braces)) {
+                $this->defined[$name] = true;
+            }
         } elseif ($before->is([T_CLASS, T_INTERFACE, T_TRAIT, T_ENUM])) {
             $this->defined[$this->namespace . $name] = true;
         } elseif ($before->is([T_NEW, T_EXTENDS]) || ($next->is(T_DOUBLE_COLON) && !$afterNext->is(T_CLASS))) {

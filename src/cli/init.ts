@@ -1,4 +1,4 @@
-import { existsSync, lstatSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
 import { createInterface } from 'node:readline/promises';
 import { type Framework, frameworkIn, requiresPackage, wordpressDir } from '../config/framework.js';
@@ -29,7 +29,7 @@ export async function init({ minimal, full, output = 'ephpm.toml', force }: Init
     process.stdout.write(text);
     return;
   }
-  const exists = lstatSync(path, { throwIfNoEntry: false }) !== undefined;
+  const exists = existsSync(path);
   if (exists && !force && !(await confirm(`${output} exists. Overwrite it? [y/N] `)))
     throw new UserError(`${output} exists, and was left as it is. Pass --force to overwrite it, or --output FILE.`);
   try {

@@ -1,14 +1,13 @@
-import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { accountOf } from '../config/account.js';
 import { phpSettings } from '../config/derived.js';
 import { defaultIniFile, isConfigured } from '../config/discovery.js';
 import { prepareSqlite } from '../db/sqlite.js';
-import type { Variables } from '../engine/addon.js';
 import { becomePhp } from '../engine/cli.js';
 import { DEFAULT_BODY_LIMIT, type PhpSettings } from '../engine/settings.js';
 import { ConfigError } from '../errors.js';
 import { loadingSettings } from '../php-extensions/installed.js';
-import { TEST_SOCKET_PREFIX } from '../supervisor/control-protocol.js';
+import { runsTests, testVariables } from './test-database.js';
 
 const SHORTHANDS = new Map([
   ['version', '-v'],
@@ -22,42 +21,30 @@ export async function php(args: string[]): Promise<never> {
   const rest = [...args];
   const file = takeConfigFlag(rest);
   const leading = takeSubcommand(rest);
-  const settings = await settingsFor(file);
+  const settings = await settingsFor(file, rest);
   // For host-helper.ts, which finds the server by it.
   if (file !== undefined) settings.env._EPHPM_CONFIG = resolve(file);
   return becomePhp(settings, leading, rest.length);
 }
 
-async function settingsFor(file: string | undefined): Promise<PhpSettings> {
+async function settingsFor(file: string | undefined, args: string[]): Promise<PhpSettings> {
   if (file === undefined && !isConfigured(process.env, process.cwd())) {
     return {
       iniFile: defaultIniFile(process.env, process.cwd()),
       iniOverrides: loadingSettings(process.cwd()),
       bodyLimit: DEFAULT_BODY_LIMIT,
-      env: (await testVariables(process.cwd())) ?? {},
+      env: (await testVariables(process.cwd(), args)) ?? {},
     };
   }
   const { loadConfig } = await import('../config/load.js');
   // That variable is about the server alone.
   const config = loadConfig({ file, env: { ...process.env, FRANKENPHP_CONFIG: '' } });
-  config.testEnv = await testVariables(config.projectDir);
-  if (!config.testEnv) prepareSqlite(config);
+  config.testEnv = await testVariables(config.projectDir, args);
+  // The variables would win over phpunit.xml, and the tests would empty the real database.
+  if (runsTests(args)) config['db.sqlite'].path = undefined;
+  if (!config.testEnv && config['db.sqlite'].path)
+    prepareSqlite(config, process.getuid?.() === 0 ? accountOf(config) : undefined);
   return phpSettings(config);
-}
-
-/** Inside `ephpm test`, or beside the project's `serve --test`, scripts use that server's database. */
-async function testVariables(projectDir: string): Promise<Variables | undefined> {
-  if (process.env._EPHPM_TEST_RUN) return JSON.parse(process.env._EPHPM_TEST_RUN) as Variables;
-  if (!readFileSync('/proc/net/unix', 'latin1').includes(TEST_SOCKET_PREFIX)) return undefined;
-  const { describeAll, isFor, listSupervisors } = await import('../supervisor/control-client.js');
-  const trusted = listSupervisors(TEST_SOCKET_PREFIX).filter(({ uid }) => uid === 0 || uid === process.getuid?.());
-  const found = (await describeAll(trusted)).filter(({ instance }) => isFor(instance, projectDir, false));
-  const databases = new Set(found.map(({ instance }) => instance?.testEnv?.DB_DATABASE));
-  if (databases.size > 1)
-    throw new ConfigError(
-      `Several test servers are running for ${projectDir}, with different databases. Stop all but one.`,
-    );
-  return found[0]?.instance?.testEnv;
 }
 
 function takeConfigFlag(args: string[]): string | undefined {

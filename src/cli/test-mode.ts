@@ -1,11 +1,11 @@
 // What `serve --test` changes in a configuration.
 import { chownSync, existsSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { accountOf } from '../config/account.js';
 import { applicationDir } from '../config/derived.js';
 import type { Config } from '../config/load.js';
 import { DEFAULT_SQLITE_PATH } from '../config/schema.js';
-import { scratchDatabase } from '../db/scratch.js';
+import { scratchFolder } from '../db/scratch.js';
 import { sqliteVariables } from '../db/sqlite.js';
 import { ConfigError } from '../errors.js';
 
@@ -22,12 +22,10 @@ export function testMode({ test, dbMemory, dbTemp }: TestOptions, forOneRun: boo
   let scratch: string | undefined;
   return (config) => {
     const sqlite = config['db.sqlite'];
-    if (dbMemory || dbTemp) {
-      scratch ??= scratchDatabase(dbMemory ? 'memory' : 'temp');
-      const account = process.getuid?.() === 0 && accountOf(config);
-      if (account) chownSync(dirname(scratch), account.uid, account.gid);
-      Object.assign(sqlite, { path: scratch, create: true });
-    }
+    scratch ??= scratchFolder(dbMemory ? 'memory' : 'temp');
+    const account = process.getuid?.() === 0 && accountOf(config);
+    if (account) chownSync(scratch, account.uid, account.gid);
+    if (dbMemory || dbTemp) Object.assign(sqlite, { path: join(scratch, 'test.db'), create: true });
     sqlite.path ??= join(config.projectDir, DEFAULT_SQLITE_PATH);
     config.origins['db.sqlite.path'] ??= '--test';
     if (!/^(--|EPHPM_)/.test(config.origins['logging.level'] ?? '')) config.logging.level = 'debug';
@@ -41,7 +39,7 @@ export function testMode({ test, dbMemory, dbTemp }: TestOptions, forOneRun: boo
     if (forOneRun) config.testEnv.APP_URL = process.env.APP_URL ?? '';
     // With its cached configuration, Laravel would ignore the variables and use the real database.
     if (existsSync(join(applicationDir(config), 'artisan')))
-      config.testEnv.APP_CONFIG_CACHE = 'bootstrap/cache/config-test.php';
+      config.testEnv.APP_CONFIG_CACHE = join(scratch, 'config.php');
     return config;
   };
 }

@@ -1,16 +1,17 @@
 import { type ChildProcess, fork, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { accessSync, closeSync, constants, openSync, readSync, statSync } from 'node:fs';
+import { accessSync, closeSync, constants, existsSync, openSync, readSync, statSync } from 'node:fs';
 import { constants as system } from 'node:os';
 import { delimiter, dirname, join, resolve } from 'node:path';
 import { createInterface } from 'node:readline';
+import { isatty } from 'node:tty';
 import { freePort } from '../../scripts/lib/free-port.js';
 import { applicationDir, phpSettings } from '../config/derived.js';
 import { loadConfig } from '../config/load.js';
 import type { Variables } from '../engine/addon.js';
 import { phpBinary } from '../engine/native-files.js';
 import { addedEnvironment } from '../engine/settings.js';
-import { errorCode, errorMessage, errorOf, failureOf } from '../errors.js';
+import { ConfigError, errorCode, errorMessage, errorOf, failureOf } from '../errors.js';
 import { prettyLine } from '../logging/pretty.js';
 import { MARK, type Report } from './daemon.js';
 
@@ -22,11 +23,14 @@ export interface TestRunOptions {
 }
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+/** There the command must stay in our process group, to read the terminal. Elsewhere it gets its own. */
+const ON_TERMINAL = [0, 1, 2].some(isatty);
 const NOT_FOUND = 127;
 const NOT_EXECUTABLE = 126;
 
 /** Resolves to the command's exit code. */
 export async function runTests(command: string[], options: TestRunOptions): Promise<number> {
+  if (command[0] === '') throw new ConfigError('The command is empty.');
   const root = { key: 'server.document_root', flag: '--php-root', value: options.phpRoot } as const;
   const config = loadConfig({ file: options.config, flags: [root] });
   const settings = phpSettings(config);
@@ -39,7 +43,7 @@ export async function runTests(command: string[], options: TestRunOptions): Prom
   for (const signal of SIGNALS) {
     process.on(signal, () => {
       // A terminal sends Ctrl-C to the command too, and a second one would cut its clean-up short.
-      if (!(signal === 'SIGINT' && process.stdin.isTTY)) running?.kill(signal);
+      if (!(signal === 'SIGINT' && ON_TERMINAL)) signalCommand(running, signal);
       if (!running) server.kill('SIGINT');
       interruption = signal;
     });
@@ -62,12 +66,17 @@ export async function runTests(command: string[], options: TestRunOptions): Prom
     env._EPHPM_TEST_RUN = JSON.stringify(report.testEnv);
     if (config.file) env._EPHPM_CONFIG = config.file;
     const [program = '', ...args] = onOurPhp(command, env.PATH ?? '');
-    running = spawn(program, args, {
+    const options = {
       stdio: 'inherit',
+      detached: !ON_TERMINAL,
       env: { ...process.env, ...addedEnvironment({ ...settings, env: { ...settings.env, ...env } }) },
+    } as const;
+    return await exitCodeOf(program, () => {
+      running = spawn(program, args, options);
+      return running;
     });
-    return await exitCodeOf(running, program);
   } finally {
+    signalCommand(running, 'SIGTERM');
     // It stops when we let go of it, which is also what happens if this process is killed.
     if (server.connected) server.disconnect();
     await stopped;
@@ -104,9 +113,18 @@ function startServer(url: string, { config, phpRoot, worker = [], dbPersist }: T
   return server;
 }
 
-async function exitCodeOf(child: ChildProcess, program: string): Promise<number> {
+function signalCommand(command: ChildProcess | undefined, signal: NodeJS.Signals): void {
   try {
-    const [code, signal] = (await once(child, 'exit')) as [number | null, NodeJS.Signals];
+    if (ON_TERMINAL) command?.kill(signal);
+    else if (command?.pid) process.kill(-command.pid, signal);
+  } catch {
+    // Nothing is left of its group.
+  }
+}
+
+async function exitCodeOf(program: string, start: () => ChildProcess): Promise<number> {
+  try {
+    const [code, signal] = (await once(start(), 'exit')) as [number | null, NodeJS.Signals];
     return code ?? 128 + system.signals[signal];
   } catch (error) {
     const missing = errorCode(error) === 'ENOENT';
@@ -125,7 +143,7 @@ function onOurPhp([name = '', ...args]: string[], path: string): string[] {
         .split(delimiter)
         .map((dir) => join(dir, name))
         .filter(isExecutable);
-  const file = [...onPath, resolve(name)].find((one) => statSync(one, { throwIfNoEntry: false })?.isFile());
+  const file = [...onPath, resolve(name)].find((one) => existsSync(one) && statSync(one).isFile());
   return file !== undefined && isPhpScript(file) ? [phpBinary, file, ...args] : [name, ...args];
 }
 

@@ -11,7 +11,7 @@ export interface Shown {
 }
 
 export const REDACTED = '(redacted)';
-const SECRET_NAME = /secret|pass|pwd|token|key|salt|credential|private|auth|dsn|cert|webhook/i;
+const SECRET_NAME = /secret|pass|pwd|(?<![a-z])pw(?![a-z])|token|key|salt|credential|private|auth|dsn|cert|webhook/i;
 /** Long, with no spaces, and letters mixed with digits. */
 const LOOKS_RANDOM = /^(?![/.~])(?=.*\d)(?=.*[a-z])[\w+/=:-]{24,}$/i;
 
@@ -58,10 +58,16 @@ function shown(name: string, { kind }: Key<unknown>, value: unknown, origin: str
 }
 
 function withoutSecret(name: string, text: string): string {
-  if (SECRET_NAME.test(name) || LOOKS_RANDOM.test(text) || text.includes('-----BEGIN')) return REDACTED;
+  if (
+    SECRET_NAME.test(name) ||
+    LOOKS_RANDOM.test(text) ||
+    text.includes('-----BEGIN') ||
+    (/^\s*[[{]/.test(text) && SECRET_NAME.test(text))
+  )
+    return REDACTED;
   return text
     .replace(/(?<=:\/\/).*(?=@)/s, REDACTED)
-    .replace(/(?<=[?&; ])([\w[\]]+)=[^&; ]*/g, (pair, field: string) =>
+    .replace(/(?<=^|[?&;: ])([\w[\]]+)=[^&; ]*/g, (pair, field: string) =>
       SECRET_NAME.test(field) ? `${field}=${REDACTED}` : pair,
     );
 }

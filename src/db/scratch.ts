@@ -5,8 +5,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { errorMessage, UserError } from '../errors.js';
 
-/** Returns the path for a database, in a private folder that is removed at exit. */
-export function scratchDatabase(where: 'memory' | 'temp'): string {
+/** A private folder that is removed at exit. */
+export function scratchFolder(where: 'memory' | 'temp'): string {
   const parent = where === 'memory' ? '/dev/shm' : tmpdir();
   // Containers may share the folder, and each has pids of its own.
   const prefix = `ephpm-db-${/\d+/.exec(readlinkSync('/proc/self/ns/pid'))?.[0]}-`;
@@ -14,7 +14,7 @@ export function scratchDatabase(where: 'memory' | 'temp'): string {
     removeAbandoned(parent, prefix);
     const dir = mkdtempSync(join(parent, `${prefix}${process.pid}-`));
     process.on('exit', () => rmSync(dir, { recursive: true, force: true }));
-    return join(dir, 'test.db');
+    return dir;
   } catch (error) {
     throw new UserError(`Cannot make a database in ${parent}: ${errorMessage(error)}.`);
   }

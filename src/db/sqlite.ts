@@ -1,5 +1,5 @@
 // [db.sqlite]: a database file that the application is pointed at.
-import { chownSync, closeSync, existsSync, mkdirSync, openSync, statSync } from 'node:fs';
+import { accessSync, chownSync, closeSync, constants, existsSync, mkdirSync, openSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import type { Account } from '../config/account.js';
 import type { Config } from '../config/load.js';
@@ -35,8 +35,18 @@ export function sqliteVariables({ 'db.sqlite': sqlite }: Config): Variables {
 export function sqliteFault({ 'db.sqlite': { path, create }, origins }: Config): string | undefined {
   if (path === undefined) return undefined;
   const start = `${origins['db.sqlite.path']}: the database ${path}`;
+  if (basename(path) === ':memory:')
+    return `${origins['db.sqlite.path']}: db.sqlite.path must be a file. For a database in memory, run: ephpm serve --test --db-memory`;
   if (existsSync(path)) return statSync(path).isFile() ? undefined : `${start} is not a file.`;
-  return create ? undefined : `${start} does not exist, and db.sqlite.create is off.`;
+  if (!create) return `${start} does not exist, and db.sqlite.create is off.`;
+  let parent = dirname(path);
+  while (!existsSync(parent)) parent = dirname(parent);
+  try {
+    accessSync(`${parent}/.`, constants.W_OK);
+    return undefined;
+  } catch {
+    return `${start} cannot be made: ${parent} is not a folder that may be written to.`;
+  }
 }
 
 /** Makes the file if it is missing: Laravel will not. What is made belongs to `account`. */

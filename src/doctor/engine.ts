@@ -45,7 +45,7 @@ export async function checkEngine(settings: PhpSettings): Promise<Finding[]> {
   const end = SECURITY_SUPPORT_ENDS[branch];
   if (end && Date.parse(end) - Date.now() < WARN_AHEAD_MS) {
     const message = `Security support for PHP ${branch} ${Date.parse(end) < Date.now() ? 'ended' : 'ends'} on ${end}.`;
-    findings.push({ topic: 'engine', level: 'note', message, fix: 'scripts/setup --libphp PREFIX, with a newer PHP' });
+    findings.push({ topic: 'engine', level: 'note', message, fix: 'Link a newer one: see docs/installing.md' });
   }
   return [...findings, opcacheFinding(report.opcache)];
 }
