@@ -4,6 +4,8 @@ export interface Extension {
   summary: string;
   /** Where `ephpm ext build` finds it: in PHP's own source, or else in the distribution or on PECL. */
   inPhpSource?: true;
+  /** Versions before this one are not thread-safe. */
+  oldest?: string;
   /** Debian packages that compiling it needs. */
   packages?: string[];
   /** Matches its functions, and its classes, for `ephpm doctor`. Both are in lower case. */
@@ -92,7 +94,7 @@ export const CATALOG: Record<string, Extension> = {
   tidy: php('HTML repair', { packages: ['libtidy-dev'], functions: /^tidy_/, classes: /^tidy$/ }),
   tokenizer: php('PHP source tokens', { functions: /^token_get_all$/, classes: /^phptoken$/ }),
   uuid: { summary: 'UUIDs', packages: ['uuid-dev'], functions: /^uuid_(create|is_valid|parse)$/ },
-  xdebug: { summary: 'Debugger, profiler and code coverage' },
+  xdebug: { summary: 'Debugger, profiler and code coverage', oldest: '3.3.2' },
   xml: php('XML parser', { packages: ['libxml2-dev'], functions: /^xml_parse(r_create)?$/ }),
   xmlreader: php('Streaming XML reader', { packages: ['libxml2-dev'], classes: /^xmlreader$/ }),
   xmlwriter: php('Streaming XML writer', { packages: ['libxml2-dev'], classes: /^xmlwriter$/ }),
@@ -126,4 +128,11 @@ export const DEVELOPMENT = ['xdebug', 'pcov'];
 
 export function known(name: string): Extension | undefined {
   return Object.hasOwn(CATALOG, name) ? CATALOG[name] : undefined;
+}
+
+/** Why this version must not run in threads, if it must not. */
+export function unsafeVersion(name: string, version: string): string | undefined {
+  const oldest = known(name)?.oldest;
+  const isOlder = oldest !== undefined && version.localeCompare(oldest, 'en', { numeric: true }) < 0;
+  return isOlder ? `${name} ${version} is not thread-safe; ${oldest} and later are` : undefined;
 }

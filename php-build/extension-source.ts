@@ -2,7 +2,7 @@
 import { cpSync, existsSync, mkdirSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { SetupError, say, step } from '../scripts/lib/steps.js';
-import { known } from './catalog.js';
+import { known, unsafeVersion } from './catalog.js';
 import { BRANCH } from './recipe.js';
 import { download, obtainSource, sourceApt, succeeds } from './source.js';
 
@@ -85,6 +85,11 @@ async function fromDistribution(name: string, version: string | undefined, work:
   const listing = apt?.query('showsrc', debianName) ?? '';
   if (!apt || !/^Build-Depends:.*\bphp-all-dev\b/m.test(listing) || (version && !listing.includes(version)))
     return undefined;
+  const unsafe = unsafeVersion(name, /^Version: (?:\d+:)?([\d.]+)/m.exec(listing)?.[1] ?? '');
+  if (unsafe) {
+    say(`The distribution's ${unsafe}.`);
+    return undefined;
+  }
   mkdirSync(work);
   if (!(await succeeds(apt.get(`Downloading ${debianName}`, ['source', '--download-only', debianName], work))))
     return undefined;

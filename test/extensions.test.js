@@ -4,7 +4,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { CATALOG, DEVELOPMENT, SUITES } from '../dist/php-build/catalog.js';
+import { CATALOG, DEVELOPMENT, SUITES, unsafeVersion } from '../dist/php-build/catalog.js';
 import { tempDir, writeFiles } from './support/files.js';
 import { ephpm, run } from './support/processes.js';
 import { serve } from './support/server.js';
@@ -32,6 +32,13 @@ test('list, info and search describe what is there and what can be had', async (
   deepEqual(
     [...Object.values(SUITES).flat(), ...DEVELOPMENT].filter((name) => !CATALOG[name]),
     [],
+  );
+});
+
+test('an Xdebug that is not thread-safe is known by its version', () => {
+  deepEqual(
+    ['3.2.0', '3.3.1', '3.3.2', '3.10.0'].map((version) => Boolean(unsafeVersion('xdebug', version))),
+    [true, true, false, false],
   );
 });
 

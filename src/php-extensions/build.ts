@@ -1,7 +1,7 @@
 import { copyFileSync, mkdirSync, mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
-import { known } from '../../php-build/catalog.js';
+import { known, unsafeVersion } from '../../php-build/catalog.js';
 import { checkRequirements, compileExtension } from '../../php-build/extension.js';
 import { unpackExtension, type Wanted } from '../../php-build/extension-source.js';
 import { buildInfo } from '../engine/native-files.js';
@@ -44,6 +44,8 @@ async function buildOne(wanted: Wanted, { projectDir, pecl, configureArgs }: Bui
     const { dir, origin } = await unpackExtension(wanted, buildInfo().php, pecl, work);
     const built = await compileExtension('name' in wanted ? wanted.name : basename(wanted.path), dir, configureArgs);
     const version = tryOut(built, projectDir);
+    const unsafe = unsafeVersion(basename(built, '.so'), version);
+    if (unsafe) throw new UserError(`${unsafe}.`);
     console.log(`Added ${basename(built, '.so')} ${version} from ${origin}, as ${install(built, projectDir)}`);
   } finally {
     process.off('exit', cleanUp).off('SIGINT', onInterrupt);
