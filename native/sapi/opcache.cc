@@ -74,7 +74,7 @@ void InvalidateScripts() {
   if (scripts != nullptr) {
     zend_string* path = nullptr;
     ZEND_HASH_FOREACH_STR_KEY(Z_ARRVAL_P(scripts), path) {
-      if (!all && IsUntouchedDependency(ZSTR_VAL(path))) continue;
+      if (path == nullptr || (!all && IsUntouchedDependency(ZSTR_VAL(path)))) continue;
       zval arguments[2];
       ZVAL_STR(&arguments[0], path);
       ZVAL_TRUE(&arguments[1]);
