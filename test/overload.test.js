@@ -110,7 +110,8 @@ for (const mode of MODES) {
     });
 
     test('1,000 stalled uploads and 200 stalled downloads hold no thread', async (t) => {
-      const server = await serveApp(t, mode, { args: ['--workers', '1'], env: { EPHPM_SERVER__QUEUE_TIMEOUT: '0' } });
+      const env = { EPHPM_SERVER__QUEUE_TIMEOUT: '0', EPHPM_SERVER__SHUTDOWN_TIMEOUT: '100ms' };
+      const server = await serveApp(t, mode, { args: ['--workers', '1'], env });
       await connectMany(
         t,
         server,

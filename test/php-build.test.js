@@ -49,7 +49,7 @@ test('a version comes from the mirror once, and finds the libphp that was built 
   ok(tarball.equals(readFileSync(source.tarball)));
   requested.length = 0;
   deepEqual([await obtain({ phpVersion: '8.2.9', mirror: mirrorUrl }, env), requested], [source, []]);
-  ok(existsSync(join(await ensureLibphp(source), 'libphp.a')));
+  ok(existsSync(join((await ensureLibphp(source)).dir, 'libphp.a')));
   notEqual(cacheKey(source), cacheKey({ sha256: 'other' }));
 });
 
