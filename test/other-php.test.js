@@ -1,8 +1,7 @@
 import { equal, match, throws } from 'node:assert/strict';
 import { test } from 'node:test';
 import { sharedLibphp } from '../dist/php-build/libphp.js';
-import { buildNative } from '../dist/scripts/lib/native.js';
-import { php84 } from '../dist/scripts/lib/third-party.js';
+import { nativeOnPhp84 } from '../dist/scripts/lib/third-party.js';
 import { projectDir, tempDir } from './support/files.js';
 import { ephpm, run } from './support/processes.js';
 import { serve } from './support/server.js';
@@ -10,7 +9,7 @@ import { serve } from './support/server.js';
 const SUITES = ['requests', 'responses', 'worker-state', 'worker-pools'];
 
 test('the request and worker tests pass on a shared libphp of PHP 8.4', async (t) => {
-  const env = { _EPHPM_NATIVE_DIR: await buildNative(sharedLibphp(await php84()), { variant: 'php84', werror: true }) };
+  const env = { _EPHPM_NATIVE_DIR: await nativeOnPhp84() };
   const server = await serve({ env, files: { 'index.php': '<?php echo PHP_VERSION;' } });
   t.after(server.stop);
   match(await server.text('/'), /^8\.4\./);

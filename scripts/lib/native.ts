@@ -67,7 +67,7 @@ function copyPhpFiles({ dir, includeDir, opcache, version: php, api }: Libphp, o
   writeFileSync(join(outputDir, 'build.json'), JSON.stringify({ php, api } satisfies BuildInfo));
 }
 
-function hashOfSources(): string {
+export function hashOfSources(): string {
   const files = readdirSync(sourceDir, { recursive: true, encoding: 'utf8' }).filter((name) =>
     /\.(cc|h|sh|txt)$/.test(name),
   );

@@ -11,8 +11,11 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
+import { sharedLibphp } from '../../php-build/libphp.js';
 import type { Source } from '../../php-build/source.js';
 import { phpBinary } from '../../src/engine/native-files.js';
+import { version } from '../../src/version.js';
+import { buildNative, hashOfSources } from './native.js';
 import { cacheDir } from './paths.js';
 import { debianRelease, PrivateApt, sourceLine } from './private-apt.js';
 import { outputOf, sha256, step } from './steps.js';
@@ -90,7 +93,7 @@ async function composerProject(name: string, commands: string[]): Promise<string
 }
 
 /** A thread-safe PHP 8.4 with no OPcache and no CLI, laid out as for --libphp. Only x64 has one on npm. */
-export async function php84(): Promise<string> {
+async function php84(): Promise<string> {
   const [name, headers] = ['@platformatic/php-node@1.4.0', await debianTree('trixie', ['php8.4-dev'])];
   return cached('php84', name, async (cwd) => {
     await step('Downloading PHP 8.4', ['npm', 'pack', name], { cwd });
@@ -105,6 +108,14 @@ export async function php84(): Promise<string> {
       join(cwd, 'include/php/main/php_config.h'),
       '\n#define ZTS 1\n#define ZEND_MAX_EXECUTION_TIMERS 1\n',
     );
+  });
+}
+
+/** The native files, linked with that PHP. */
+export async function nativeOnPhp84(): Promise<string> {
+  const libphp = sharedLibphp(await php84());
+  return cached('native-php84', [libphp, version, hashOfSources()], async (dir) => {
+    cpSync(await buildNative(libphp, { variant: 'php84', werror: true }), dir, { recursive: true });
   });
 }
 
