@@ -6,7 +6,7 @@ import { test } from 'node:test';
 import { withReference } from '../dist/scripts/lib/config-reference.js';
 import { createProgram } from '../dist/src/cli/program.js';
 import { loadConfig } from '../dist/src/config/load.js';
-import { keys, workerSchema } from '../dist/src/config/schema.js';
+import { keys, siteSchema, workerSchema } from '../dist/src/config/schema.js';
 import { projectDir, tempDir } from './support/files.js';
 import { serve } from './support/server.js';
 
@@ -25,7 +25,7 @@ test('the configuration page matches the schema (npm run docs)', () => {
 test('the example file shows every key, and is valid with all of them on', () => {
   const example = read('ephpm.example.toml').replace(/^# (?=\w+ = |\[)/gm, '');
   loadConfig({ cwd: tempDir({ 'ephpm.toml': example, 'php.ini': '' }), env: {} });
-  for (const key of [...keys.keys(), ...Object.keys(workerSchema).map((name) => `worker.${name}`)])
+  for (const key of [...keys.keys(), ...Object.keys({ ...workerSchema, ...siteSchema })])
     ok(example.includes(`\n${key.split('.').at(-1)} = `), key);
 });
 

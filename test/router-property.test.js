@@ -4,6 +4,7 @@ import { Agent } from 'node:http';
 import { join, resolve } from 'node:path';
 import { test } from 'node:test';
 import { loadConfig } from '../dist/src/config/load.js';
+import { OwnFiles } from '../dist/src/http/own-files.js';
 import { route } from '../dist/src/http/router.js';
 import { Site } from '../dist/src/http/site.js';
 import { parseTarget } from '../dist/src/http/target.js';
@@ -85,7 +86,8 @@ function* urls(count) {
 test(`no route leaves the root, sends a private file or runs what is not PHP (seed ${SEED})`, () => {
   const seen = new Set();
   for (const tryFiles of TRY_FILES) {
-    const site = new Site(loadConfig({ cwd: root, env: { EPHPM_SERVER_TRY_FILES: JSON.stringify(tryFiles) } }));
+    const config = loadConfig({ cwd: root, env: { EPHPM_SERVER_TRY_FILES: JSON.stringify(tryFiles) } });
+    const site = new Site(config.sites[0], root, new OwnFiles(config));
     const lookup = (path) => {
       ok(`${resolve(root + path)}/`.startsWith(`${root}/`), `looked at ${path}`);
       return site.lookup(path);

@@ -33,6 +33,8 @@ enum Field {
   kServerPort,
   kRemoteAddress,
   kRemotePort,
+  // Empty if requests get none.
+  kRequestId,
   kFieldCount,
 };
 

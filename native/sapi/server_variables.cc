@@ -46,6 +46,8 @@ void ForEachRequestVariable(Exchange& exchange, Visit visit) {
   for (const auto& [name, value] : plain) {
     if (visit(name, value)) return;
   }
+  if (request[wire::kScheme] == "https" && visit("HTTPS", "on")) return;
+  if (!request[wire::kRequestId].empty() && visit("REQUEST_ID", request[wire::kRequestId])) return;
 
   const std::string_view path_info = request[wire::kPathInfo];
   scratch.assign(request[wire::kScriptName]).append(path_info);

@@ -10,9 +10,22 @@ const TOOLS = { 'c++': 'build-essential', make: 'make', 'pkg-config': 'pkgconf',
 const APPLICATIONS = ['debian-archive-keyring', 'mariadb-client-core', 'mariadb-server-core'];
 const EXTRA: Record<Purpose, string[]> = {
   training: APPLICATIONS,
-  test: [...APPLICATIONS, 'autoconf', 'chromium', 'git', 'libargon2-1', 'libreadline8', 'locales', 'openssl'],
+  test: [
+    ...APPLICATIONS,
+    ...'autoconf chromium git libargon2-1 libreadline8 locales nghttp2-client openssl pebble'.split(' '),
+  ],
   lint: ['clang-format', 'clang-tidy'],
-  bench: [...APPLICATIONS, 'wrk', 'libacl1', 'libapparmor1', 'libargon2-1', 'libgd3', 'libsystemd0'],
+  bench: [
+    ...APPLICATIONS,
+    'nghttp2-client',
+    'openssl',
+    'wrk',
+    'libacl1',
+    'libapparmor1',
+    'libargon2-1',
+    'libgd3',
+    'libsystemd0',
+  ],
 };
 
 /** None, where there is no dpkg to ask. */

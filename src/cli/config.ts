@@ -1,14 +1,16 @@
 import { nearest } from '../config/assignment.js';
 import { effectiveConfig } from '../config/effective.js';
 import { loadConfig } from '../config/load.js';
-import { schema } from '../config/schema.js';
+import { blockSchemas, schema } from '../config/schema.js';
 import { ConfigError } from '../errors.js';
 import { type InspectOptions, printable, printJson } from './table.js';
 
 const COMMENT_COLUMN = 50;
 
 export function showConfig(wanted: string | undefined, options: InspectOptions): void {
-  const names = [...new Set([...Object.keys(schema).flatMap((name) => [name.split('.')[0] ?? '', name]), 'worker'])];
+  const names = [
+    ...new Set(Object.keys({ ...schema, ...blockSchemas }).flatMap((name) => [name.split('.')[0] ?? '', name])),
+  ];
   if (wanted !== undefined && !names.includes(wanted)) {
     const guess = nearest(wanted, names);
     throw new ConfigError(
@@ -26,9 +28,9 @@ export function showConfig(wanted: string | undefined, options: InspectOptions):
     const lines = Object.entries(members).map(([name, { value, origin }]) =>
       value === null ? `# ${name} is unset` : `${`${name} = ${toml(value)}`.padEnd(COMMENT_COLUMN)}  # ${origin}`,
     );
-    return [section.startsWith('worker.') ? '[[worker]]' : `[${section}]`, ...lines].join('\n');
+    return [/\.\d+$/.test(section) ? `[[${section.split('.')[0]}]]` : `[${section}]`, ...lines].join('\n');
   });
-  console.log(printable(blocks.join('\n\n') || '# There are no workers.'));
+  console.log(printable(blocks.join('\n\n') || `# There are no ${wanted}s.`));
 }
 
 function toml(value: unknown): string {

@@ -1,10 +1,10 @@
 import { fork } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { fstatSync, mkdirSync, openSync } from 'node:fs';
-import { homedir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import type { Variables } from '../engine/addon.js';
 import { errorMessage, errorOf, type Failure, failureOf, UserError } from '../errors.js';
+import { stateDir } from '../state-dir.js';
 
 export type Report = { url: string; testEnv: Variables | undefined } | Failure;
 
@@ -54,14 +54,9 @@ export async function startDaemon(projectDir: string): Promise<void> {
   );
 }
 
-/** Not in the project, which may be the document root. */
 function defaultLogPath(projectDir: string): string {
   const hash = createHash('sha256').update(projectDir).digest('hex').slice(0, 8);
-  return join(
-    process.env.XDG_STATE_HOME || join(homedir(), '.local/state'),
-    'ephpm',
-    `${basename(projectDir)}-${hash}.log`,
-  );
+  return join(stateDir(), `${basename(projectDir)}-${hash}.log`);
 }
 
 function openLog(path: string): number {

@@ -5,6 +5,7 @@ import { accountOf } from '../config/account.js';
 import { applicationDir } from '../config/derived.js';
 import type { Config } from '../config/load.js';
 import { DEFAULT_SQLITE_PATH } from '../config/schema.js';
+import { isDefaultSite } from '../config/sites.js';
 import { scratchFolder } from '../db/scratch.js';
 import { sqliteVariables } from '../db/sqlite.js';
 import { ConfigError } from '../errors.js';
@@ -36,7 +37,12 @@ export function testMode({ test, dbMemory, dbTemp }: TestOptions, forOneRun: boo
     );
 
     config.testEnv = sqliteVariables(config);
-    if (forOneRun) config.testEnv.APP_URL = process.env.APP_URL ?? '';
+    if (forOneRun) {
+      config.testEnv.APP_URL = process.env.APP_URL ?? '';
+      // That URL is plain HTTP on an address, and a test run must not ask a CA for certificates.
+      Object.assign(config.tls, { cert: [], auto: false, http_redirect: false });
+      if (!config.sites.some(isDefaultSite)) config.sites[0]?.hosts.push('*');
+    }
     // With its cached configuration, Laravel would ignore the variables and use the real database.
     if (existsSync(join(applicationDir(config), 'artisan')))
       config.testEnv.APP_CONFIG_CACHE = join(scratch, 'config.php');

@@ -10,11 +10,11 @@ export interface Assignment {
   origin(): string;
 }
 
-/** The values of one [[worker]], from wherever it was declared. */
+/** The values of one [[worker]] or [[site]], from wherever it was declared. */
 export interface Block {
   values: Record<string, unknown>;
   base: string;
-  origin(member?: string): string;
+  origin(...members: string[]): string;
 }
 
 /** The known name that `name` is most likely a slip for. */

@@ -6,6 +6,7 @@ import { iniQuantity, type PhpSettings } from '../engine/settings.js';
 import { ConfigError } from '../errors.js';
 import { loadingSettings } from '../php-extensions/installed.js';
 import type { Config } from './load.js';
+import type { SiteConfig } from './sites.js';
 
 /** The origin of a document root given as the argument of `ephpm serve`. */
 export const DOCROOT_ARGUMENT = 'DOCROOT';
@@ -15,14 +16,32 @@ export function documentRoot(config: Config): string {
   const given = config.server.document_root;
   const origin = config.origins['server.document_root'];
   const dir = given ?? config.projectDir;
-  if (!existsSync(dir) || !statSync(dir).isDirectory()) {
-    const fault = existsSync(dir) ? 'is not a folder' : 'does not exist';
-    throw new ConfigError(`${origin}: the document root ${dir} ${fault}. Name the folder that holds index.php.`);
-  }
+  checkRoot(dir, origin);
   // Serving a framework's project folder would publish its storage and vendor folders.
   const hasOwnIndex = config.server.index_files.some((name) => existsSync(join(dir, name)));
   const mayBeProject = given === undefined || (origin === DOCROOT_ARGUMENT && !hasOwnIndex);
   return realpathSync(mayBeProject && existsSync(join(dir, 'public/index.php')) ? join(dir, 'public') : dir);
+}
+
+/** The same for one site. */
+export function siteRoot(config: Config, { document_root: dir, origin }: SiteConfig): string {
+  if (dir === undefined) return documentRoot(config);
+  checkRoot(dir, origin);
+  return realpathSync(dir);
+}
+
+function checkRoot(dir: string, origin: string | undefined): void {
+  if (existsSync(dir) && statSync(dir).isDirectory()) return;
+  const fault = existsSync(dir) ? 'is not a folder' : 'does not exist';
+  throw new ConfigError(`${origin}: the document root ${dir} ${fault}. Name the folder that holds index.php.`);
+}
+
+/** The document roots and the worker scripts of all sites. */
+export function servedPaths(config: Config): { roots: string[]; scripts: string[] } {
+  return {
+    roots: config.sites.map((site) => siteRoot(config, site)),
+    scripts: config.sites.flatMap(({ workers }) => workers.map(({ file }) => file)),
+  };
 }
 
 /** Where composer.json and .env would be: the nearest of the document root and its parent that is a project. */

@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs';
 import { documentRoot } from './derived.js';
 import type { Config } from './load.js';
-import { type Key, keys, splitKey, workerSchema } from './schema.js';
+import { type BlockName, blockSchemas, type Key, keys, splitKey } from './schema.js';
 
 export interface Shown {
   /** Null if it is unset. */
@@ -15,7 +15,7 @@ const SECRET_NAME = /secret|pass|pwd|(?<![a-z])pw(?![a-z])|token|key|salt|creden
 /** Long, with no spaces, and letters mixed with digits. */
 const LOOKS_RANDOM = /^(?![/.~])(?=.*\d)(?=.*[a-z])[\w+/=:-]{24,}$/i;
 
-/** By section and key. Workers are the sections worker.1, worker.2 and so on. */
+/** By section and key. Blocks are the sections worker.1, worker.2, site.1 and so on. */
 export function effectiveConfig(config: Config): Record<string, Record<string, Shown>> {
   const sections: Record<string, Record<string, Shown>> = {};
   const settings = config as unknown as Record<string, Record<string, unknown>>;
@@ -33,15 +33,15 @@ export function effectiveConfig(config: Config): Record<string, Record<string, S
       value: documentRoot(config),
       origin: config.origins['server.document_root'] ?? 'found',
     };
-  for (const [index, worker] of config.workers.entries()) {
-    const members = Object.entries<Key<unknown>>(workerSchema);
-    sections[`worker.${index + 1}`] = Object.fromEntries(
-      members.map(([name, definition]) => [
-        name,
-        shown(name, definition, worker[name as keyof typeof workerSchema], worker.origin),
-      ]),
+  const addBlock = (block: BlockName, index: number, values: Record<string, unknown>, origin: string): void => {
+    const members = Object.entries<Key<unknown>>(blockSchemas[block]);
+    sections[`${block}.${index + 1}`] = Object.fromEntries(
+      members.map(([name, definition]) => [name, shown(name, definition, values[name], origin)]),
     );
-  }
+  };
+  for (const [index, worker] of config.workers.entries()) addBlock('worker', index, { ...worker }, worker.origin);
+  for (const [index, site] of config.sites.entries())
+    if (site.origin) addBlock('site', index, { ...site, worker: site.workers[0]?.file }, site.origin);
   return sections;
 }
 

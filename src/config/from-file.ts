@@ -2,7 +2,7 @@ import { dirname } from 'node:path';
 import { parse, TomlError } from 'smol-toml';
 import { ConfigError } from '../errors.js';
 import { type Assignment, type Block, nearest } from './assignment.js';
-import { DEFAULT_SQLITE_PATH, keys, schema, splitKey, workerSchema } from './schema.js';
+import { type BlockName, blockSchemas, DEFAULT_SQLITE_PATH, keys, schema } from './schema.js';
 import { readText } from './text-file.js';
 import { isTable } from './values.js';
 
@@ -13,7 +13,7 @@ export function readConfigFile(
   path: string,
   name: string,
   faults: string[],
-): { assignments: Assignment[]; workers: Block[] } {
+): { assignments: Assignment[]; workers: Block[]; sites: Block[] } {
   const text = readText(path, name);
   const at = (...keyPath: string[]): string =>
     `${name}:${lineOf(
@@ -21,7 +21,7 @@ export function readConfigFile(
       keyPath.flatMap((part, i) => (i === 0 && part.startsWith('db.') ? part.split('.') : part)),
     )}`;
   const assignments: Assignment[] = [];
-  const { worker = [], db = {}, ...sections } = parseFile(text, name);
+  const { worker = [], site = [], db = {}, ...sections } = parseFile(text, name);
   if (!isTable(db)) faults.push(`${at('db')}: db is not a key. Write [db.sqlite] on a line, and its keys below.`);
   else for (const [kind, members] of Object.entries(db)) sections[`db.${kind}`] = members;
   if (isTable(sections['db.sqlite']))
@@ -31,15 +31,17 @@ export function readConfigFile(
       base: dirname(path),
       origin: () => at('db.sqlite'),
     });
-  const tables = Array.isArray(worker) && worker.every(isTable) ? worker : undefined;
-  if (!tables) faults.push(`${at('worker')}: each worker is a block. Write [[worker]] on a line, and its keys below.`);
-  const workers = (tables ?? []).map((values, index): Block => {
-    const origin = (member?: string): string => at('worker', String(index), ...(member ? [member] : []));
-    for (const member of Object.keys(values)) {
-      if (!Object.hasOwn(workerSchema, member)) faults.push(`${origin(member)}: ${unknownKey(member, 'worker')}`);
+  const blocksOf = (kind: BlockName, given: unknown): Block[] => {
+    if (!Array.isArray(given) || !given.every(isTable)) {
+      faults.push(`${at(kind)}: each ${kind} is a block. Write [[${kind}]] on a line, and its keys below.`);
+      return [];
     }
-    return { values, base: dirname(path), origin };
-  });
+    return given.map((values, index) => {
+      const origin = (...members: string[]): string => at(kind, String(index), ...members);
+      return { values, base: dirname(path), origin };
+    });
+  };
+  const [workers, sites] = [blocksOf('worker', worker), blocksOf('site', site)];
 
   for (const [section, members] of Object.entries(sections)) {
     if (!Object.hasOwn(schema, section)) {
@@ -56,7 +58,7 @@ export function readConfigFile(
       }
     }
   }
-  return { assignments, workers };
+  return { assignments, workers, sites };
 }
 
 function parseFile(text: string, name: string): Record<string, unknown> {
@@ -75,17 +77,19 @@ function parseFile(text: string, name: string): Record<string, unknown> {
 }
 
 function heading(section: string | undefined): string {
-  return section === 'worker' ? '[[worker]]' : `[${section}]`;
+  return Object.hasOwn(blockSchemas, section ?? '') ? `[[${section}]]` : `[${section}]`;
 }
 
 function unknownSection(section: string): string {
-  const sections = [...Object.keys(schema), 'worker'];
+  const sections = Object.keys({ ...schema, ...blockSchemas });
   const guess = nearest(section.toLowerCase(), sections);
   return `unknown section [${section}]. ${guess ? `Did you mean ${heading(guess)}?` : `The sections are ${sections.join(', ')}.`}`;
 }
 
-function unknownKey(member: string, section?: string): string {
-  const all = [...keys.keys(), ...Object.keys(workerSchema).map((name) => `worker.${name}`)].map(splitKey);
+export function unknownKey(member: string, section?: string): string {
+  const all = Object.entries({ ...schema, ...blockSchemas }).flatMap(([home, members]) =>
+    Object.keys(members).map((name) => [home, name] as const),
+  );
   const own = all.filter(([home]) => home === section).map(([, name]) => name);
   const wanted = member.toLowerCase();
   const start = `unknown key ${section ? `${section}.` : ''}${member}.`;

@@ -6,13 +6,19 @@ import { assignmentsInEnvironment } from './from-environment.js';
 import { readConfigFile } from './from-file.js';
 import { readFrankenphpConfig } from './from-frankenphp.js';
 import { hasAccessRule } from './hub.js';
-import { type KeyName, keys, type Settings, splitKey, type WorkerSettings, workerSchema } from './schema.js';
-import { iniSettings, type Kind, type WatchPattern, watchPatterns } from './values.js';
-import { mergeWorkers, type WorkerConfig } from './workers.js';
+import { type KeyName, keys, type Settings, splitKey } from './schema.js';
+import { type SiteConfig, sitesOf } from './sites.js';
+import { settleTls } from './tls.js';
+import { validate } from './validate.js';
+import { iniSettings, type WatchPattern, watchPatterns } from './values.js';
+import { mergeWorkers, type WorkerConfig, workerOf } from './workers.js';
 
 /** Plain data, so that the supervisor can send it to a serving process. Paths are absolute. */
 export interface Config extends Settings {
+  /** As they were declared. What runs is in `sites`. */
   workers: WorkerConfig[];
+  /** At least one: with no [[site]], the one that [server] describes. */
+  sites: SiteConfig[];
   /** What the flags and every worker ask to have watched. */
   watch: WatchPattern[];
   file: string | undefined;
@@ -66,7 +72,7 @@ export function inspectConfig(sources: ConfigSources): { config: Config; faults:
   };
   const name = sources.file ?? defaultConfigFile(env, cwd);
   const path = name === undefined ? undefined : resolve(cwd, name);
-  const nothing = { assignments: [], workers: [], ini: [] };
+  const nothing = { assignments: [], workers: [], sites: [], ini: [] };
   const inFile = (name !== undefined && path && attempt(() => readConfigFile(path, name, faults))) || nothing;
   const frankenphp = attempt(() => readFrankenphpConfig(env, cwd)) ?? nothing;
   const given = (origin: string, key: string, value: unknown): Assignment => ({
@@ -109,6 +115,8 @@ export function inspectConfig(sources: ConfigSources): { config: Config; faults:
     );
   }
   const workers = mergeWorkers(workerLayers, faults);
+  const sites = sitesOf(inFile.sites, settings.server, workers, faults);
+  if (!unsettled.some((key) => key.startsWith('tls.'))) settleTls(settings, sites, origins, faults);
 
   const projectDir = path ? dirname(path) : cwd;
   const { php } = settings;
@@ -118,8 +126,8 @@ export function inspectConfig(sources: ConfigSources): { config: Config; faults:
     checkIniFile(php.ini_file, `${php.ini_file} (php.ini_file, set at ${origins['php.ini_file']})`);
     return php.ini_file;
   });
-  watch.push(...workers.flatMap((worker) => worker.watch));
-  return { config: { ...settings, workers, watch, file: path, projectDir, origins, unsettled }, faults };
+  watch.push(...sites.flatMap((site) => site.workers).flatMap((worker) => worker.watch));
+  return { config: { ...settings, workers, sites, watch, file: path, projectDir, origins, unsettled }, faults };
 }
 
 /** The last valid assignment to a key wins. */
@@ -150,24 +158,4 @@ function settle(
 function blockOfFlag(flag: string, cwd: string): Block {
   const [, file = flag, num] = /^(.+),(\d+)$/.exec(flag) ?? [];
   return { values: { file, num }, base: cwd, origin: () => '--worker' };
-}
-
-function workerOf({ values, base, origin }: Block, faults: string[]): WorkerConfig | undefined {
-  if (values.file === undefined) faults.push(`${origin()}: a worker needs a file, such as file = "public/index.php".`);
-  const members = Object.entries(workerSchema).map(([member, { kind, fallback }]) => {
-    const value = values[member] ?? fallback;
-    const assignment = { key: `worker.${member}`, value, base, origin: () => origin(member) };
-    return [member, value === undefined ? undefined : validate<unknown>(kind, assignment, faults)];
-  });
-  const { file, name, num = 0, env = {}, watch = [] } = Object.fromEntries(members) as Partial<WorkerSettings>;
-  return file === undefined ? undefined : { file, name, num, env, watch, origin: origin() };
-}
-
-function validate<T>(kind: Kind<T>, { key, value, base, origin }: Assignment, faults: string[]): T | undefined {
-  const result = kind.schema(base).safeParse(value);
-  if (result.success) return result.data;
-  // These are secrets, or may hold some.
-  const shown = /(\.env|_key)$/.test(key) ? '' : `, got ${JSON.stringify(value).slice(0, 200)}`;
-  faults.push(`${origin()}: ${key} must be ${kind.expected}${shown}.`);
-  return undefined;
 }

@@ -4,8 +4,10 @@ import { sqliteFault } from '../db/sqlite.js';
 import { askPhp } from '../engine/run-php.js';
 import { errorMessage, UserError } from '../errors.js';
 import { installedIn, refusal } from '../php-extensions/installed.js';
+import { expiryFault, readGivenPair } from '../tls/given.js';
+import { Storage } from '../tls/storage.js';
 import { accountOf } from './account.js';
-import { documentRoot } from './derived.js';
+import { siteRoot } from './derived.js';
 import { type Config, type ConfigSources, inspectConfig } from './load.js';
 import { workerScript } from './workers.js';
 
@@ -13,8 +15,12 @@ import { workerScript } from './workers.js';
 export function problemsOf(sources: ConfigSources): { config: Config; problems: string[] } {
   const { config, faults: problems } = inspectConfig(sources);
   const checks = [
-    () => readable(documentRoot(config), config.origins['server.document_root']),
-    ...config.workers.map((worker) => () => readable(workerScript(worker), worker.origin)),
+    ...config.sites.flatMap((site) => [
+      () => readable(siteRoot(config, site), site.origin ?? config.origins['server.document_root']),
+      ...site.workers.map((worker) => () => readable(workerScript(worker), worker.origin)),
+    ]),
+    ...config.tls.cert.map((_, index) => () => expiryFault(readGivenPair(config, index))),
+    () => (config.tls.auto ? new Storage(config.tls).fault() : undefined),
     () => void accountOf(config),
     () => sqliteFault(config),
     () => iniFault(config),
@@ -29,7 +35,7 @@ export function problemsOf(sources: ConfigSources): { config: Config; problems: 
       problems.push(error.message);
     }
   }
-  return { config, problems };
+  return { config, problems: [...new Set(problems)] };
 }
 
 function readable(path: string, origin = 'default'): string | undefined {

@@ -1,18 +1,20 @@
 // Every configuration key. Types, defaults, validation, variable names and docs/configuration.md come from here.
+import type { Kind } from './kind.js';
 import * as kinds from './values.js';
+import * as web from './web-values.js';
 
 export interface Key<T> {
-  kind: kinds.Kind<T>;
+  kind: Kind<T>;
   /** As a user would write it. */
   fallback: unknown;
   doc: string;
 }
 
-function key<T>(kind: kinds.Kind<T>, fallback: NonNullable<unknown>, doc: string): Key<T> {
+function key<T>(kind: Kind<T>, fallback: NonNullable<unknown>, doc: string): Key<T> {
   return { kind, fallback, doc };
 }
 
-function optional<T>(kind: kinds.Kind<T>, doc: string): Key<T | undefined> {
+function optional<T>(kind: Kind<T>, doc: string): Key<T | undefined> {
   return { kind, fallback: undefined, doc };
 }
 
@@ -68,6 +70,74 @@ export const schema = {
     ),
     shutdown_timeout: key(kinds.duration, '30s', 'How long running requests get to finish after a stop or a reload.'),
     user: optional(kinds.account, 'Who runs PHP when ephpm is started as root: `USER` or `USER:GROUP`.'),
+    trusted_proxies: key(
+      web.networks,
+      [],
+      'The addresses or CIDR ranges of the [proxies](proxies.md) whose word on the client is taken.',
+    ),
+    forwarded_headers: key(
+      web.someOf('x-forwarded-for', 'x-forwarded-proto', 'x-forwarded-host', 'x-forwarded-port', 'forwarded'),
+      ['x-forwarded-for', 'x-forwarded-proto', 'x-forwarded-host', 'forwarded'],
+      'Which headers those proxies set. `x-forwarded-port` may be added.',
+    ),
+    headers: key(web.headers, {}, '[Headers](sites.md#headers) for every response. An empty value removes one.'),
+    cache_control: key(
+      web.cacheRules,
+      {},
+      'The `Cache-Control` of static files: one value, or a table of values by [pattern](sites.md#patterns).',
+    ),
+    blocked_paths: key(web.pathPatterns, [], '[Patterns](sites.md#patterns) of paths that get 403.'),
+    x_sendfile: key(kinds.paths, [], 'The folders that `X-Sendfile` may [send files](downloads.md) from.'),
+    x_accel_redirect: key(web.aliases, {}, 'The folder for each path that `X-Accel-Redirect` may start with.'),
+  },
+  tls: {
+    cert: key(kinds.paths, [], 'Serve [HTTPS](https.md) with this PEM file, chain included, or with a list of them.'),
+    key: key(kinds.paths, [], "The key of each. Unset, it is in the certificate's file."),
+    auto: key(kinds.boolean, false, "Get and renew certificates for `domains`. This accepts the CA's terms."),
+    domains: key(web.domains, [], 'Unset, they are the hosts of the sites, or with none `localhost`.'),
+    email: optional(web.email, 'A contact for the account at the CA.'),
+    directory: key(
+      web.httpsUrl,
+      'https://acme-v02.api.letsencrypt.org/directory',
+      "The URL of the CA's ACME directory.",
+    ),
+    storage: optional(kinds.path, 'The folder for keys and certificates. Unset, it is `~/.local/state/ephpm/tls`.'),
+    http_redirect: optional(
+      web.redirectAddress,
+      'Where to redirect plain HTTP from: an address, `true` for port 80, or `false`. Unset, it is on for a public CA.',
+    ),
+  },
+  compression: {
+    enabled: key(kinds.boolean, true, '[Compress](compression.md) responses for the clients that accept it.'),
+    encodings: key(web.someOf('zstd', 'br', 'gzip'), ['zstd', 'br', 'gzip'], 'Which to use, the preferred one first.'),
+    min_size: key(kinds.size, '1KB', 'Smaller bodies are sent as they are.'),
+    types: key(
+      web.mediaTypes,
+      [
+        'text/*',
+        '*+json',
+        '*+xml',
+        'application/json',
+        'application/javascript',
+        'application/xml',
+        'application/wasm',
+        'font/otf',
+        'font/ttf',
+        'image/vnd.microsoft.icon',
+      ],
+      'The media types to compress. `*` stands for anything.',
+    ),
+  },
+  rate_limit: {
+    requests: key(
+      kinds.integer(1e9),
+      0,
+      'How many requests [one client](rate-limits.md) may make in `window`; 0 for no limit.',
+    ),
+    window: key(web.period, '1s', 'The time that `requests` is for.'),
+    burst: key(kinds.integer(1e9), 0, 'How many may come at once; 0 for as many as `requests`.'),
+    paths: key(web.pathPatterns, ['*'], '[Patterns](sites.md#patterns) of the paths that count.'),
+    exempt: key(web.networks, [], 'Addresses or CIDR ranges that have no limit.'),
   },
   php: {
     max_execution_time: optional(
@@ -90,6 +160,10 @@ export const schema = {
     ),
     format: optional(kinds.oneOf('pretty', 'json'), '`pretty` or `json`. Unset, it is `pretty` on a terminal.'),
     access: key(kinds.boolean, false, 'Log every request.'),
+    request_id: optional(
+      kinds.boolean,
+      'Give each request an [id](logging.md#request-ids). Unset, it follows `access`.',
+    ),
   },
   hot_reload: {
     enabled: key(kinds.boolean, false, '[Update open pages](hot-reload.md) when files change. For development.'),
@@ -147,11 +221,38 @@ export const workerSchema = {
   watch: key(kinds.watchPatterns, false, 'Restart workers when files change: `true`, a glob, or a list of globs.'),
 };
 
+/** The keys of each [[site]] block. */
+export const siteSchema = {
+  hosts: key(
+    web.hosts,
+    [],
+    'Its host names. `*.example.com` is every subdomain, and `*` makes it the default site. Required.',
+  ),
+  document_root: optional(kinds.path, "The folder to serve. Unset, it is the server's."),
+  index_files: optional(kinds.fileNames, "Unset, they are the server's."),
+  try_files: optional(kinds.tryFiles, "Unset, they are the server's."),
+  env: key(kinds.variables, {}, 'Its environment variables, on top of `php.env`.'),
+  worker: optional(
+    web.siteWorker,
+    'Its worker: a script, the name of a `[[worker]]`, or a table with the keys of one.',
+  ),
+  headers: key(web.headers, {}, "On top of the server's."),
+  cache_control: key(web.cacheRules, {}, "Tried before the server's."),
+  blocked_paths: key(web.pathPatterns, [], "As well as the server's."),
+  x_sendfile: optional(kinds.paths, "Unset, they are the server's."),
+  x_accel_redirect: optional(web.aliases, "Unset, they are the server's."),
+};
+
+/** What a file may have several of, each under a heading in double brackets. */
+export const blockSchemas = { worker: workerSchema, site: siteSchema };
+export type BlockName = keyof typeof blockSchemas;
+
 type Schema = typeof schema;
 type ValuesOf<Section> = { [K in keyof Section]: Section[K] extends Key<infer T> ? T : never };
 
 export type Settings = { [S in keyof Schema]: ValuesOf<Schema[S]> };
 export type WorkerSettings = ValuesOf<typeof workerSchema>;
+export type SiteSettings = ValuesOf<typeof siteSchema>;
 
 export type KeyName = { [S in keyof Schema]: `${S}.${keyof Schema[S] & string}` }[keyof Schema];
 

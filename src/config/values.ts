@@ -1,48 +1,11 @@
-// The kinds of value a key can hold. Each also takes text, since that is all a variable or a flag can give.
+// The kinds of value a key can hold.
 import { isIPv6 } from 'node:net';
 import { homedir } from 'node:os';
 import { resolve } from 'node:path';
-import { parse as parseToml } from 'smol-toml';
 import { z } from 'zod';
 import { iniQuantity } from '../engine/settings.js';
 import { publicKeyOf } from './jwt-key.js';
-
-export interface Kind<T> {
-  /** Completes "expected …". */
-  expected: string;
-  /** `base` is the folder that a relative path starts from. */
-  schema(base: string): z.ZodType<T>;
-  /** The value as a user would write it, where that differs. */
-  write?(value: T): unknown;
-}
-
-function kind<T>(expected: string, schema: z.ZodType<T>, write?: (value: T) => unknown): Kind<T> {
-  return { expected, schema: () => schema, ...(write && { write }) };
-}
-
-/** A schema for text, or a number taken as text, that `read` understands. */
-function parsed<T>(read: (text: string) => T | undefined): z.ZodType<T> {
-  return z.union([z.string(), z.number(), z.boolean()]).transform((input, context) => {
-    const value = read(String(input).trim());
-    if (value !== undefined) return value;
-    context.addIssue({ code: 'custom', message: 'invalid' });
-    return z.NEVER;
-  });
-}
-
-/** Lets text spell an array or a table as TOML does. */
-function structured<T>(schema: z.ZodType<T>, otherwise: (text: string) => unknown = (text) => text): z.ZodType<T> {
-  return z.preprocess((input) => {
-    if (typeof input !== 'string') return input;
-    try {
-      return /^\s*[[{]/.test(input) ? parseToml(`value = ${input}`).value : otherwise(input);
-    } catch {
-      return input;
-    }
-  }, schema);
-}
-
-const line = z.string().regex(/^[^\0\r\n]*$/);
+import { type Kind, kind, line, list, parsed, structured } from './kind.js';
 
 export function integer(max: number, min = 0): Kind<number> {
   return kind(
@@ -125,6 +88,11 @@ export const path: Kind<string> = {
   schema: (base) => line.min(1).transform((text) => resolvePath(base, text)),
 };
 
+export const paths: Kind<string[]> = {
+  expected: 'a path, or a list of paths',
+  schema: (base) => structured(z.array(path.schema(base)), (text) => [text]),
+};
+
 export const account = kind(
   'a user, such as "www-data", or "USER:GROUP"',
   z
@@ -173,10 +141,6 @@ export const address: Kind<ListenAddress> = {
     }),
 };
 
-function list(item: z.ZodType<string>): z.ZodType<string[]> {
-  return structured(z.array(item), (text) => text.split(/[\s,]+/).filter(Boolean));
-}
-
 export const fileNames = kind(
   'a list of file names, such as ["index.php", "index.html"]',
   list(line.regex(/^[^./][^/]*$/)),
@@ -195,7 +159,7 @@ export const tryFiles = kind(
   ),
 );
 
-const scalar = z.union([z.string().regex(/^[^\0]*$/), z.number(), z.boolean()]).transform(String);
+export const scalar = z.union([z.string().regex(/^[^\0]*$/), z.number(), z.boolean()]).transform(String);
 
 /** `opcache.enable = 1` is a nested table to TOML, and one name to PHP. */
 function flatten(table: object, prefix = ''): [string, unknown][] {

@@ -1,10 +1,19 @@
 import { existsSync, realpathSync, statSync } from 'node:fs';
 import { ConfigError } from '../errors.js';
+import type { Block } from './assignment.js';
 import type { WorkerSettings } from './schema.js';
+import { validateBlock } from './validate.js';
 
 export interface WorkerConfig extends WorkerSettings {
   /** Where it was declared, for messages. */
   origin: string;
+}
+
+export function workerOf(block: Block, faults: string[]): WorkerConfig | undefined {
+  const { file, name, num = 0, env = {}, watch = [] } = validateBlock<WorkerSettings>('worker', block, faults);
+  if (block.values.file === undefined)
+    faults.push(`${block.origin()}: a worker needs a file, such as file = "public/index.php".`);
+  return file === undefined ? undefined : { file, name, num, env, watch, origin: block.origin() };
 }
 
 /**

@@ -1,23 +1,16 @@
 // [db.sqlite]: a database file that the application is pointed at.
 import { accessSync, chownSync, closeSync, constants, existsSync, mkdirSync, openSync, statSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import { basename, dirname } from 'node:path';
 import type { Account } from '../config/account.js';
 import type { Config } from '../config/load.js';
 import type { Variables } from '../engine/addon.js';
 import { ConfigError, errorMessage } from '../errors.js';
 import { realPathOrSame } from '../real-path.js';
 
-/** As SQLite will name it, whether or not it exists yet. */
-export function realDatabasePath(path: string): string {
-  return existsSync(path) || path === '/'
-    ? realPathOrSame(path)
-    : join(realDatabasePath(dirname(path)), basename(path));
-}
-
 /** The _EPHPM_ ones are for native/common/sqlite_settings.cc. */
 export function sqliteVariables({ 'db.sqlite': sqlite }: Config): Variables {
   if (sqlite.path === undefined) return {};
-  const path = realDatabasePath(sqlite.path);
+  const path = realPathOrSame(sqlite.path);
   const url = `sqlite:///${path.split('/').map(encodeURIComponent).join('/')}`;
   return {
     DB_CONNECTION: 'sqlite',

@@ -29,7 +29,7 @@ function probe(settings: PhpSettings, done: (report: EngineReport) => void): voi
     onOpcacheFull: () => {},
     functions: { mercure_publish: () => Promise.reject(new Error('this is only a check')) },
   });
-  engine.run(engine.addClassicPool({ min: 1, max: 1 }), localRequest(script, '/engine.php', ''), {
+  engine.run(engine.addClassicPool('classic', { min: 1, max: 1 }, {}), localRequest(script, '/engine.php', ''), {
     describe: () => ({ method: 'GET', url: '/' }),
     interim: () => {},
     timeOut: () => {},

@@ -22,8 +22,8 @@ export type PhpLogLevel = 'debug' | 'info' | 'warn' | 'error';
 
 /** Where one request's response goes. */
 export interface ResponseSink {
-  /** The request's method and target, for the log. */
-  describe(): { method: string; url: string };
+  /** The request, for the log. */
+  describe(): object;
   /** A 1xx response. */
   interim(head: ResponseHead): void;
   /**
@@ -107,8 +107,8 @@ export class Engine {
     }
   }
 
-  addClassicPool(size: PoolSize): Pool {
-    const pool = new Pool(this.addon.addClassicPool(size.min, this.env), 'classic', size);
+  addClassicPool(name: string, size: PoolSize, env: Variables): Pool {
+    const pool = new Pool(this.addon.addClassicPool(size.min, { ...this.env, ...env }), name, size);
     this.pools[pool.id] = pool;
     return pool;
   }

@@ -24,6 +24,8 @@ export interface PhpRequest {
   serverPort: string;
   remoteAddress: string;
   remotePort: string;
+  /** Empty if requests get none. */
+  requestId: string;
   /** Lower-case names. No name or value may hold a NUL. */
   headers: Record<string, string | string[] | undefined>;
   body: RequestBody | undefined;
@@ -46,6 +48,7 @@ export function localRequest(scriptFilename: string, scriptName: string, documen
     serverPort: '80',
     remoteAddress: '127.0.0.1',
     remotePort: '0',
+    requestId: '',
     headers: {},
     body: undefined,
   };
@@ -120,7 +123,7 @@ export function packText(r: PhpRequest): string {
   let text =
     `${r.method}\0${r.uri}\0${r.query}\0${r.protocol}\0${r.scheme}\0${r.documentRoot}\0${r.scriptName}\0` +
     `${r.scriptFilename}\0${r.pathInfo}\0${r.serverName}\0${r.serverAddress}\0${r.serverPort}\0` +
-    `${r.remoteAddress}\0${r.remotePort}\0`;
+    `${r.remoteAddress}\0${r.remotePort}\0${r.requestId}\0`;
   for (const name in r.headers) text += `${name}\0${r.headers[name]}\0`;
   return text;
 }
@@ -148,18 +151,6 @@ export function readEvents(
 export function unpackHead(status: number, text: string): ResponseHead {
   const reasonEnd = text.indexOf('\r');
   return { status, reason: text.slice(0, reasonEnd), lines: text.slice(reasonEnd + 2) };
-}
-
-/** Names and values in turn. */
-export function headersOf({ lines }: ResponseHead): string[] {
-  const headers: string[] = [];
-  for (let at = 0; at < lines.length; ) {
-    const colon = lines.indexOf(':', at);
-    const end = lines.indexOf('\r', colon);
-    headers.push(lines.slice(at, colon), lines.slice(colon + 2, end));
-    at = end + 2;
-  }
-  return headers;
 }
 
 export function parseContext(json: string): unknown {

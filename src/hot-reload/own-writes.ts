@@ -13,7 +13,7 @@ export function findOwnWrites(engine: Engine, paths: string[]): OwnWrites {
   let open: Set<string> | undefined;
   const isOwn = (path: string): boolean => {
     // PHP opens the file that a link leads to, and removes the link itself.
-    const names = [realPathOrSame(path), join(realFolder(dirname(path)), basename(path))];
+    const names = [realPathOrSame(path), join(realPathOrSame(dirname(path)), basename(path))];
     const until = Math.max(...names.map((name) => engine.writesUntil(name)));
     if (until >= (changedAt(path) ?? recently)) return true;
     for (let dir = dirname(names[1] ?? '/'); dir !== '/'; dir = dirname(dir))
@@ -36,13 +36,6 @@ function changedAt(path: string): number | undefined {
   } catch {
     return undefined;
   }
-}
-
-/** The folder may have been removed with the file. */
-function realFolder(dir: string): string {
-  return changedAt(dir) !== undefined || dir === '/'
-    ? realPathOrSame(dir)
-    : join(realFolder(dirname(dir)), basename(dir));
 }
 
 function openForWriting(): Set<string> {

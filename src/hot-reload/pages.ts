@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
-import type { IncomingMessage } from 'node:http';
-import type { Handler } from '../http/http-server.js';
-import { type BodyFilter, filterResponse, type Head } from '../http/response-filter.js';
+import { type Handler, type Request, startResponse } from '../http/exchange.js';
+import { Head } from '../http/head.js';
+import { type BodyFilter, filterResponse } from '../http/response-filter.js';
 import { sendStatus } from '../http/status-page.js';
 import { inserting } from './insertion.js';
 import { allowClient } from './security-policy.js';
@@ -20,11 +20,11 @@ const scripts = new Map([
 
 /** Serves the browser's scripts, and adds the first of them to pages. `cursor` marks the changes that a page has. */
 export function withHotReload(next: Handler, hubUrl: string, cursor: () => string): Handler {
-  return (request, response, connection) => {
+  return (request, response, peer) => {
     if (request.url?.startsWith(SCRIPTS_PATH)) {
       const script = scripts.get(request.url.slice(SCRIPTS_PATH.length));
       const headers = { 'Content-Type': 'text/javascript; charset=utf-8', 'Cache-Control': 'no-cache' };
-      if (script) response.writeHead(200, { ...headers, 'Content-Length': script.length }).end(script);
+      if (script) startResponse(response, new Head(200, { ...headers, 'Content-Length': script.length })).end(script);
       else sendStatus(response, 404);
       return;
     }
@@ -46,12 +46,12 @@ export function withHotReload(next: Handler, hubUrl: string, cursor: () => strin
       const tag = adaptHead(head, { hub: hubUrl, since, method: request.method ?? 'GET', status: String(head.status) });
       return isErrorText ? asPage(head, first, tag) : withTag(head, tag);
     });
-    next(request, response, connection);
+    next(request, response, peer);
   };
 }
 
 /** As opposed to a fragment that a script fetches. */
-function mayBePage({ headers }: IncomingMessage): boolean {
+function mayBePage({ headers }: Request): boolean {
   if (headers['x-requested-with'] === 'XMLHttpRequest' || headers['hx-request'] || headers['x-ephpm-morph'])
     return false;
   return /^(document|i?frame)$/.test(String(headers['sec-fetch-dest'] ?? 'document'));

@@ -1,54 +1,43 @@
-import type { ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import { handleOf } from './socket-handles.js';
-import { hostName } from './target.js';
+import { connectionLimit } from './limits.js';
 
-export class Connection {
-  readonly remoteAddress: string;
-  readonly remotePort: string;
-  readonly serverAddress: string;
-  readonly serverPort: string;
-  /** The latest response that has had the socket. */
-  response: ServerResponse | undefined;
-  /** Pipelined requests that wait for their turn. */
-  waiting = 0;
-  /** It came when there were too many, and gets one 503. */
-  refused = false;
-  /** It is being closed or handed over. */
-  leaving = false;
-  /** The latest request that went to PHP. */
-  script: { onClientGone(): void } | undefined;
-  private lastHost: { header: string; name: string | undefined } | undefined;
-  private moved = { bytes: 0, at: performance.now() };
+/** Resolves when the socket may be closed here. */
+export type BeforeClose = (socket: Socket) => Promise<void>;
 
-  constructor(readonly socket: Socket) {
-    // A Unix socket's peer is on this machine, and applications expect an IP address.
-    this.remoteAddress = plainAddress(socket.remoteAddress);
-    this.remotePort = String(socket.remotePort ?? 0);
-    this.serverAddress = plainAddress(socket.localAddress);
-    this.serverPort = String(socket.localPort ?? 80);
-  }
-
-  /** Undefined if the Host header is invalid. */
-  serverName(header: string | undefined): string | undefined {
-    if (header === undefined) return this.serverAddress;
-    if (this.lastHost?.header !== header) this.lastHost = { header, name: hostName(header) };
-    return this.lastHost.name;
-  }
-
-  /** For how long no byte has come or gone, as far as calls of this have seen. */
-  silenceMs(now: number): number {
-    const { bytesRead, bytesWritten, writeQueueSize } = handleOf(this.socket);
-    const bytes = bytesRead + bytesWritten - writeQueueSize;
-    if (bytes !== this.moved.bytes) this.moved = { bytes, at: now };
-    return now - this.moved.at;
-  }
-
-  get busy(): boolean {
-    return this.waiting > 0 || (this.response !== undefined && !this.response.writableFinished);
-  }
+/** A client's connection, whatever is spoken on it. */
+export interface Connection {
+  readonly socket: Socket;
+  /** Closing it would lose nothing. */
+  readonly isSpare: boolean;
+  /** Called every few seconds, to enforce its time limits. */
+  check(now: number): void;
+  /** The server has begun to drain. */
+  drain(): void;
+  /** Called again and again while the server drains, unless a request is half read. Resolves when it has acted. */
+  leaveIfIdle(beforeClose: BeforeClose): Promise<void> | undefined;
 }
 
-function plainAddress(address = '127.0.0.1'): string {
-  return address.replace(/^::ffff:(?=\d+\.)/, '');
+/** How many of the oldest connections are looked at for an idle one to close. */
+const EVICTION_SEARCH = 256;
+
+/** The connections of one process, by their socket. */
+export class Connections extends Map<Socket, Connection> {
+  readonly limit = connectionLimit();
+  draining = false;
+
+  add(connection: Connection): void {
+    this.set(connection.socket, connection);
+    connection.socket.on('close', () => this.delete(connection.socket));
+  }
+
+  /** Whether one more fits, if need be in the place of an idle one. */
+  makeRoom(): boolean {
+    if (this.size < this.limit) return true;
+    let looked = 0;
+    for (const { socket, isSpare } of this.values()) {
+      if (++looked > EVICTION_SEARCH) break;
+      if (isSpare) return this.delete(socket.destroy());
+    }
+    return false;
+  }
 }

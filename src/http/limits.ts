@@ -7,6 +7,9 @@ export const HEADERS_TIMEOUT_MS = 45_000;
 export const STALL_TIMEOUT_MS = 60_000;
 /** Longer than the 60 seconds that load balancers keep an idle connection, so that they are the ones to close it. */
 export const KEEP_ALIVE_MS = 75_000;
+export const HANDSHAKE_TIMEOUT_MS = 15_000;
+/** How long a process that drains waits for another request on an idle TLS connection. */
+export const TLS_GRACE_MS = 1000;
 export const MAX_CONNECTIONS = 16_384;
 export const MAX_PIPELINED = 1024;
 /** How long the rest of a refused body is read and dropped, so that the client can read the refusal. */

@@ -1,60 +1,81 @@
-import { type ServerResponse, STATUS_CODES } from 'node:http';
+import { STATUS_CODES } from 'node:http';
+import { type Compression, markEncoded } from '../compression/compression.js';
+import { EncodingSpool } from '../compression/encoding-spool.js';
+import type { EncodingName } from '../compression/encodings.js';
+import { removeSuffixes, restoreSuffix } from '../compression/etags.js';
 import type { Engine, ResponseSink } from '../engine/engine.js';
 import type { Pool } from '../engine/pool.js';
-import { headersOf, type PhpRequest, type ResponseHead } from '../engine/wire.js';
+import type { PhpRequest, ResponseHead } from '../engine/wire.js';
 import { errorMessage } from '../errors.js';
 import type { Logger } from '../logging/logger.js';
-import { ResponseSpool } from './response-spool.js';
+import type { Downloads } from './downloads.js';
+import { describeRequest, type Response, startResponse } from './exchange.js';
+import { Head } from './head.js';
+import { ResponseSpool, type Spool } from './response-spool.js';
 import { sendStatus } from './status-page.js';
 import { canSendWhole, endOfHead, sendWhole } from './whole-response.js';
 
-/** Up to this, Node sends the head and a string body in one write. */
+/** Up to this, Node sends the head and a string body in one write, and compressing is quicker than handing it off. */
 const SMALL_BODY_BYTES = 8 << 10;
-const OWN_HEADER = /^(?:date|content-length):/im;
+const OWN_HEADER = /^(?:date|content-length|x-request-id):/im;
+
+/** What the scripts of one site share. */
+export interface ScriptContext {
+  engine: Engine;
+  log: Logger;
+  compression: Compression | undefined;
+  downloads: Downloads | undefined;
+}
 
 /** Runs one request in PHP and frames its output, so that no script can corrupt the connection. */
 export class PhpResponse implements ResponseSink {
   private readonly id: number;
-  private spool: ResponseSpool | undefined;
+  private readonly noneMatch: string | undefined;
+  private spool: Spool | undefined;
   /** What the script's Content-Length still promises. */
   private remaining = Number.POSITIVE_INFINITY;
   /** The client has all that it will get. A script that sends more is told that the client has left. */
   private complete = false;
+  private started = false;
+  private bodiless = false;
+  /** A file is sent in its place. It runs to its end, and its output is dropped. */
+  private replaced = false;
   private scriptDone = false;
   private warned = false;
 
   constructor(
-    private readonly engine: Engine,
+    private readonly context: ScriptContext,
     private readonly pool: Pool,
     request: PhpRequest,
-    private readonly response: ServerResponse,
-    private readonly log: Logger,
+    private readonly response: Response,
   ) {
-    this.id = engine.run(pool, request, this);
+    this.noneMatch = context.compression && removeSuffixes(response.req.headers);
+    this.id = context.engine.run(pool, request, this);
   }
 
   onClientGone(): void {
-    if (!this.scriptDone && !this.complete) this.engine.abort(this.id);
+    if (!this.scriptDone && !this.complete) this.context.engine.abort(this.id);
   }
 
-  describe(): { method: string; url: string } {
-    return { method: this.response.req.method ?? '', url: this.response.req.url ?? '' };
+  describe(): object {
+    return describeRequest(this.response);
   }
 
-  interim({ status, lines }: ResponseHead): void {
-    const { socket, req } = this.response;
-    // An HTTP/1.0 client would take it for the final response.
-    if (!socket?.writable || req.httpVersion === '1.0' || this.response.headersSent) return;
-    socket.write(`HTTP/1.1 ${status} ${STATUS_CODES[status] ?? ''}\r\n${lines}\r\n`, 'latin1');
+  interim(head: ResponseHead): void {
+    if (this.started || this.complete) return;
+    const own = Head.ofScript(head);
+    this.context.downloads?.takeFrom(own);
+    this.response.sendInterim(own);
   }
 
   output(head: ResponseHead | undefined, chunk: Buffer, last: boolean): void {
     this.scriptDone = last;
     try {
-      if (this.complete) this.warnOfExcess(chunk.length);
-      else if (!this.response.destroyed) this.deliver(head, chunk, last);
+      if (!this.complete && !this.response.destroyed) this.deliver(head, chunk, last);
+      else if (this.complete && !this.replaced) this.warnOfExcess(chunk.length);
+      if (this.replaced) this.acknowledge(chunk.length);
     } catch (error) {
-      this.log.error(this.describe(), `Cannot send the response: ${errorMessage(error)}`);
+      this.context.log.error(this.describe(), `Cannot send the response: ${errorMessage(error)}`);
       this.response.destroy();
     }
   }
@@ -62,82 +83,125 @@ export class PhpResponse implements ResponseSink {
   timeOut(): void {
     if (this.complete) return;
     this.complete = this.warned = true;
-    this.engine.abort(this.id);
+    this.context.engine.abort(this.id);
     // Once output has begun, only a broken connection tells the client that it is not whole.
-    if (this.response.headersSent) this.response.destroy();
+    if (this.started) this.response.destroy();
     else sendStatus(this.response, 504);
   }
 
   private deliver(head: ResponseHead | undefined, chunk: Buffer, last: boolean): void {
-    const { response } = this;
-    if (head && last && this.sendAtOnce(head, chunk)) return;
     if (head) {
-      this.writeHead(head, last ? chunk.length : undefined);
-    } else if (!response.headersSent) {
-      sendStatus(response, 503, this.pool.refusal || 'No thread was free in time.', { 'Retry-After': 1 });
-      return;
+      this.started = true;
+      if (!(last && this.sendsAtOnce(head, chunk))) this.begin(Head.ofScript(head), chunk, last);
+    } else if (this.spool) {
+      this.send(this.spool, this.framed(chunk, last));
+    } else {
+      sendStatus(this.response, 503, this.pool.refusal || 'No thread was free in time.', { 'Retry-After': 1 });
     }
-    const body = chunk.length > this.remaining ? chunk.subarray(0, this.remaining) : chunk;
-    this.remaining -= body.length;
-    this.complete = last || this.remaining === 0;
-    if (this.complete && !last) this.engine.abort(this.id);
-    if (body !== chunk) this.warnOfExcess(chunk.length - body.length);
-
-    if (head && last && !this.cutShort && body.length <= SMALL_BODY_BYTES) {
-      response.end(body.toString('latin1'), 'latin1');
-      return;
-    }
-    this.spool ??= new ResponseSpool(
-      response,
-      this.engine.blocks,
-      (size) => this.acknowledge(size),
-      (error) => this.warn(`Cannot buffer the response in a temp file: ${errorMessage(error)}`),
-    );
-    // An empty write sends the head alone; flushHeaders() would encode it as UTF-8.
-    if (head || body.length > 0) this.spool.write(body);
-    if (this.complete) this.spool.finish(() => this.end());
   }
 
   /** For a short page that needs none of the framing below. native/sapi/response_head.cc has checked its head. */
-  private sendAtOnce({ status, reason, lines }: ResponseHead, body: Buffer): boolean {
-    if (body.length > SMALL_BODY_BYTES || this.carriesNoBody(status) || !canSendWhole(this.response)) return false;
-    if (OWN_HEADER.test(lines)) return false;
-    const start = `HTTP/1.1 ${status} ${reason || (STATUS_CODES[status] ?? 'unknown')}\r\n${lines}`;
+  private sendsAtOnce({ status, reason, lines: own }: ResponseHead, body: Buffer): boolean {
+    const { response } = this;
+    const { compression, downloads } = this.context;
+    if (body.length > SMALL_BODY_BYTES || this.carriesNoBody(status) || !canSendWhole(response)) return false;
+    if ((compression && body.length >= compression.minSize) || OWN_HEADER.test(own) || downloads?.mayBeIn(own))
+      return false;
+    const lines = response.siteHeaders ? response.siteHeaders.after(own) : own;
+    if (lines === undefined) return false;
+    const id = response.id && `X-Request-Id: ${response.id}\r\n`;
+    const start = `HTTP/1.1 ${status} ${reason || (STATUS_CODES[status] ?? 'unknown')}\r\n${lines}${id}`;
     this.complete = true;
-    sendWhole(
-      this.response,
-      status,
-      `${start}Content-Length: ${body.length}\r\n${endOfHead()}${body.toString('latin1')}`,
-    );
+    sendWhole(response, status, `${start}Content-Length: ${body.length}\r\n${endOfHead()}${body.toString('latin1')}`);
     return true;
   }
 
-  private writeHead(head: ResponseHead, knownLength: number | undefined): void {
-    const { status, reason } = head;
-    const headers = headersOf(head);
-    let length = this.takeContentLength(headers);
-    if (this.carriesNoBody(status)) {
+  private begin(head: Head, first: Buffer, last: boolean): void {
+    const { response } = this;
+    const { compression, downloads } = this.context;
+    if (downloads?.takeOver(head, response, (message) => this.warn(message))) {
+      this.complete = this.replaced = true;
+      return;
+    }
+    const length = this.settleLength(head, last ? first.length : undefined);
+    const encoding = compression && this.negotiate(compression, head, length);
+    if (encoding) markEncoded(head, encoding);
+    const body = this.framed(first, last);
+
+    if (!last || this.cutShort || body.length > SMALL_BODY_BYTES) {
+      startResponse(response, head);
+      this.spool = this.createSpool(encoding, !this.complete);
+      // An empty write sends the head alone; flushHeaders() would encode it as UTF-8.
+      if (body.length === 0) this.spool.write(body);
+      this.send(this.spool, body);
+    } else if (encoding) {
+      const encoded = compression.now(encoding, body);
+      head.add('Content-Length', encoded.length);
+      startResponse(response, head).end(encoded);
+    } else {
+      startResponse(response, head).end(body.toString('latin1'), 'latin1');
+    }
+  }
+
+  /** Leaves one valid Content-Length in `head`, or none, and returns it. */
+  private settleLength(head: Head, knownLength: number | undefined): number | undefined {
+    let length: number | undefined;
+    for (const value of head.take('content-length')) {
+      if (/^\d{1,15}$/.test(value)) length = Number(value);
+      else this.warn(`Dropped an invalid response header: Content-Length: ${value}`);
+    }
+    this.bodiless = this.carriesNoBody(head.status);
+    if (this.bodiless) {
       this.remaining = 0;
-      if (status === 204) length = undefined;
+      if (head.status === 204) length = undefined;
     } else if (length === undefined) {
       length = knownLength;
     } else {
       this.remaining = length;
     }
-    // Last, because Node re-encodes a Content-Disposition that follows it.
-    if (length !== undefined) headers.push('Content-Length', String(length));
-    this.response.writeHead(status, reason || undefined, headers);
+    head.add('Content-Length', length);
+    return length;
   }
 
-  private takeContentLength(headers: string[]): number | undefined {
-    let length: number | undefined;
-    for (let i = headers.length - 2; i >= 0; i -= 2) {
-      if (headers[i]?.length !== 14 || headers[i]?.toLowerCase() !== 'content-length') continue;
-      const [, value = ''] = headers.splice(i, 2);
-      if (/^\d{1,15}$/.test(value)) length ??= Number(value);
-      else this.warn(`Dropped an invalid response header: Content-Length: ${value}`);
+  private negotiate(compression: Compression, head: Head, length: number | undefined): EncodingName | undefined {
+    const { response } = this;
+    if (head.status === 304) {
+      if (this.noneMatch) restoreSuffix(head, this.noneMatch);
+      // A cache replaces the Vary that it has stored with this one.
+      head.vary('Accept-Encoding');
+      return undefined;
     }
-    return length;
+    if (head.status === 204 || (length !== undefined && length < compression.minSize)) return undefined;
+    response.siteHeaders?.applyTo(head);
+    if (!compression.suits(head)) return undefined;
+    head.vary('Accept-Encoding');
+    return response.req.method === 'HEAD' ? undefined : compression.pick(compression.accepted(response.req));
+  }
+
+  /** The part of `chunk` that may be sent. */
+  private framed(chunk: Buffer, last: boolean): Buffer {
+    const body = chunk.length > this.remaining ? chunk.subarray(0, this.remaining) : chunk;
+    this.remaining -= body.length;
+    this.complete = last || this.remaining === 0;
+    if (this.complete && !last) this.context.engine.abort(this.id);
+    if (body !== chunk) this.warnOfExcess(chunk.length - body.length);
+    return body;
+  }
+
+  private createSpool(encoding: EncodingName | undefined, moreToCome: boolean): Spool {
+    const { engine, compression } = this.context;
+    const acknowledge = (size: number): void => this.acknowledge(size);
+    const create = (onTaken: (size: number) => void): Spool =>
+      new ResponseSpool(this.response, engine.blocks, onTaken, (error) =>
+        this.warn(`Cannot buffer the response in a temp file: ${errorMessage(error)}`),
+      );
+    if (!compression || !encoding) return create(acknowledge);
+    return new EncodingSpool(compression.open(encoding, moreToCome), this.response, acknowledge, create);
+  }
+
+  private send(spool: Spool, body: Buffer): void {
+    if (body.length > 0) spool.write(body);
+    if (this.complete) spool.finish(() => this.end());
   }
 
   private carriesNoBody(status: number): boolean {
@@ -149,29 +213,25 @@ export class PhpResponse implements ResponseSink {
   }
 
   private end(): void {
-    const { response } = this;
     if (!this.cutShort) {
-      response.end();
+      this.response.end();
       return;
     }
-    // Only a closed connection tells the client that no more will come.
     this.warn(`The script sent ${this.remaining} bytes less than its Content-Length.`);
-    response.socket?.destroySoon();
+    this.response.breakOff();
   }
 
   /** Once the script is done, its id may be another request's. */
   private acknowledge(size: number): void {
-    if (!this.scriptDone) this.engine.acknowledge(this.id, size);
+    if (!this.scriptDone) this.context.engine.acknowledge(this.id, size);
   }
 
   private warnOfExcess(size: number): void {
-    if (size > 0 && !this.carriesNoBody(this.response.statusCode)) {
-      this.warn('The script sent more than its Content-Length. The rest was dropped.');
-    }
+    if (size > 0 && !this.bodiless) this.warn('The script sent more than its Content-Length. The rest was dropped.');
   }
 
   private warn(message: string): void {
-    if (!this.warned) this.log.warn(this.describe(), message);
+    if (!this.warned) this.context.log.warn(this.describe(), message);
     this.warned = true;
   }
 }

@@ -1,14 +1,14 @@
-import type { Handler } from './http-server.js';
+import type { Handler } from './exchange.js';
 import { sendStatus } from './status-page.js';
 
 const PROBE = /^\/_ephpm\/(health|ready)(?:$|\?)/;
 
 /** Answers the two health checks from the event loop. `notReady` gives the reason, if there is one. */
 export function withProbes(handler: Handler, notReady: () => string | undefined): Handler {
-  return (request, response, connection) => {
+  return (request, response, peer) => {
     const probe = request.url?.startsWith('/_') ? PROBE.exec(request.url)?.[1] : undefined;
     if (probe === undefined) {
-      handler(request, response, connection);
+      handler(request, response, peer);
       return;
     }
     const reason = probe === 'ready' ? notReady() : undefined;

@@ -1,5 +1,5 @@
-import type { IncomingMessage } from 'node:http';
 import type { RequestBody } from '../engine/wire.js';
+import type { Request } from './exchange.js';
 import { BODY_MEMORY_BYTES } from './limits.js';
 import { noteSpent } from './spent-buffers.js';
 import { TempFile } from './temp-file.js';
@@ -10,14 +10,14 @@ export class BodyTooLarge extends Error {}
  * Reads the whole body before PHP sees any of it, so that a slow client holds no thread. Resolves to undefined if
  * the client leaves, and rejects if the body passes `limit` or cannot be stored.
  */
-export function readBody(request: IncomingMessage, limit: number): Promise<RequestBody | undefined> {
+export function readBody(request: Request, limit: number): Promise<RequestBody | undefined> {
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
     let file: TempFile | undefined;
     let size = 0;
 
     const stop = (): void => {
-      request.off('data', onData).off('end', onEnd).off('close', onClose);
+      request.body.off('data', onData).off('end', onEnd).off('close', onClose);
     };
     const onData = (chunk: Buffer): void => {
       size += chunk.length;
@@ -35,6 +35,10 @@ export function readBody(request: IncomingMessage, limit: number): Promise<Reque
       }
     };
     const onEnd = (): void => {
+      if (!request.complete) {
+        onClose();
+        return;
+      }
       stop();
       resolve(file ? { size, fd: file.fd } : { size, chunks });
     };
@@ -43,6 +47,6 @@ export function readBody(request: IncomingMessage, limit: number): Promise<Reque
       file?.close();
       resolve(undefined);
     };
-    request.on('data', onData).on('end', onEnd).on('close', onClose);
+    request.body.on('data', onData).on('end', onEnd).on('close', onClose);
   });
 }

@@ -1,14 +1,21 @@
-import type { ServerResponse } from 'node:http';
 import type { Blocks } from '../engine/blocks.js';
+import type { Response } from './exchange.js';
 import { RESPONSE_FILE_BYTES, RESPONSE_MEMORY_BYTES } from './limits.js';
 import { noteSpent } from './spent-buffers.js';
 import { TempFile } from './temp-file.js';
+
+export interface Spool {
+  /** `chunk` is lent by the engine. */
+  write(chunk: Buffer): void;
+  /** Calls back when the socket has been given everything. */
+  finish(onEmpty: () => void): void;
+}
 
 /**
  * Holds what a slow client has not read yet, so that the script can finish and free its thread. Output goes to the
  * socket, else to a temp file, and when that is full it is held without acknowledgement, which makes the script wait.
  */
-export class ResponseSpool {
+export class ResponseSpool implements Spool {
   private file: TempFile | undefined;
   private position = 0;
   private readonly held: Buffer[] = [];
@@ -17,7 +24,7 @@ export class ResponseSpool {
   private onEmpty: (() => void) | undefined;
 
   constructor(
-    private readonly response: ServerResponse,
+    private readonly response: Response,
     private readonly blocks: Blocks,
     private readonly acknowledge: (size: number) => void,
     private readonly onError: (error: unknown) => void,
@@ -29,10 +36,9 @@ export class ResponseSpool {
     });
   }
 
-  /** `chunk` is lent by the engine. */
   write(chunk: Buffer): void {
     // Node gathers this turn's writes. Only what the socket then refuses shows a slow client.
-    if (this.empty && !this.hasRoom) this.response.socket?.uncork();
+    if (this.empty && !this.hasRoom) this.response.flush();
     if (this.empty && this.hasRoom) {
       this.send(this.keep(chunk));
     } else if (!this.store(chunk)) {
@@ -42,7 +48,6 @@ export class ResponseSpool {
     this.acknowledge(chunk.length);
   }
 
-  /** Calls back when the socket has been given everything. */
   finish(onEmpty: () => void): void {
     this.onEmpty = onEmpty;
     this.pump();

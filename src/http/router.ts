@@ -6,6 +6,7 @@ export interface RoutingRules {
   tryFiles: readonly string[];
   /** A script that runs even if there is no such file, because a worker stands in for it. */
   frontController?: string | undefined;
+  isBlocked?: ((path: string) => boolean) | undefined;
 }
 
 /** What a path inside the document root is, with symlinks followed. */
@@ -18,9 +19,20 @@ export type Route =
   | { kind: 'error'; status: number };
 
 const NOT_FOUND: Route = { kind: 'error', status: 404 };
+const FORBIDDEN: Route = { kind: 'error', status: 403 };
 
 /** The one routing decision. It touches the disk only through `lookup`. */
 export function route({ path, query }: Pick<Target, 'path' | 'query'>, rules: RoutingRules, lookup: Lookup): Route {
+  const found = find(path, query, rules, lookup);
+  const { isBlocked } = rules;
+  if (isBlocked === undefined) return found;
+  // What the path leads to counts too: a folder's index, or what try_files has made of it.
+  const file = found.kind === 'php' ? found.script : found.kind === 'file' ? found.path : path;
+  // The front controller may be kept from being called by name, and still answer for other paths.
+  return isBlocked(path) || (isBlocked(file) && file !== frontControllerOf(rules)) ? FORBIDDEN : found;
+}
+
+function find(path: string, query: string, rules: RoutingRules, lookup: Lookup): Route {
   // Like nginx's PHP location, this comes before try_files.
   const script = scriptIn(path, query, rules, lookup);
   if (script) return script;

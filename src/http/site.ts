@@ -1,11 +1,12 @@
-import { existsSync, realpathSync, type Stats, statSync } from 'node:fs';
-import { documentRoot } from '../config/derived.js';
-import type { Config } from '../config/load.js';
-import { realDatabasePath } from '../db/sqlite.js';
+import { realpathSync, type Stats, statSync } from 'node:fs';
+import type { SiteConfig } from '../config/sites.js';
 import { toBytes } from '../engine/wire.js';
-import { HotFiles } from './hot-files.js';
+import { Downloads } from './downloads.js';
+import type { OwnFiles } from './own-files.js';
+import { pathMatcher } from './patterns.js';
 import { isHidden, isPrivateFile } from './private-files.js';
 import { frontControllerOf, type Lookup, type RoutingRules } from './router.js';
+import { SiteHeaders } from './site-headers.js';
 import { fsPath } from './target.js';
 
 const NO_THROW = { throwIfNoEntry: false };
@@ -15,32 +16,46 @@ const MAX_LOOKUPS_KEPT = 1024;
 export class Site implements RoutingRules {
   /** A real path with no final slash. */
   readonly root: string;
-  /** The same as text, for all but src/http. */
-  readonly rootText: string;
+  readonly hosts: string[];
   readonly indexFiles: string[];
   readonly tryFiles: string[];
   /** Set when a worker answers for it. */
   readonly frontController: string | undefined;
   /** Requests that are read in one turn of the event loop came at the same time, and share what the disk said. */
   private thisTurn: Map<string, Stats | null> | undefined;
-  readonly hotFiles = new HotFiles();
-  private readonly ownFiles: Set<string>;
+  readonly isBlocked: RoutingRules['isBlocked'];
+  readonly headers: SiteHeaders | undefined;
+  readonly downloads: Downloads | undefined;
+  private readonly cacheRules: { matches(path: string): boolean; value: string }[];
 
-  constructor(config: Config) {
-    this.rootText = documentRoot(config);
-    this.root = toBytes(this.rootText).replace(/\/$/, '');
-    this.indexFiles = config.server.index_files.map(toBytes);
-    this.tryFiles = config.server.try_files.map(toBytes);
+  constructor(
+    readonly config: SiteConfig,
+    /** The root as text, for all but src/http. */
+    readonly rootText: string,
+    private readonly ownFiles: OwnFiles,
+  ) {
+    const { blocked_paths, headers, x_sendfile, x_accel_redirect } = config;
+    this.root = toBytes(rootText).replace(/\/$/, '');
+    this.hosts = config.hosts;
+    this.indexFiles = config.index_files.map(toBytes);
+    this.tryFiles = config.try_files.map(toBytes);
     this.frontController = config.workers.length > 0 ? frontControllerOf(this) : undefined;
-    this.ownFiles = new Set(
-      [config.file, config.php.ini_file, process.env.PHPRC, ...config.workers.map(({ file }) => file)].flatMap(
-        (path) => (path && existsSync(path) ? [realpathSync(path, 'latin1')] : []),
-      ),
-    );
-    const database = config['db.sqlite'].path;
-    if (database)
-      for (const suffix of ['', '-wal', '-shm', '-journal'])
-        this.ownFiles.add(toBytes(realDatabasePath(database) + suffix));
+    this.isBlocked = blocked_paths.length > 0 ? pathMatcher(blocked_paths) : undefined;
+    this.headers = Object.keys(headers).length > 0 ? new SiteHeaders(headers) : undefined;
+    const sendsFiles = x_sendfile.length > 0 || Object.keys(x_accel_redirect).length > 0;
+    this.downloads = sendsFiles ? new Downloads(config, ownFiles) : undefined;
+    this.cacheRules = config.cache_control.map(([pattern, value]) => {
+      return { matches: pathMatcher([pattern]), value: toBytes(value) };
+    });
+  }
+
+  /** What the log calls something of this site's. */
+  qualify(name: string): string {
+    return this.config.origin === undefined ? name : `${name} (${this.hosts[0]})`;
+  }
+
+  cacheControlOf(path: string): string | undefined {
+    return this.cacheRules.find(({ matches }) => matches(path))?.value || undefined;
   }
 
   readonly lookup: Lookup = (path) => {

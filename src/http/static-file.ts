@@ -1,190 +1,158 @@
-import {
-  closeSync,
-  constants,
-  createReadStream,
-  fstatSync,
-  openSync,
-  readSync,
-  realpathSync,
-  type Stats,
-} from 'node:fs';
-import type { IncomingHttpHeaders, IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
-import { extname } from 'node:path';
-import fresh from 'fresh';
-import { contentType } from 'mime-types';
-import parseRange from 'range-parser';
-import { errorCode } from '../errors.js';
-import { HOT_FILE_BYTES } from './hot-files.js';
+import { CompressedFiles, KEPT_FILE_BYTES } from '../compression/compressed-files.js';
+import { type Compression, markEncoded } from '../compression/compression.js';
+import { type EncodingName, EXTENSIONS } from '../compression/encodings.js';
+import { isUnanswered, type Request, type Response, startResponse } from './exchange.js';
+import { answersCondition, sendBytes, sendPart, streamBytes } from './file-response.js';
+import { Head } from './head.js';
+import { HOT_FILE_BYTES, HotFile, HotFiles } from './hot-files.js';
+import { etagOf, OpenFile, typeOf } from './open-file.js';
 import { startsLikePhp } from './private-files.js';
 import type { Site } from './site.js';
 import { sendStatus } from './status-page.js';
-import { fsPath } from './target.js';
-import { canSendWhole, endOfHead, sendWhole } from './whole-response.js';
 
-/** Up to this, one blocking read from the page cache costs less than a trip to the thread pool. */
-const READ_AT_ONCE_BYTES = 64 << 10;
-const STATUS_OF_ERROR: Record<string, number> = { EACCES: 403, EPERM: 403, ENOENT: 404, ENOTDIR: 404, ELOOP: 404 };
+/** Tools that keep a file's time may drop its fraction, and copies are made in any order. */
+const STALE_AFTER_MS = 1000;
+const NONE: EncodingName[] = [];
 
-interface OpenFile {
-  fd: number;
-  stats: Stats;
-  type: string;
+/** One request for a file that is open. */
+interface Order {
+  site: Site;
+  path: string;
+  file: OpenFile;
+  response: Response;
+  accepted: EncodingName[];
+  /** Set if the request is a plain GET, whose response can be kept. */
+  hotKey: string | undefined;
 }
 
-export function sendFile(site: Site, path: string, request: IncomingMessage, response: ServerResponse): void {
-  const isPlain = asksForAll(request) && canSendWhole(response);
-  const stats = isPlain && site.statsOf(path);
-  const hot = stats && site.hotFiles.get(path, stats);
-  if (hot) {
-    sendWhole(response, 200, hot);
-    return;
+/** Sends the files of all sites. */
+export class StaticFiles {
+  private readonly hot = new HotFiles();
+  private readonly compressed: CompressedFiles | undefined;
+
+  constructor(private readonly compression: Compression | undefined) {
+    this.compressed = compression && new CompressedFiles(compression);
   }
-  const file = open(site, path);
-  if (typeof file === 'number') {
-    sendStatus(response, file);
-    return;
-  }
-  let streaming = false;
-  try {
-    const message = isPlain && file.stats.size <= HOT_FILE_BYTES && wholeMessage(file);
-    if (message) {
-      site.hotFiles.add(path, file.stats, message);
-      sendWhole(response, 200, message);
-    } else {
-      streaming = respond(file, request, response);
+
+  /** The promise, if there is one, must be watched for an error. */
+  send(site: Site, path: string, response: Response): Promise<void> | undefined {
+    const { req: request } = response;
+    // A range is always of the file as it is.
+    const accepted = request.headers.range === undefined ? (this.compression?.accepted(request) ?? NONE) : NONE;
+    const hotKey = asksForAll(request) ? (accepted.length === 0 ? path : `${accepted}${path}`) : undefined;
+    const stats = hotKey && site.statsOf(path);
+    const hot = stats && this.hot.get(site, hotKey, stats);
+    if (hot) return void hot.send(response);
+
+    const file = openIn(site, path);
+    if (typeof file === 'number') return void sendStatus(response, file);
+    try {
+      return this.respond({ site, path, file, response, accepted, hotKey });
+    } finally {
+      file.close();
     }
-  } finally {
-    if (!streaming) closeSync(file.fd);
+  }
+
+  private respond(order: Order): Promise<void> | undefined {
+    const { site, path, file, response } = order;
+    const type = typeOf(path);
+    if (/^(application|text\/plain)/.test(type) && startsLikePhp(file.read(0, 128)))
+      return void sendStatus(response, 404);
+    if (response.req.method !== 'GET' && response.req.method !== 'HEAD')
+      return void sendStatus(response, 405, '', { Allow: 'GET, HEAD' });
+
+    const head = new Head(200, {
+      ETag: etagOf(file.stats),
+      'Last-Modified': file.stats.mtime.toUTCString(),
+      'Content-Type': type,
+      'Accept-Ranges': 'bytes',
+      'Cache-Control': site.cacheControlOf(path),
+    });
+    site.headers?.applyTo(head);
+    const { compression } = this;
+    if (compression?.suits(head)) {
+      head.vary('Accept-Encoding');
+      if (this.sendsPrecompressed(order, head)) return undefined;
+      const encoding = file.stats.size >= compression.minSize && compression.pick(order.accepted);
+      if (encoding) return this.sendCompressed(order, head, compression, encoding);
+    }
+    if (!answersCondition(head, response) && !this.sendsWhole(order, head, file)) sendPart(file, head, response);
+    return undefined;
+  }
+
+  private sendsPrecompressed(order: Order, head: Head): boolean {
+    const { site, path, response } = order;
+    for (const encoding of order.accepted) {
+      const sibling = path + EXTENSIONS[encoding];
+      // One that is older than the file has been left behind by an edit.
+      if ((site.statsOf(sibling)?.mtimeMs ?? Number.NEGATIVE_INFINITY) < order.file.stats.mtimeMs - STALE_AFTER_MS)
+        continue;
+      const file = openIn(site, sibling, EXTENSIONS[encoding]);
+      if (typeof file === 'number') continue;
+      try {
+        head.map('etag', () => etagOf(file.stats));
+        markEncoded(head, encoding);
+        if (!answersCondition(head, response) && !this.sendsWhole(order, head, file)) sendBytes(file, head, response);
+        return true;
+      } finally {
+        file.close();
+      }
+    }
+    return false;
+  }
+
+  private sendCompressed(
+    order: Order,
+    head: Head,
+    compression: Compression,
+    encoding: EncodingName,
+  ): Promise<void> | undefined {
+    const { file, response } = order;
+    const { stats } = file;
+    markEncoded(head, encoding);
+    if (answersCondition(head, response)) return undefined;
+    if (stats.size > KEPT_FILE_BYTES) {
+      startResponse(response, head);
+      if (response.req.method === 'HEAD') response.end();
+      else streamBytes(file, response, 0, stats.size, compression.open(encoding, false));
+      return undefined;
+    }
+    return this.compressed
+      ?.get(stats, encoding, () => file.read(0, stats.size))
+      .then((body) => {
+        if (!isUnanswered(response)) return;
+        if (order.hotKey && body.length <= HOT_FILE_BYTES) return this.sendHot(order, order.hotKey, head, body);
+        head.add('Content-Length', body.length);
+        startResponse(response, head).end(body);
+      });
+  }
+
+  /** False if `file` is large, or has shrunk meanwhile, or the request is not a plain one. */
+  private sendsWhole(order: Order, head: Head, file: OpenFile): boolean {
+    const { size } = file.stats;
+    if (order.hotKey === undefined || size > HOT_FILE_BYTES) return false;
+    const body = file.read(0, size);
+    if (body.length === size) this.sendHot(order, order.hotKey, head, body);
+    return body.length === size;
+  }
+
+  private sendHot({ site, file, response }: Order, key: string, head: Head, body: Buffer): void {
+    const hot = new HotFile(file.stats, head, body);
+    this.hot.add(site, key, hot);
+    hot.send(response);
   }
 }
 
-function asksForAll({ method, headers }: IncomingMessage): boolean {
+function asksForAll({ method, headers }: Request): boolean {
   const condition =
     headers['if-none-match'] ?? headers['if-modified-since'] ?? headers['if-match'] ?? headers['if-unmodified-since'];
   return method === 'GET' && condition === undefined && headers.range === undefined;
 }
 
-function validatorsOf({ mtimeMs, size, mtime }: Stats): { ETag: string; 'Last-Modified': string } {
-  return { ETag: `"${Math.floor(mtimeMs).toString(16)}-${size.toString(16)}"`, 'Last-Modified': mtime.toUTCString() };
-}
-
-/** Undefined if the file has shrunk meanwhile. */
-function wholeMessage({ fd, stats, type }: OpenFile): Buffer | undefined {
-  const headers = {
-    ...validatorsOf(stats),
-    'Content-Type': type,
-    'Accept-Ranges': 'bytes',
-    'Content-Length': stats.size,
-  };
-  const lines = Object.entries(headers).map(([name, value]) => `${name}: ${value}\r\n`);
-  const head = `HTTP/1.1 200 OK\r\n${lines.join('')}${endOfHead()}`;
-  const message = Buffer.allocUnsafe(head.length + stats.size);
-  return readSync(fd, message, message.write(head, 'latin1'), stats.size, 0) === stats.size ? message : undefined;
-}
-
-/** The file, or the status that refuses it. */
-function open(site: Site, path: string): OpenFile | number {
-  let fd: number | undefined;
-  try {
-    const realPath = realpathSync.native(fsPath(site.root + path), 'latin1');
-    if (!site.maySend(realPath)) return 404;
-    // Not blocking, in case a FIFO has taken the file's place.
-    fd = openSync(fsPath(realPath), constants.O_RDONLY | constants.O_NONBLOCK);
-    const file = { fd, stats: fstatSync(fd), type: typeOf(path) };
-    if (!file.stats.isFile() || (/^(application|text\/plain)/.test(file.type) && startsLikePhp(read(fd, 0, 128))))
-      return 404;
-    fd = undefined;
-    return file;
-  } catch (error) {
-    const status = STATUS_OF_ERROR[errorCode(error) ?? ''];
-    if (status === undefined) throw error;
-    return status;
-  } finally {
-    if (fd !== undefined) closeSync(fd);
-  }
-}
-
-function typeOf(path: string): string {
-  const type = contentType(extname(path)) || 'application/octet-stream';
-  // A charset in the header would overrule the page's own.
-  return type.startsWith('text/html') ? 'text/html' : type;
-}
-
-function read(fd: number, start: number, size: number): Buffer {
-  const buffer = Buffer.allocUnsafe(size);
-  return buffer.subarray(0, readSync(fd, buffer, 0, size, start));
-}
-
-/** True if a stream now owns the descriptor. */
-function respond({ fd, stats, type }: OpenFile, request: IncomingMessage, response: ServerResponse): boolean {
-  if (request.method !== 'GET' && request.method !== 'HEAD') {
-    sendStatus(response, 405, '', { Allow: 'GET, HEAD' });
-    return false;
-  }
-  const validators = validatorsOf(stats);
-  const { ETag: etag, 'Last-Modified': modified } = validators;
-  const headers: OutgoingHttpHeaders = validators;
-  if (failsPrecondition(request.headers, etag, modified)) {
-    sendStatus(response, 412);
-    return false;
-  }
-  if (fresh(request.headers, { etag, 'last-modified': modified })) {
-    response.writeHead(304, headers).end();
-    return false;
-  }
-  const range = wantedRange(request.headers, stats.size, etag, modified);
-  if (range === 'unsatisfiable') {
-    sendStatus(response, 416, '', { 'Content-Range': `bytes */${stats.size}` });
-    return false;
-  }
-
-  const { start, end } = range ?? { start: 0, end: stats.size - 1 };
-  const size = end - start + 1;
-  if (range) headers['Content-Range'] = `bytes ${start}-${end}/${stats.size}`;
-  response.writeHead(range ? 206 : 200, {
-    ...headers,
-    'Content-Type': type,
-    'Accept-Ranges': 'bytes',
-    'Content-Length': size,
+/** A precompressed file is judged without its `extension`: prism.php.js.gz is as public as prism.php.js. */
+function openIn(site: Site, path: string, extension = ''): OpenFile | number {
+  return OpenFile.open(site.root + path, (realPath) => {
+    const judged = realPath.endsWith(extension) ? realPath.slice(0, realPath.length - extension.length) : realPath;
+    return site.maySend(judged) ? undefined : 404;
   });
-
-  // A file that shrinks meanwhile must break the connection, or the client would wait for the rest.
-  if (request.method === 'HEAD') {
-    response.end();
-  } else if (size <= READ_AT_ONCE_BYTES) {
-    const content = read(fd, start, size);
-    if (content.length === size) response.end(content);
-    else response.destroy();
-  } else {
-    const stream = createReadStream('', { fd, start, end, highWaterMark: 256 << 10 });
-    stream.on('error', () => response.destroy());
-    stream.on('end', () => (stream.bytesRead === size ? response.end() : response.destroy()));
-    response.on('close', () => stream.destroy());
-    stream.pipe(response, { end: false });
-    return true;
-  }
-  return false;
-}
-
-function failsPrecondition(headers: IncomingHttpHeaders, etag: string, modified: string): boolean {
-  const match = headers['if-match'];
-  if (match !== undefined) return match !== '*' && !match.split(',').some((tag) => tag.trim() === etag);
-  const since = headers['if-unmodified-since'];
-  return since !== undefined && Date.parse(modified) > Date.parse(since);
-}
-
-/** Undefined for the whole file, which also answers a request for several ranges. */
-function wantedRange(
-  headers: IncomingHttpHeaders,
-  size: number,
-  etag: string,
-  modified: string,
-): parseRange.Range | 'unsatisfiable' | undefined {
-  const { range, 'if-range': condition = etag } = headers;
-  if (size === 0 || !range?.startsWith('bytes=') || (condition !== etag && condition !== modified)) return undefined;
-  // A suffix longer than the file means all of it.
-  if (Number(/^bytes=-(\d+)$/.exec(range)?.[1]) > size) return { start: 0, end: size - 1 };
-  const ranges = parseRange(size, range, { combine: true });
-  if (ranges === -1) return 'unsatisfiable';
-  return ranges !== -2 && ranges.length === 1 ? ranges[0] : undefined;
 }

@@ -1,34 +1,26 @@
-import { type IncomingMessage, type OutgoingHttpHeaders, type ServerResponse, STATUS_CODES } from 'node:http';
-import { LINGER_MS } from './limits.js';
+// The server's own answers, in plain text.
+import { STATUS_CODES } from 'node:http';
+import { completeHead, type Response, startResponse } from './exchange.js';
+import { type Fields, Head } from './head.js';
 
-export function hasBody({ headers }: IncomingMessage): boolean {
-  return headers['transfer-encoding'] !== undefined || Number(headers['content-length'] ?? 0) > 0;
-}
-
-/** The server's own answer, in plain text. */
-export function sendStatus(
-  response: ServerResponse,
-  status: number,
-  detail = '',
-  headers: OutgoingHttpHeaders = {},
-): void {
-  const request = response.req;
-  const text = `${status} ${STATUS_CODES[status] ?? 'Error'}\n${detail && `${detail}\n`}`;
-  const unread = hasBody(request) && !request.complete;
-  if (unread) response.shouldKeepAlive = false;
-  response.writeHead(status, {
+export function sendText(response: Response, status: number, text: string, fields: Fields = {}): void {
+  const body = Buffer.from(text);
+  const head = new Head(status, {
     'Content-Type': 'text/plain; charset=utf-8',
     'X-Content-Type-Options': 'nosniff',
-    ...headers,
-    'Content-Length': Buffer.byteLength(text),
+    ...fields,
+    'Content-Length': body.length,
   });
-  if (!unread) {
-    response.end(text);
-    return;
-  }
-  // Closing with unread input resets the connection, and the client may then never see this answer.
-  response.write(text);
-  const timer = setTimeout(() => response.end(), LINGER_MS);
-  response.once('close', () => clearTimeout(timer));
-  request.once('end', () => response.end()).resume();
+  if (response.req.hasBody && !response.req.complete) response.refuse(completeHead(response, head), body);
+  else startResponse(response, head).end(body);
+}
+
+export function sendStatus(response: Response, status: number, detail = '', fields?: Fields): void {
+  sendText(response, status, `${status} ${STATUS_CODES[status] ?? 'Error'}\n${detail && `${detail}\n`}`, fields);
+}
+
+/** For good. After 301, a browser would make a GET of any method. */
+export function sendRedirect(response: Response, location: string): void {
+  const { method } = response.req;
+  sendStatus(response, method === 'GET' || method === 'HEAD' ? 301 : 308, '', { Location: location });
 }

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import type { IncomingMessage } from 'node:http';
+import type { Request } from '../http/exchange.js';
 import { MAX_FORM_BYTES } from './limits.js';
 import { Refusal } from './refusal.js';
 
@@ -26,7 +26,7 @@ export function parseForm(bytes: Buffer): Form {
 }
 
 /** `onWanted` is called once the body is known to be acceptable. Resolves to undefined if the client leaves. */
-export async function readForm(request: IncomingMessage, onWanted: () => void): Promise<Form | undefined> {
+export async function readForm(request: Request, onWanted: () => void): Promise<Form | undefined> {
   const tooLarge = (): Refusal => new Refusal(413, `The form may be up to ${MAX_FORM_BYTES} bytes.`);
   if (!/^application\/x-www-form-urlencoded\s*(;|$)/i.test(request.headers['content-type'] ?? ''))
     throw new Refusal(400, 'Send the update as application/x-www-form-urlencoded.');
@@ -35,7 +35,7 @@ export async function readForm(request: IncomingMessage, onWanted: () => void): 
   const chunks: Buffer[] = [];
   let size = 0;
   try {
-    for await (const chunk of request.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>) {
+    for await (const chunk of request.body.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>) {
       size += chunk.length;
       if (size > MAX_FORM_BYTES) break;
       chunks.push(chunk);
@@ -44,5 +44,5 @@ export async function readForm(request: IncomingMessage, onWanted: () => void): 
     return undefined;
   }
   if (size > MAX_FORM_BYTES) throw tooLarge();
-  return parseForm(Buffer.concat(chunks));
+  return request.complete ? parseForm(Buffer.concat(chunks)) : undefined;
 }

@@ -1,10 +1,10 @@
-import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import { HUB_PATH, type HubSettings } from '../config/hub.js';
 import { toBytes } from '../engine/wire.js';
 import { BadValue, errorMessage, UserError } from '../errors.js';
-import type { Handler } from '../http/http-server.js';
+import { type Handler, isUnanswered, type Request, type Response, startResponse } from '../http/exchange.js';
+import { type Fields, Head } from '../http/head.js';
 import { connectionLimit } from '../http/limits.js';
-import { sendStatus } from '../http/status-page.js';
+import { sendStatus, sendText } from '../http/status-page.js';
 import { parseTarget } from '../http/target.js';
 import type { Logger } from '../logging/logger.js';
 import type { Bus } from './bus.js';
@@ -49,10 +49,10 @@ export class Hub {
 
   /** Answers the hub's path, and leaves the rest to `next`. */
   before(next: Handler): Handler {
-    return (request, response, connection) => {
+    return (request, response, peer) => {
       const target = request.url?.includes(HUB_PATH) ? parseTarget(request.url) : undefined;
       if (target?.path === HUB_PATH) void this.handle(request, response, target.query);
-      else next(request, response, connection);
+      else next(request, response, peer);
     };
   }
 
@@ -62,14 +62,15 @@ export class Hub {
     this.subscribers.closeAll();
   }
 
-  private async handle(request: IncomingMessage, response: ServerResponse, queryText: string): Promise<void> {
+  private async handle(request: Request, response: Response, queryText: string): Promise<void> {
     const { method, url } = request;
     const cors = corsHeaders(request, this.settings.corsOrigins);
     try {
       const query = parseForm(Buffer.from(queryText, 'latin1'));
       if (method === 'GET' || method === 'HEAD') await this.subscribe(request, response, query, cors);
       else if (method === 'POST') await this.publish(request, response, query, cors);
-      else if (method === 'OPTIONS') response.writeHead(204, { Allow: METHODS, ...PREFLIGHT_HEADERS, ...cors }).end();
+      else if (method === 'OPTIONS')
+        startResponse(response, new Head(204, { Allow: METHODS, ...PREFLIGHT_HEADERS, ...cors })).end();
       else sendStatus(response, 405, '', { Allow: METHODS, ...cors });
     } catch (error) {
       const status = statusOf(error);
@@ -81,12 +82,7 @@ export class Hub {
     }
   }
 
-  private async publish(
-    request: IncomingMessage,
-    response: ServerResponse,
-    query: Form,
-    cors: OutgoingHttpHeaders,
-  ): Promise<void> {
+  private async publish(request: Request, response: Response, query: Form, cors: Fields): Promise<void> {
     const token = tokenOf(request, query.get('authorization')?.[0]);
     if (!this.publisherKey) throw new Refusal(401, 'Publishing over HTTP needs mercure.publisher_jwt_key to be set.');
     if (!token) throw new Refusal(401, 'Publishing needs a token.');
@@ -95,8 +91,7 @@ export class Hub {
     const { selectors } = await this.publisherKey.rightsOf(token);
     if (!selectors) throw new Refusal(401, 'The token has no mercure.publish claim.');
 
-    const expects = request.headers.expect !== undefined && request.httpVersion === '1.1';
-    const form = await readForm(request, () => expects && response.writeContinue());
+    const form = await readForm(request, () => response.invite());
     if (!form || response.headersSent) return;
     const [data, id, type, retry] = ['data', 'id', 'type', 'retry'].map((name) => form.get(name)?.[0] ?? '');
     const update = checkUpdate({
@@ -110,21 +105,14 @@ export class Hub {
     if (!update.topics.every((topic) => matchesAny(selectors, [topic])))
       throw new Refusal(403, "The token's mercure.publish claim does not cover every topic of the update.");
     await this.bus.publish(update);
-    const body = Buffer.from(update.id);
-    const text = { 'Content-Type': 'text/plain; charset=utf-8', 'X-Content-Type-Options': 'nosniff' };
-    response.writeHead(200, { ...text, ...cors, 'Content-Length': body.length }).end(body);
+    sendText(response, 200, update.id, cors);
   }
 
-  private async subscribe(
-    request: IncomingMessage,
-    response: ServerResponse,
-    query: Form,
-    cors: OutgoingHttpHeaders,
-  ): Promise<void> {
+  private async subscribe(request: Request, response: Response, query: Form, cors: Fields): Promise<void> {
     const rights = await this.rightsOfSubscriber(request, query);
     const selectors = selectorsOf(query);
     await this.bus.catchUp();
-    if (response.destroyed || response.headersSent) return;
+    if (!isUnanswered(response)) return;
     if (this.subscribers.size >= this.maxSubscribers) throw new Refusal(503, 'The hub has too many subscribers.');
 
     const { history } = this.bus;
@@ -133,7 +121,7 @@ export class Hub {
     // A client learns that it may have lost updates from getting back another id than it sent.
     const preceding = lastId !== undefined && { 'Last-Event-ID': position === undefined ? EARLIEST : toBytes(lastId) };
     response.shouldKeepAlive = false;
-    response.writeHead(200, { ...STREAM_HEADERS, ...cors, ...preceding });
+    startResponse(response, new Head(200, { ...STREAM_HEADERS, ...cors, ...preceding }));
     const subscriber = new Subscriber(selectors, rights, response, history, lastId !== undefined);
     if (this.draining || request.method === 'HEAD') {
       subscriber.close();
@@ -144,7 +132,7 @@ export class Hub {
     subscriber.start(position ?? history.start);
   }
 
-  private async rightsOfSubscriber(request: IncomingMessage, query: Form): Promise<Rights> {
+  private async rightsOfSubscriber(request: Request, query: Form): Promise<Rights> {
     const { anonymous, openTopic } = this.settings;
     // Cookies are shared by all ports of a host, and another project's must not break hot reload.
     if (query.get('topic')?.every((topic) => topic === openTopic)) return ANONYMOUS;
@@ -165,7 +153,7 @@ function selectorsOf(query: Form): Selector[] {
   return selectors;
 }
 
-function lastEventIdOf({ headers }: IncomingMessage, query: Form): string | undefined {
+function lastEventIdOf({ headers }: Request, query: Form): string | undefined {
   const inHeader = Buffer.from(String(headers['last-event-id'] ?? ''), 'latin1').toString();
   return inHeader || query.get('lastEventID')?.[0] || query.get('Last-Event-ID')?.[0] || undefined;
 }

@@ -1,4 +1,5 @@
-import type { IncomingMessage, OutgoingHttpHeaders } from 'node:http';
+import type { Request } from '../http/exchange.js';
+import type { Fields } from '../http/head.js';
 
 export const PREFLIGHT_HEADERS = {
   'Access-Control-Allow-Methods': 'GET, POST',
@@ -7,7 +8,7 @@ export const PREFLIGHT_HEADERS = {
 };
 
 /** "*" lets any page in, but never with the visitor's cookies. */
-export function corsHeaders({ headers: { origin } }: IncomingMessage, allowed: string[]): OutgoingHttpHeaders {
+export function corsHeaders({ headers: { origin } }: Request, allowed: string[]): Fields {
   if (allowed.length === 0) return {};
   const listed = origin !== undefined && origin !== '*' && allowed.includes(origin);
   if (!listed && !allowed.includes('*')) return { Vary: 'Origin' };
@@ -20,7 +21,7 @@ export function corsHeaders({ headers: { origin } }: IncomingMessage, allowed: s
 }
 
 /** Whether the request comes from this site's own pages, or from a listed origin's. */
-export function isFromTrustedPage({ headers }: IncomingMessage, allowed: string[]): boolean {
+export function isFromTrustedPage({ headers }: Request, allowed: string[]): boolean {
   const page = URL.parse(headers.origin ?? headers.referer ?? '');
   return page !== null && (page.host === headers.host || allowed.includes(page.origin));
 }

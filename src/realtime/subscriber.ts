@@ -1,4 +1,4 @@
-import type { ServerResponse } from 'node:http';
+import type { Response } from '../http/exchange.js';
 import type { Entry, History } from './history.js';
 import { BACKLOG_BYTES, BACKLOG_PATIENCE_MS } from './limits.js';
 import { matchesAny, type Selector } from './selector.js';
@@ -21,7 +21,7 @@ export class Subscriber {
   constructor(
     readonly selectors: Selector[],
     private readonly rights: Rights,
-    private readonly response: ServerResponse,
+    private readonly response: Response,
     private readonly history: History,
     /** Whether the client has a last event id to come back with. */
     private hasId: boolean,
@@ -29,7 +29,8 @@ export class Subscriber {
 
   /** Sends the head, and the history from `position` on. */
   start(position: number): void {
-    this.response.on('drain', this.resume).write(COMMENT);
+    this.response.on('drain', this.resume);
+    this.response.write(COMMENT);
     this.fallBehind(position);
     this.resume();
   }

@@ -1,7 +1,7 @@
 import { createSecretKey, type KeyObject } from 'node:crypto';
-import type { IncomingMessage } from 'node:http';
 import { errors, jwtVerify } from 'jose';
 import { publicKeyOf } from '../config/jwt-key.js';
+import type { Request } from '../http/exchange.js';
 import { MAX_CLAIMED_SELECTORS } from './limits.js';
 import { Refusal } from './refusal.js';
 import { Selector } from './selector.js';
@@ -22,7 +22,7 @@ export interface Rights {
 const COOKIE = /(?:^|;)\s*mercureAuthorization="?([^";]*)/;
 
 /** The protocol's order. Another kind of Authorization header is for a proxy, or the site. */
-export function tokenOf({ headers }: IncomingMessage, inQuery: string | undefined): Token | undefined {
+export function tokenOf({ headers }: Request, inQuery: string | undefined): Token | undefined {
   const text = /^Bearer(?: +|$)(.*)/i.exec(headers.authorization ?? '')?.[1] ?? inQuery;
   if (text !== undefined) return { text, inCookie: false };
   const cookie = COOKIE.exec(headers.cookie ?? '')?.[1]?.trim();

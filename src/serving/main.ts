@@ -16,7 +16,9 @@ function die(): void {
 async function start(message: Start): Promise<void> {
   shutdownTimeoutMs = message.config.server.shutdown_timeout;
   try {
-    serving = new Serving(message, message.bus && (await import('./realtime.js')));
+    const { bus, tls } = message;
+    const https = tls && new (await import('./https.js')).Https(tls.state, tls.port);
+    serving = new Serving(message, bus && (await import('./realtime.js')), https);
     for (const one of early.splice(0)) serving.receive(...one);
     await serving.boot();
   } catch (error) {

@@ -7,21 +7,22 @@ import type { Site } from '../http/site.js';
 import type { Logger } from '../logging/logger.js';
 import { Worker } from './worker.js';
 
-/** Which pool runs which script. */
-export class Pools {
-  private readonly classic: Pool;
-  private readonly workers: Worker[];
+/** Which pool runs which script of one site. */
+class SitePools {
+  readonly classic: Pool;
+  readonly workers: Worker[];
   private readonly byScript = new Map<string, Pool>();
 
   constructor(
     config: Config,
     patient: boolean,
-    private readonly site: Site,
+    readonly site: Site,
     engine: Engine,
     log: Logger,
   ) {
-    this.classic = engine.addClassicPool(poolSize(config));
-    this.workers = config.workers.map((worker) => new Worker(worker, config, patient, site, engine, log));
+    const env = { ...site.config.env, ...config.testEnv };
+    this.classic = engine.addClassicPool(site.qualify('classic'), poolSize(config), env);
+    this.workers = site.config.workers.map((worker) => new Worker(worker, config, patient, site, engine, log));
 
     const front = site.frontController;
     const main = this.workers.find(({ script }) => toBytes(script) === site.realPathOf(front)) ?? this.workers[0];
@@ -32,6 +33,19 @@ export class Pools {
       else if (pool !== main?.pool)
         log.warn({ worker: name }, 'No URL leads to this worker: its file is outside the document root');
     }
+  }
+
+  readonly poolFor = (script: string): Pool => this.byScript.get(script) ?? this.classic;
+}
+
+/** Each site has pools of its own, so that it has its own environment, and waits for no other's requests. */
+export class Pools {
+  readonly bySite: SitePools[];
+  private readonly workers: Worker[];
+
+  constructor(config: Config, patient: boolean, sites: Site[], engine: Engine, log: Logger) {
+    this.bySite = sites.map((site) => new SitePools(config, patient, site, engine, log));
+    this.workers = this.bySite.flatMap(({ workers }) => workers);
   }
 
   /** Rejects if a worker cannot boot. */
@@ -53,10 +67,14 @@ export class Pools {
     return this.workers.every(({ ready }) => ready);
   }
 
-  readonly poolFor = (script: string): Pool => this.byScript.get(script) ?? this.classic;
-
-  get summary(): { root: string; threads: number; workers?: Record<string, number> } {
+  /** For the log. */
+  get summary(): object {
+    const roots = Object.fromEntries(this.bySite.map(({ site }) => [site.hosts[0], site.rootText]));
     const workers = Object.fromEntries(this.workers.map(({ name, pool }) => [name, pool.threads]));
-    return { root: this.site.rootText, threads: this.classic.threads, ...(this.workers.length > 0 && { workers }) };
+    return {
+      ...(this.bySite.length === 1 && roots['*'] ? { root: roots['*'] } : { sites: roots }),
+      threads: this.bySite[0]?.classic.threads,
+      ...(this.workers.length > 0 && { workers }),
+    };
   }
 }

@@ -4,7 +4,7 @@ import type { Config } from '../config/load.js';
 import type { HostFunction } from '../engine/host-calls.js';
 import { UserError } from '../errors.js';
 import { withHotReload } from '../hot-reload/pages.js';
-import type { Handler } from '../http/http-server.js';
+import type { Handler } from '../http/exchange.js';
 import type { Logger } from '../logging/logger.js';
 import type { BusOrigin, ToSequencer } from '../realtime/bus.js';
 import { Hub } from '../realtime/hub.js';

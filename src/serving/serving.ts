@@ -1,20 +1,19 @@
-import { documentRoot, phpSettings } from '../config/derived.js';
+import { phpSettings, servedPaths, siteRoot } from '../config/derived.js';
 import { hotReloadUrl, hubSettings, NO_HUB } from '../config/hub.js';
 import { cpuCount } from '../config/resources.js';
 import { preloadEngine } from '../engine/addon.js';
 import { Engine } from '../engine/engine.js';
 import { system } from '../engine/system.js';
 import { UserError } from '../errors.js';
-import { withAccessLog } from '../http/access-log.js';
-import { Dispatcher } from '../http/dispatcher.js';
-import { type Handler, HttpServer } from '../http/http-server.js';
-import { withProbes } from '../http/probes.js';
+import { HttpServer } from '../http/http-server.js';
+import { OwnFiles } from '../http/own-files.js';
+import { RateLimit, type Spent } from '../http/rate-limit.js';
 import { Site } from '../http/site.js';
 import { type SocketHandle, socketOf, stopReading } from '../http/socket-handles.js';
-import { createLineWriter, createLogger } from '../logging/logger.js';
+import { createLogger } from '../logging/logger.js';
 import {
+  FIRST_LISTENER_FD,
   type FromServing,
-  LISTENER_FD,
   type Question,
   SCOREBOARD_FD,
   type Start,
@@ -22,6 +21,8 @@ import {
 } from '../supervisor/messages.js';
 import { Capacity } from './capacity.js';
 import { Deadlines } from './deadlines.js';
+import { createHandler } from './handler.js';
+import type { Https } from './https.js';
 import { Pools } from './pools.js';
 import { dropPrivileges } from './privileges.js';
 import type { Realtime } from './realtime.js';
@@ -40,19 +41,26 @@ export class Serving {
   private readonly server: HttpServer;
   private readonly deadlines: Deadlines;
   private readonly realtime: Realtime | undefined;
+  private readonly rateLimit: RateLimit | undefined;
+  private readonly listeners: number;
   private state: 'standing-by' | 'accepting' | 'replaced' | 'stopping' = 'standing-by';
 
   constructor(
-    { config, account, patient, bus }: Start,
+    { config, account, patient, bus, listeners }: Start,
     private readonly optional: typeof import('./realtime.js') | undefined,
+    private readonly https: Https | undefined,
   ) {
+    this.listeners = listeners;
+    // Before the rights go that it takes to find where they are.
+    const ownFiles = new OwnFiles(config);
     if (account) {
       preloadEngine();
       system();
-      dropPrivileges(account, [documentRoot(config), config.php.ini_file, ...config.workers.map(({ file }) => file)]);
+      const { roots, scripts } = servedPaths(config);
+      dropPrivileges(account, [...roots, config.php.ini_file, ...scripts]);
     }
     const log = createLogger(config.logging);
-    const site = new Site(config);
+    const sites = config.sites.map((site) => new Site(site, siteRoot(config, site), ownFiles));
     const hub = hubSettings(config);
     this.realtime = optional && hub && bus && new optional.Realtime(config, hub, bus, tell, log);
     const settings = phpSettings(config);
@@ -65,19 +73,14 @@ export class Serving {
     });
     this.engine = engine;
     if (config.hot_reload.enabled) engine.recordWrites();
-    this.pools = new Pools(config, patient, site, engine, log);
+    this.pools = new Pools(config, patient, sites, engine, log);
 
-    const dispatcher = new Dispatcher(site, engine, this.pools.poolFor, config.server.max_body_size, log);
-    const ofSite: Handler = (request, response, connection) => dispatcher.handle(request, response, connection);
-    const handler = this.realtime?.before(ofSite) ?? ofSite;
-    const logged =
-      config.logging.access && log.isLevelEnabled('info')
-        ? withAccessLog(handler, createLineWriter(config.logging))
-        : handler;
-    this.server = new HttpServer(
-      withProbes(logged, () => this.whyNotReady()),
-      log,
-    );
+    const share = config.server.processes > 1 ? (spent: Spent) => void tell({ type: 'spent', spent }) : undefined;
+    this.rateLimit = config.rate_limit.requests > 0 ? new RateLimit(config.rate_limit, share) : undefined;
+    const steps = [https, this.rateLimit, this.realtime];
+    const whyNotReady = (): string | undefined => this.whyNotReady();
+    this.server = new HttpServer(createHandler(config, { engine, pools: this.pools, log, steps, whyNotReady }), log);
+    https?.attach(this.server);
 
     const onStuck = (): void => void tell({ type: 'replace-me', reason: 'a thread is stuck', urgent: true });
     this.deadlines = new Deadlines(engine, config.server.request_timeout, log, onStuck);
@@ -104,7 +107,7 @@ export class Serving {
       case 'accept':
         if (this.state !== 'standing-by') break;
         this.state = 'accepting';
-        this.server.listen(LISTENER_FD);
+        for (let i = 0; i < this.listeners; i++) this.server.listen(FIRST_LISTENER_FD + i);
         break;
       case 'connection':
         if (handle) this.server.adopt(socketOf(handle));
@@ -122,6 +125,13 @@ export class Serving {
         break;
       case 'bus':
         this.realtime?.bus.receive(message);
+        break;
+      case 'tls':
+        this.https?.update(message.state);
+        void tell({ type: 'tls-updated' });
+        break;
+      case 'spent':
+        this.rateLimit?.absorb(message.spent);
         break;
       case 'question':
         void this.answer(message.ticket, message.question);

@@ -43,7 +43,7 @@ export class Worker implements WorkerListener {
     engine: Engine,
     private readonly log: Logger,
   ) {
-    this.name = worker.name ?? basename(worker.file);
+    this.name = site.qualify(worker.name ?? basename(worker.file));
     this.script = workerScript(worker);
     this.watching = isWatching(config);
     const script = toBytes(this.script);
@@ -52,7 +52,7 @@ export class Worker implements WorkerListener {
       size: poolSize(config, worker.num),
       maxRequests: config.server.worker_max_requests,
       defaultEnv: octaneVariables(this.script, site.rootText),
-      env: { ...worker.env, ...config.testEnv },
+      env: { ...site.config.env, ...worker.env, ...config.testEnv },
       bootRequest: localRequest(script, site.pathOf(script) ?? `/${basename(script)}`, site.root),
       listener: this,
     });

@@ -1,15 +1,15 @@
 import type { Config } from '../config/load.js';
 import { UserError } from '../errors.js';
 import { describeAll, isFor, listSupervisors } from './control-client.js';
-import { openListener } from './listener.js';
+import { ListenError, openListeners } from './listener.js';
 
 /** Whether the server could listen. An address that this project's own server holds is no fault. */
 export async function checkAddress(config: Config): Promise<{ url: string; ownPid?: number } | { fault: string }> {
   const address = config.server.listen;
   try {
-    const { url, close } = await openListener(address);
-    close();
-    return { url };
+    const listeners = await openListeners(config);
+    for (const { close } of listeners) close();
+    return { url: listeners[0].url };
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
     const ending = 'path' in address ? `unix:${address.path}` : `:${address.port}`;
@@ -18,8 +18,9 @@ export async function checkAddress(config: Config): Promise<{ url: string; ownPi
         instance?.url.endsWith(ending) && isFor(instance, config.file ?? config.projectDir, config.file !== undefined),
     );
     if (own?.instance) return { url: own.instance.url, ownPid: own.server.pid };
-    return {
-      fault: `${config.origins['server.listen']}: ${error.message.replace('with --listen', 'with server.listen')}`,
-    };
+    const { origins } = config;
+    const isRedirect = error instanceof ListenError && error.setting === 'tls.http_redirect';
+    const origin = isRedirect ? (origins['tls.http_redirect'] ?? origins['tls.auto']) : origins['server.listen'];
+    return { fault: `${origin}: ${error.message.replace('with --listen', 'with server.listen')}` };
   }
 }

@@ -5,7 +5,9 @@ import { errorMessage, UserError } from '../errors.js';
 import type { SocketHandle } from '../http/socket-handles.js';
 import type { Logger } from '../logging/logger.js';
 import type { Sequencer } from '../realtime/sequencer.js';
+import type { Certificates } from '../tls/certificates.js';
 import { CrashBackoff } from './crash-backoff.js';
+import type { Listener } from './listener.js';
 import type { Answers, Question } from './messages.js';
 import type { Release } from './pinned-paths.js';
 import { type Ending, type MessageListener, ServingProcess } from './serving-process.js';
@@ -17,6 +19,8 @@ export interface Setup {
   log: Logger;
   /** If a hub runs. */
   sequencer: Sequencer | undefined;
+  /** If HTTPS is on. */
+  certificates: Certificates | undefined;
 }
 
 /** A successor boots beside those it will replace; a member serves; a retiree finishes its requests. */
@@ -42,7 +46,8 @@ export class Fleet {
 
   constructor(
     private setup: Setup,
-    private readonly listenerFd: number,
+    /** That of server.listen comes first. */
+    private readonly listeners: Listener[],
   ) {}
 
   get pids(): number[] {
@@ -81,6 +86,13 @@ export class Fleet {
   /** Resolves when every process will run fresh code for its next request. */
   async restart(keepDependencies = false): Promise<void> {
     await Promise.all([...this.roles.keys()].map((one) => one.ask({ type: 'restart', keepDependencies }, 'restarted')));
+  }
+
+  /** Resolves when every process has the certificates and challenges as they are now. */
+  async shareCertificates(): Promise<void> {
+    const state = this.setup.certificates?.state;
+    if (!state) return;
+    await Promise.all([...this.roles.keys()].map((one) => one.ask({ type: 'tls', state }, 'tls-updated')));
   }
 
   /** The answers of those that serve, or soon will. */
@@ -128,11 +140,21 @@ export class Fleet {
     this.timers.clear();
   }
 
-  private spawn({ release, account, sequencer }: Setup, role: Role, patient: boolean): ServingProcess {
+  private spawn({ release, account, sequencer, certificates }: Setup, role: Role, patient: boolean): ServingProcess {
     if (this.state === 'stopping') throw new UserError('The server is stopping.');
     const { config, cwd } = release();
-    const start = { type: 'start', config, account, patient, bus: sequencer?.origin } as const;
-    const one = new ServingProcess(start, this.listenerFd, cwd, this.onMessage, sequencer);
+    const fds = this.listeners.map(({ fd }) => fd);
+    const tls = certificates && { state: certificates.state, port: this.listeners[0]?.port };
+    const start = {
+      type: 'start',
+      config,
+      account,
+      patient,
+      bus: sequencer?.origin,
+      listeners: fds.length,
+      tls,
+    } as const;
+    const one = new ServingProcess(start, fds, cwd, this.onMessage, sequencer);
     this.roles.set(one, role);
     void one.ended.then((ending) => this.onEnded(one, ending));
     return one;
@@ -244,6 +266,8 @@ export class Fleet {
       this.replace(from, message.reason, message.urgent);
     } else if (message.type === 'reset') {
       void this.restart().then(() => from.send({ type: 'reset-done', ticket: message.ticket }));
+    } else if (message.type === 'spent') {
+      for (const one of this.withRole('member')) if (one !== from) one.send(message);
     } else if (handle) {
       const members = this.withRole('member');
       const member = members[this.turn++ % members.length];

@@ -1,6 +1,8 @@
 import { lookup } from 'node:dns/promises';
 import { chmodSync, closeSync, lstatSync, rmSync } from 'node:fs';
 import { connect, isIPv6 } from 'node:net';
+import type { Settings } from '../config/schema.js';
+import { redirectAddress, usesTls } from '../config/tls.js';
 import type { ListenAddress } from '../config/values.js';
 import { system } from '../engine/system.js';
 import { errorCode, errorMessage, UserError } from '../errors.js';
@@ -9,27 +11,51 @@ import { errorCode, errorMessage, UserError } from '../errors.js';
 export interface Listener {
   fd: number;
   url: string;
+  port?: number;
   close(): void;
 }
 
-export async function openListener(address: ListenAddress): Promise<Listener> {
-  try {
-    return 'path' in address ? await openUnix(address.path) : await openTcp(address.host, address.port);
-  } catch (error) {
-    if (error instanceof UserError) throw error;
-    const name = 'path' in address ? `unix:${address.path}` : hostAndPort(address.host, address.port);
-    throw new UserError(`Cannot listen on ${name}: ${explain(error, 'path' in address)}`);
+export class ListenError extends UserError {
+  constructor(
+    message: string,
+    /** What chooses the address. */
+    readonly setting: string,
+  ) {
+    super(message);
   }
 }
 
-function explain(error: unknown, unix: boolean): string {
+/** The sockets of a configuration: that of server.listen, and then that of tls.http_redirect if it has one. */
+export async function openListeners(settings: Settings): Promise<[Listener, ...Listener[]]> {
+  const main = await openListener(settings.server.listen, usesTls(settings.tls) ? 'https' : 'http', '--listen');
+  const plain = redirectAddress(settings);
+  try {
+    return plain ? [main, await openListener(plain, 'http', 'tls.http_redirect')] : [main];
+  } catch (error) {
+    main.close();
+    throw error;
+  }
+}
+
+async function openListener(address: ListenAddress, scheme: string, setting: string): Promise<Listener> {
+  // Its own failure to load is not the address's.
+  system();
+  try {
+    return 'path' in address ? await openUnix(address.path) : await openTcp(address.host, address.port, scheme);
+  } catch (error) {
+    const name = 'path' in address ? `unix:${address.path}` : hostAndPort(address.host, address.port);
+    throw new ListenError(`Cannot listen on ${name}: ${explain(error, 'path' in address, setting)}`, setting);
+  }
+}
+
+function explain(error: unknown, unix: boolean, setting: string): string {
   switch (errorCode(error)) {
     case 'EADDRINUSE':
-      return `the ${unix ? 'path' : 'port'} is in use. Pick another with --listen.`;
+      return `the ${unix ? 'path' : 'port'} is in use. Pick another with ${setting}.`;
     case 'EACCES':
       return unix
         ? 'permission denied.'
-        : 'ports below 1024 need root or CAP_NET_BIND_SERVICE. Pick another with --listen.';
+        : `ports below 1024 need root or CAP_NET_BIND_SERVICE. Pick another with ${setting}.`;
     case 'EADDRNOTAVAIL':
       return 'this machine has no such address. Use :PORT for all of its addresses.';
     case 'ENOTFOUND':
@@ -48,10 +74,10 @@ function hostAndPort(host: string, port: number): string {
   return `${isIPv6(host) ? `[${host}]` : host}:${port}`;
 }
 
-async function openTcp(host: string, wantedPort: number): Promise<Listener> {
+async function openTcp(host: string, wantedPort: number, scheme: string): Promise<Listener> {
   const { fd, port } =
     host === '' ? listenEverywhere(wantedPort) : system().listenTcp(await addressOf(host), wantedPort);
-  return { fd, url: `http://${hostAndPort(host || '0.0.0.0', port)}`, close: () => closeSync(fd) };
+  return { fd, port, url: `${scheme}://${hostAndPort(host || '0.0.0.0', port)}`, close: () => closeSync(fd) };
 }
 
 /** IPv4 first: every client that is given "localhost" tries 127.0.0.1. */

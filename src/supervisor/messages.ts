@@ -1,11 +1,13 @@
 import type { Account } from '../config/account.js';
 import type { Config } from '../config/load.js';
 import type { Failure } from '../errors.js';
+import type { Spent } from '../http/rate-limit.js';
 import type { BusOrigin, FromSequencer, ToSequencer } from '../realtime/bus.js';
+import type { TlsState } from '../tls/certificate.js';
 
 /** Where a serving process finds what it inherits. */
-export const LISTENER_FD = 4;
-export const SCOREBOARD_FD = 5;
+export const SCOREBOARD_FD = 4;
+export const FIRST_LISTENER_FD = 5;
 
 export interface Start {
   type: 'start';
@@ -16,6 +18,10 @@ export interface Start {
   patient: boolean;
   /** If a hub runs. */
   bus: BusOrigin | undefined;
+  /** How many listening sockets it inherits. */
+  listeners: number;
+  /** If HTTPS is on. A Unix socket has no port. */
+  tls: { state: TlsState; port: number | undefined } | undefined;
 }
 
 /** Some of the paths that were asked about. */
@@ -43,6 +49,10 @@ export type ToServing =
   /** Comes with a socket handle. */
   | { type: 'connection' }
   | { type: 'hold' }
+  /** Answered with 'tls-updated'. */
+  | { type: 'tls'; state: TlsState }
+  /** What another process has counted towards the rate limit. */
+  | { type: 'spent'; spent: Spent }
   /** Answered with 'restarted'. With `keepDependencies`, unchanged scripts in vendor folders stay compiled. */
   | { type: 'restart'; keepDependencies: boolean }
   | { type: 'reset-done'; ticket: number };
@@ -57,6 +67,8 @@ export type FromServing =
   /** Comes with a socket handle. */
   | { type: 'connection' }
   | { type: 'restarted' }
+  | { type: 'tls-updated' }
+  | { type: 'spent'; spent: Spent }
   /** opcache_reset() was called, and waits for 'reset-done'. */
   | { type: 'reset'; ticket: number }
   | { type: 'replace-me'; reason: string; urgent: boolean }

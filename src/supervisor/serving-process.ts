@@ -33,13 +33,13 @@ export class ServingProcess {
   private lastTicket = 0;
   private killed = false;
 
-  constructor(start: Start, listenerFd: number, cwd: string, listener: MessageListener, sequencer?: Sequencer) {
+  constructor(start: Start, listenerFds: number[], cwd: string, listener: MessageListener, sequencer?: Sequencer) {
     const scoreboard = system().createMemoryFile();
     const child = fork(new URL('../serving/main.js', import.meta.url), {
       cwd: existsSync(cwd) ? cwd : '/',
       // For src/http/spent-buffers.ts.
       execArgv: [...process.execArgv, '--expose-gc'],
-      stdio: ['ignore', 'inherit', 'inherit', 'ipc', listenerFd, scoreboard],
+      stdio: ['ignore', 'inherit', 'inherit', 'ipc', scoreboard, ...listenerFds],
     });
     this.child = child;
     this.send(start);

@@ -3,6 +3,7 @@ import { type Account, accountOf } from '../config/account.js';
 import { isWatching } from '../config/derived.js';
 import { hubSettings, NO_HUB } from '../config/hub.js';
 import type { Config } from '../config/load.js';
+import { redirectAddress, usesTls } from '../config/tls.js';
 import { prepareSqlite } from '../db/sqlite.js';
 import { ConfigError, errorMessage, UserError } from '../errors.js';
 import { createLogger } from '../logging/logger.js';
@@ -11,7 +12,7 @@ import { version } from '../version.js';
 import type { Instance } from './control-protocol.js';
 import { type Controlled, listenForCommands } from './control-server.js';
 import { Fleet, type Setup } from './fleet.js';
-import { type Listener, openListener } from './listener.js';
+import { type Listener, openListeners } from './listener.js';
 import { reapOrphans } from './orphans.js';
 import { claimPidFile } from './pid-file.js';
 import { pinPaths } from './pinned-paths.js';
@@ -40,8 +41,10 @@ export async function supervise(options: SupervisorOptions): Promise<void> {
   prepareFiles(config, account);
   const releasePidFile = options.pidFile ? claimPidFile(options.pidFile) : undefined;
   try {
-    const setup = { config, release, account, log, sequencer: await sequencerFor(config, undefined) };
-    await new Supervisor(options, setup, await openListener(config.server.listen)).run();
+    const sequencer = await sequencerFor(config, undefined);
+    const certificates = await certificatesFor(config, log, undefined);
+    const setup = { config, release, account, log, sequencer, certificates };
+    await new Supervisor(options, setup, await openListeners(config)).run();
   } finally {
     releasePidFile?.();
   }
@@ -67,8 +70,29 @@ async function sequencerFor(config: Config, existing: Setup['sequencer']): Promi
   return existing ?? new (await import('../realtime/sequencer.js')).Sequencer();
 }
 
+async function certificatesFor(
+  config: Config,
+  log: Setup['log'],
+  earlier: Setup['certificates'],
+): Promise<Setup['certificates']> {
+  return usesTls(config.tls)
+    ? (await import('../tls/certificates.js')).Certificates.open(config, log, earlier)
+    : undefined;
+}
+
+/** What the sockets and the rights of a running server depend on. */
+function fixedSettings(config: Config): Record<string, unknown> {
+  return {
+    'Whether HTTPS is on': usesTls(config.tls),
+    'server.listen': config.server.listen,
+    'server.user': config.server.user,
+    'tls.http_redirect': redirectAddress(config),
+  };
+}
+
 class Supervisor implements Controlled {
   private readonly fleet: Fleet;
+  private readonly url: string;
   private stopWatching: (() => Promise<void>) | undefined;
   private stopping: { since: number; done: Promise<void> } | undefined;
   private onStopping = (): void => {};
@@ -78,9 +102,10 @@ class Supervisor implements Controlled {
   constructor(
     private readonly options: SupervisorOptions,
     private setup: Setup,
-    private readonly listener: Listener,
+    private readonly listeners: [Listener, ...Listener[]],
   ) {
-    this.fleet = new Fleet(setup, listener.fd);
+    this.fleet = new Fleet(setup, listeners);
+    this.url = listeners[0].url;
   }
 
   async run(): Promise<void> {
@@ -124,7 +149,7 @@ class Supervisor implements Controlled {
       this.options.cwd,
       ...(root ? [root, basename(root) === 'public' ? dirname(root) : root] : []),
     ];
-    return { url: this.listener.url, configFile: file, dirs, testEnv: this.setup.config.testEnv };
+    return { url: this.url, configFile: file, dirs, testEnv: this.setup.config.testEnv };
   }
 
   reload(): Promise<void> {
@@ -145,30 +170,38 @@ class Supervisor implements Controlled {
   }
 
   private async start(): Promise<void> {
-    warnOfRisks(this.setup.config, this.listener.url, this.setup.log);
+    warnOfRisks(this.setup.config, this.url, this.setup.log);
     await this.watch();
     const summary = await this.fleet.start();
     this.setup.log.info(
-      { url: this.listener.url, ...summary, database: this.setup.config['db.sqlite'].path },
+      { url: this.url, redirect: this.listeners[1]?.url, ...summary, database: this.setup.config['db.sqlite'].path },
       `ephpm ${version} is listening`,
     );
-    this.options.onReady(this.listener.url, this.setup.config);
+    this.startCertificates();
+    this.options.onReady(this.url, this.setup.config);
   }
 
   private async reloadNow(): Promise<void> {
     try {
       const config = this.options.loadConfig();
       const release = pinPaths(config, this.options.cwd);
-      for (const key of ['listen', 'user'] as const) {
-        if (JSON.stringify(config.server[key]) === JSON.stringify(this.setup.config.server[key])) continue;
-        throw new ConfigError(`server.${key} has changed, which needs a restart and not a reload.`);
+      const before = fixedSettings(this.setup.config);
+      for (const [name, value] of Object.entries(fixedSettings(config))) {
+        if (JSON.stringify(value) === JSON.stringify(before[name])) continue;
+        throw new ConfigError(`${name} has changed, which needs a restart and not a reload.`);
       }
       prepareFiles(config, this.setup.account);
       const sequencer = await sequencerFor(config, this.setup.sequencer);
-      const setup = { ...this.setup, config, release, sequencer, log: createLogger(config.logging) };
+      const log = createLogger(config.logging);
+      const certificates = await certificatesFor(config, log, this.setup.certificates);
+      const setup = { ...this.setup, config, release, sequencer, log, certificates };
       const summary = await this.fleet.reload(setup);
+      this.setup.certificates?.stop();
       this.setup = setup;
-      warnOfRisks(config, this.listener.url, setup.log);
+      // The old ones may have been sent to the new processes as they booted.
+      await this.fleet.shareCertificates();
+      this.startCertificates();
+      warnOfRisks(config, this.url, setup.log);
       await this.watch();
       setup.log.info(summary, 'Reloaded');
     } catch (error) {
@@ -176,6 +209,10 @@ class Supervisor implements Controlled {
       this.setup.log.error(`The reload failed, and nothing has changed: ${errorMessage(error)}`);
       throw error;
     }
+  }
+
+  private startCertificates(): void {
+    if (!this.stopping) this.setup.certificates?.start(() => this.fleet.shareCertificates());
   }
 
   private async watch(): Promise<void> {
@@ -189,7 +226,8 @@ class Supervisor implements Controlled {
 
   private shutDown(): Promise<void> {
     if (!this.stopping) {
-      this.listener.close();
+      for (const listener of this.listeners) listener.close();
+      this.setup.certificates?.stop();
       const done = Promise.all([this.stopWatching?.(), this.fleet.stop()]).then(() => {});
       this.stopping = { since: performance.now(), done };
       this.onStopping();

@@ -2,7 +2,7 @@ import { hubSettings } from '../config/hub.js';
 import type { Config } from '../config/load.js';
 import type { Logger } from '../logging/logger.js';
 
-const LOCAL_URL = /^(unix:|http:\/\/(127(\.\d+){3}|\[(::1|::ffff:127[\d.]+)\]|([\w-]+\.)*localhost):\d+$)/i;
+const LOCAL_URL = /^(unix:|https?:\/\/(127(\.\d+){3}|\[(::1|::ffff:127[\d.]+)\]|([\w-]+\.)*localhost):\d+$)/i;
 /** RFC 7518 asks this of an HS256 key. */
 const SAFE_SECRET_BYTES = 32;
 

@@ -2,7 +2,7 @@ import { existsSync, type Stats, statSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import { watch } from 'chokidar';
 import picomatch from 'picomatch';
-import { documentRoot } from '../config/derived.js';
+import { servedPaths } from '../config/derived.js';
 import type { Config } from '../config/load.js';
 import type { WatchPattern } from '../config/values.js';
 import { errorMessage } from '../errors.js';
@@ -106,10 +106,11 @@ function targetsOf(config: Config, patterns: WatchPattern[], defaultGlob: string
   return [...targets.values()];
 }
 
-/** The project folder, or where the site and the workers are if they lie elsewhere. */
+/** The project folder, or where the sites and the workers are if they lie elsewhere. */
 function applicationDirs(config: Config): string[] {
   const isInside = (dir: string, parent: string): boolean => !relative(parent, dir).startsWith('..');
-  const dirs = [documentRoot(config), ...config.workers.map(({ file }) => dirname(file))]
+  const { roots, scripts } = servedPaths(config);
+  const dirs = [...roots, ...scripts.map(dirname)]
     .map((dir) => (basename(dir) === 'public' ? dirname(dir) : dir))
     .map((dir) => (config.projectDir !== '/' && isInside(dir, config.projectDir) ? config.projectDir : dir));
   return dirs.filter((dir) => !dirs.some((other) => other !== dir && isInside(dir, other)));

@@ -1,11 +1,13 @@
 import { once } from 'node:events';
 import { Agent, request } from 'node:http';
+import { Agent as SecureAgent, request as secureRequest } from 'node:https';
 import { connect } from 'node:net';
 import { tempDir } from './files.js';
+import { http2Request } from './http2.js';
 import { isAlive } from './proc.js';
 import { ephpmBin, eventually, start } from './processes.js';
 
-/** Runs `ephpm serve` in a new folder with `files`, on a free port. */
+/** Runs `ephpm serve` in a new folder with `files`, on a free port. `client` has the defaults for each request. */
 export async function serve({
   files,
   dir = tempDir(files),
@@ -13,6 +15,7 @@ export async function serve({
   env,
   launcher = [process.execPath],
   command,
+  client,
 } = {}) {
   const { child, output, ended } = start(command ?? [...launcher, ephpmBin, 'serve', ...args], {
     cwd: dir,
@@ -36,7 +39,10 @@ export async function serve({
   const address = url.startsWith('unix:')
     ? { socketPath: url.slice('unix:'.length) }
     : { host: '127.0.0.1', port: Number(url.split(':').at(-1)) };
-  const send = (path, options) => httpRequest({ ...address, path, ...options });
+  const send = (path, options) => {
+    const all = { ...address, path, ...client, ...options };
+    return all.over === 'HTTP/2' ? http2Request(all) : httpRequest(all);
+  };
 
   return {
     dir,
@@ -73,19 +79,22 @@ export async function serve({
 }
 
 /** The path is sent as it is. Like a browser it asks for keep-alive, though on a connection of its own. */
-export function httpRequest({ body, method = body === undefined ? 'GET' : 'POST', ...options }) {
-  const agent = new Agent({ keepAlive: true });
+export function httpRequest({ body, method = body === undefined ? 'GET' : 'POST', over, ...options }) {
+  const agent = new (over === 'TLS' ? SecureAgent : Agent)({ keepAlive: true });
   return new Promise((resolve, reject) => {
     const interim = [];
-    request({ method, agent, maxHeaderSize: 2 << 20, ...options }, async (response) => {
-      try {
-        const bytes = Buffer.concat(await response.toArray());
-        const { statusCode: status, statusMessage: reason, headers } = response;
-        resolve({ status, reason, headers, bytes, text: bytes.toString(), interim });
-      } catch (error) {
-        reject(error);
-      }
-    })
+    (over === 'TLS' ? secureRequest : request)(
+      { method, agent, maxHeaderSize: 2 << 20, ...options },
+      async (response) => {
+        try {
+          const bytes = Buffer.concat(await response.toArray());
+          const { statusCode: status, statusMessage: reason, headers } = response;
+          resolve({ status, reason, headers, bytes, text: bytes.toString(), interim });
+        } catch (error) {
+          reject(error);
+        }
+      },
+    )
       .on('information', (information) => interim.push(information))
       .on('error', reject)
       .end(typeof body === 'string' ? Buffer.from(body) : body);

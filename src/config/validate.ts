@@ -1,0 +1,29 @@
+import type { Assignment, Block } from './assignment.js';
+import { unknownKey } from './from-file.js';
+import type { Kind } from './kind.js';
+import { type BlockName, blockSchemas, type Key } from './schema.js';
+
+/** Undefined if the value is invalid, which is added to `faults`. */
+export function validate<T>(kind: Kind<T>, { key, value, base, origin }: Assignment, faults: string[]): T | undefined {
+  const result = kind.schema(base).safeParse(value);
+  if (result.success) return result.data;
+  // These are secrets, or may hold some.
+  const isSecret = /(\.env|[._]key)$/.test(key) || JSON.stringify(value).includes('PRIVATE KEY');
+  const shown = isSecret ? '' : `, got ${JSON.stringify(value).slice(0, 200)}`;
+  faults.push(`${origin()}: ${key} must be ${kind.expected}${shown}.`);
+  return undefined;
+}
+
+/** The valid values of a block, and the defaults of those that it leaves out. */
+export function validateBlock<T>(name: BlockName, { values, base, origin }: Block, faults: string[]): Partial<T> {
+  const schema = blockSchemas[name];
+  for (const member of Object.keys(values)) {
+    if (!Object.hasOwn(schema, member)) faults.push(`${origin(member)}: ${unknownKey(member, name)}`);
+  }
+  const members = Object.entries<Key<unknown>>(schema).map(([member, { kind, fallback }]) => {
+    const value = values[member] ?? fallback;
+    const assignment = { key: `${name}.${member}`, value, base, origin: () => origin(member) };
+    return [member, value === undefined ? undefined : validate(kind, assignment, faults)];
+  });
+  return Object.fromEntries(members) as Partial<T>;
+}

@@ -1,0 +1,75 @@
+// A request and its response, the same over HTTP/1 and HTTP/2. Names are node:http's, where it has one.
+import type { IncomingHttpHeaders } from 'node:http';
+import type { Readable } from 'node:stream';
+import type { Head } from './head.js';
+import type { Peer } from './peer.js';
+import type { SiteHeaders } from './site-headers.js';
+
+export interface Request {
+  readonly method?: string | undefined;
+  readonly url?: string | undefined;
+  readonly httpVersion: string;
+  readonly headers: IncomingHttpHeaders;
+  readonly hasBody: boolean;
+  /** It may end early. Only `complete` tells that it was whole. */
+  readonly body: Readable;
+  readonly complete: boolean;
+}
+
+export interface Response {
+  readonly req: Request;
+  /** Empty if requests get none. */
+  id: string;
+  siteHeaders: SiteHeaders | undefined;
+  /** Told if the client leaves. */
+  script: { onClientGone(): void } | undefined;
+  /** It means nothing to HTTP/2. */
+  shouldKeepAlive: boolean;
+  readonly statusCode: number;
+  readonly headersSent: boolean;
+  readonly destroyed: boolean;
+  readonly writableEnded: boolean;
+  readonly writableLength: number;
+  readonly writableNeedDrain: boolean;
+  /** Head included. */
+  readonly bytesSent: number;
+  /** Tells a client that waits for leave to send its body. */
+  invite(): void;
+  sendInterim(head: Head): void;
+  /** Senders call startResponse(). */
+  sendHead(head: Head): void;
+  write(chunk: Buffer, onSent?: () => void): boolean;
+  end(body?: Buffer | string, encoding?: BufferEncoding): unknown;
+  /** The whole of an answer that does not need the rest of the request's body. */
+  refuse(head: Head, text: Buffer): void;
+  /** Passes on the writes that were gathered in this turn. */
+  flush(): void;
+  /** Ends it so that the client can tell that it is not whole. */
+  breakOff(): void;
+  destroy(): unknown;
+  on(event: 'close' | 'drain', listener: () => void): unknown;
+}
+
+export type Handler = (request: Request, response: Response, peer: Peer) => void;
+
+/** Adds what every response of this site and request has. */
+export function completeHead(response: Response, head: Head): Head {
+  response.siteHeaders?.applyTo(head);
+  if (response.id !== '' && head.get('x-request-id') === undefined) head.add('X-Request-Id', response.id);
+  return head;
+}
+
+export function startResponse(response: Response, head: Head): Response {
+  response.sendHead(completeHead(response, head));
+  return response;
+}
+
+/** Whether it can still be given a head, after a wait. */
+export function isUnanswered(response: Response): boolean {
+  return !response.destroyed && !response.headersSent;
+}
+
+/** For the log. */
+export function describeRequest({ req, id }: Response): object {
+  return { method: req.method, url: req.url, ...(id && { request_id: id }) };
+}

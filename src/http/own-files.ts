@@ -1,0 +1,24 @@
+import { servedPaths } from '../config/derived.js';
+import type { Config } from '../config/load.js';
+import { storageDir } from '../config/tls.js';
+import { toBytes } from '../engine/wire.js';
+import { realPathOrSame } from '../real-path.js';
+
+/** The files that the server itself uses, which no site may send, whatever their names. */
+export class OwnFiles {
+  private readonly paths: Set<string>;
+  private readonly keysDir: string | undefined;
+
+  constructor(config: Config) {
+    const { file, php, tls } = config;
+    const database = config['db.sqlite'].path;
+    const named = [file, php.ini_file, process.env.PHPRC, ...servedPaths(config).scripts, ...tls.cert, ...tls.key];
+    const beside = database ? ['', '-wal', '-shm', '-journal'].map((end) => realPathOrSame(database) + end) : [];
+    this.paths = new Set([...named.flatMap((path) => (path ? realPathOrSame(path) : [])), ...beside].map(toBytes));
+    this.keysDir = tls.auto || tls.storage ? toBytes(`${realPathOrSame(storageDir(tls))}/`) : undefined;
+  }
+
+  has(realPath: string): boolean {
+    return this.paths.has(realPath) || (this.keysDir !== undefined && realPath.startsWith(this.keysDir));
+  }
+}

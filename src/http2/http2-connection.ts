@@ -1,0 +1,132 @@
+import { METHODS } from 'node:http';
+import { constants, type ServerHttp2Session, type ServerHttp2Stream } from 'node:http2';
+import type { Socket } from 'node:net';
+import type { Connection } from '../http/connection.js';
+import type { HttpServer } from '../http/http-server.js';
+import { KEEP_ALIVE_MS, LINGER_MS, TLS_GRACE_MS } from '../http/limits.js';
+import { Peer } from '../http/peer.js';
+import { handleOf } from '../http/socket-handles.js';
+import { sendStatus } from '../http/status-page.js';
+import { CANCEL_BURST, CANCELS_PER_SECOND, PROGRESS_BYTES, WINDOW_BYTES } from './limits.js';
+import { StreamRequest, StreamResponse } from './stream-exchange.js';
+
+const KNOWN_METHODS = new Set(METHODS.filter((method) => method !== 'CONNECT'));
+const ignore = (): void => {};
+
+/** A count, and since when it has stood still. */
+interface Mark {
+  count: number;
+  at: number;
+}
+
+export class Http2Connection implements Connection {
+  private readonly peer: Peer;
+  /** The open streams, each with how far its request's body had come at the last check. */
+  private readonly open = new Map<StreamResponse, Mark | undefined>();
+  private readonly opened = performance.now();
+  private used = false;
+  private idleSince: number | undefined;
+  private sent: Mark = { count: 0, at: this.opened };
+  /** When its allowance of cancelled streams will be whole again. */
+  private forgivenAt = 0;
+
+  constructor(
+    readonly socket: Socket,
+    private readonly raw: Socket,
+    private readonly session: ServerHttp2Session,
+    private readonly host: HttpServer,
+    private readonly load: { streams: number },
+  ) {
+    this.peer = Peer.of(raw, 'https');
+    session.on('error', ignore).on('stream', this.onStream as () => void);
+    session.setLocalWindowSize(4 * WINDOW_BYTES);
+  }
+
+  get isSpare(): boolean {
+    return this.open.size === 0;
+  }
+
+  check(now: number): void {
+    const { session, socket } = this;
+    if (socket.destroyed || this.raw.destroyed) return;
+    const { bytesWritten, writeQueueSize } = handleOf(this.raw);
+    const count = bytesWritten - writeQueueSize;
+    const hasOutput = writeQueueSize > 0 || [...this.open.keys()].some(({ writableLength }) => writableLength > 0);
+    // For the whole connection, because a client may let one stream wait for another.
+    if (!hasOutput || count - this.sent.count >= PROGRESS_BYTES) this.sent = { count, at: now };
+    if (now - this.sent.at >= this.host.stallTimeoutMs) return void socket.destroy();
+
+    for (const response of this.open.keys()) this.checkBody(response, now);
+    if (this.open.size > 0 || hasOutput) return;
+    this.idleSince ??= now;
+    if (session.closed || session.destroyed) {
+      if (now - this.idleSince >= LINGER_MS) socket.destroy();
+    } else if (now - this.idleSince >= (this.used ? KEEP_ALIVE_MS : this.host.stallTimeoutMs)) {
+      this.close();
+    }
+  }
+
+  /** GOAWAY names the last stream that will be answered, and the client takes later ones to a new connection. */
+  drain(): void {
+    // A client that has just come would count it as a failure to connect.
+    if (this.used) this.close();
+  }
+
+  leaveIfIdle(): undefined {
+    if (this.used || performance.now() - this.opened > TLS_GRACE_MS) this.close();
+    return undefined;
+  }
+
+  private close(): void {
+    if (this.session.closed) return;
+    this.idleSince = undefined;
+    this.session.close();
+  }
+
+  private checkBody(response: StreamResponse, now: number): void {
+    const { complete, body } = response.req;
+    if (complete || response.destroyed || response.headersSent || body.state.remoteClose) return;
+    const [mark, count = 0] = [this.open.get(response), body.state.localWindowSize];
+    if (mark?.count !== count) this.open.set(response, { count, at: now });
+    else if (now - mark.at >= this.host.stallTimeoutMs) sendStatus(response, 408);
+  }
+
+  private readonly onStream = (stream: ServerHttp2Stream, _table: unknown, _flags: number, raw: string[]): void => {
+    const { load, host } = this;
+    stream.on('error', ignore);
+    if (stream.destroyed || stream.closed || load.streams >= host.connections.limit) {
+      stream.close(constants.NGHTTP2_REFUSED_STREAM);
+      this.onCancelled();
+      return;
+    }
+    const response = new StreamResponse(new StreamRequest(stream, raw), stream);
+    this.used = true;
+    this.idleSince = undefined;
+    this.open.set(response, undefined);
+    load.streams++;
+    stream.on('close', () => {
+      load.streams--;
+      this.open.delete(response);
+      response.script?.onClientGone();
+      if (!response.answered) this.onCancelled();
+    });
+    // Node waits with 'close' until a body has been read.
+    if (response.req.hasBody) stream.on('aborted', () => process.nextTick(() => stream.destroy()));
+    if (KNOWN_METHODS.has(response.req.method ?? '')) host.handler(response.req, response, this.peer);
+    else sendStatus(response, 400, 'The method is unknown.');
+  };
+
+  /** It counts the streams that we reset for a client's fault too, since those cost the client no more. */
+  private onCancelled(): void {
+    if (this.session.destroyed) return;
+    const now = performance.now();
+    const interval = 1000 / CANCELS_PER_SECOND;
+    this.forgivenAt = Math.max(this.forgivenAt, now) + interval;
+    if (this.forgivenAt - now <= CANCEL_BURST * interval) return;
+    this.host.log.warn(
+      { remote: this.peer.remoteAddress },
+      'Closed an HTTP/2 connection that cancels too many streams.',
+    );
+    this.session.destroy(undefined, constants.NGHTTP2_ENHANCE_YOUR_CALM);
+  }
+}

@@ -1,0 +1,34 @@
+import { createServer, type ServerHttp2Session } from 'node:http2';
+import type { Socket } from 'node:net';
+import type { HttpServer } from '../http/http-server.js';
+import { MAX_HEADER_BYTES } from '../http/limits.js';
+import { Http2Connection } from './http2-connection.js';
+import { MAX_HEADER_FIELDS, MAX_STREAMS, SESSION_MEMORY_MB, WINDOW_BYTES } from './limits.js';
+
+/** Speaks HTTP/2 on the sockets that it is given. */
+export class Http2 {
+  /** Over all connections. Like a connection, each may hold memory and a file. */
+  private readonly load = { streams: 0 };
+  private readonly server = createServer({
+    settings: {
+      maxConcurrentStreams: MAX_STREAMS,
+      maxHeaderListSize: MAX_HEADER_BYTES,
+      initialWindowSize: WINDOW_BYTES,
+    },
+    maxHeaderListPairs: MAX_HEADER_FIELDS,
+    maxSessionMemory: SESSION_MEMORY_MB,
+    // Above what native/sapi/response_head.cc lets through.
+    maxSendHeaderBlockLength: 2 << 20,
+  });
+
+  constructor(private readonly host: HttpServer) {}
+
+  /** `raw` is the socket beneath TLS. */
+  speak(socket: Socket, raw: Socket): void {
+    socket.allowHalfOpen = false;
+    this.server.once('session', (session: ServerHttp2Session) => {
+      this.host.connections.add(new Http2Connection(socket, raw, session, this.host, this.load));
+    });
+    this.server.emit('connection', socket);
+  }
+}

@@ -1,0 +1,40 @@
+// The steps that a request goes through. One that is off is not in the chain.
+import { Compression } from '../compression/compression.js';
+import type { Config } from '../config/load.js';
+import type { Engine } from '../engine/engine.js';
+import { withAccessLog } from '../http/access-log.js';
+import { Dispatcher } from '../http/dispatcher.js';
+import type { Handler } from '../http/exchange.js';
+import { withProbes } from '../http/probes.js';
+import { withProxies } from '../http/proxies.js';
+import { withRequestIds } from '../http/request-ids.js';
+import { createLineWriter, type Logger } from '../logging/logger.js';
+import type { Pools } from './pools.js';
+
+export interface Step {
+  /** Stands between the server and `next`. */
+  before(next: Handler): Handler;
+}
+
+export interface Parts {
+  engine: Engine;
+  pools: Pools;
+  log: Logger;
+  /** In the order in which a request meets them. */
+  steps: (Step | undefined)[];
+  whyNotReady(): string | undefined;
+}
+
+export function createHandler(config: Config, { engine, pools, log, steps, whyNotReady }: Parts): Handler {
+  const { server, logging } = config;
+  const compression = config.compression.enabled ? new Compression(config.compression) : undefined;
+  const destinations = pools.bySite.map(({ site, poolFor }) => {
+    return { site, poolFor, engine, log, compression, downloads: site.downloads };
+  });
+  let handler: Handler = new Dispatcher(destinations, compression, server.max_body_size, log).handle;
+  for (const step of steps.toReversed()) handler = step?.before(handler) ?? handler;
+  if (logging.access && log.isLevelEnabled('info')) handler = withAccessLog(handler, createLineWriter(logging));
+  if (logging.request_id ?? logging.access) handler = withRequestIds(handler);
+  if (server.trusted_proxies.length > 0) handler = withProxies(handler, server);
+  return withProbes(handler, whyNotReady);
+}

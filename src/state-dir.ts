@@ -1,0 +1,7 @@
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+
+/** For what ephpm keeps between runs. Not in the project, which may be the document root. */
+export function stateDir(): string {
+  return join(process.env.XDG_STATE_HOME || join(homedir(), '.local/state'), 'ephpm');
+}

@@ -1,0 +1,27 @@
+import { X509Certificate } from 'node:crypto';
+
+/** A certificate with its chain, and its key, in PEM. */
+export interface KeyPair {
+  cert: string;
+  key: string;
+}
+
+/** What a serving process needs to speak TLS. The supervisor sends it again whenever it changes. */
+export interface TlsState {
+  /** The first is for clients that ask for no name, or for an unknown one. */
+  pairs: KeyPair[];
+  /** The answer to each ACME challenge that is open, by token. */
+  challenges: Record<string, string>;
+  /** In hex. Shared, so that any process can resume a session. */
+  ticketKeys: string;
+}
+
+/** In milliseconds since 1970. */
+export function validityOf({ cert }: KeyPair): { from: number; to: number } {
+  const { validFrom, validTo } = new X509Certificate(cert);
+  return { from: Date.parse(validFrom), to: Date.parse(validTo) };
+}
+
+export function asDate(time: number): string {
+  return `${new Date(time).toISOString().slice(0, 16).replace('T', ' ')} UTC`;
+}

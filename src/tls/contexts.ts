@@ -1,0 +1,40 @@
+import { X509Certificate } from 'node:crypto';
+import { createSecureContext, type SecureContext, type SecureContextOptions } from 'node:tls';
+import type { KeyPair } from './certificate.js';
+
+/** For TLS 1.2, only what has forward secrecy and what HTTP/2 allows. TLS 1.3 has nothing else. */
+export const PROTOCOL_OPTIONS: SecureContextOptions = {
+  minVersion: 'TLSv1.2',
+  ciphers: 'TLS_AES_128_GCM_SHA256:TLS_AES_256_GCM_SHA384:TLS_CHACHA20_POLY1305_SHA256:ECDHE+AESGCM:ECDHE+CHACHA20',
+  honorCipherOrder: true,
+};
+
+/** Picks the certificate for the name that a client asks for. */
+export class Contexts {
+  private readonly byName = new Map<string, SecureContext>();
+  private readonly byCert = new Map<string, { names: string[]; context: SecureContext }>();
+
+  /** Where several have a name, the first wins. What `earlier` has read is not read again. */
+  constructor(pairs: KeyPair[], earlier: Contexts | undefined) {
+    for (const pair of pairs) {
+      const known = earlier?.byCert.get(pair.cert) ?? {
+        names: namesOf(pair),
+        context: createSecureContext({ ...PROTOCOL_OPTIONS, ...pair }),
+      };
+      this.byCert.set(pair.cert, known);
+      for (const name of known.names) if (!this.byName.has(name)) this.byName.set(name, known.context);
+    }
+  }
+
+  /** A certificate's wildcard stands for one label. */
+  find(serverName: string): SecureContext | undefined {
+    const name = serverName.toLowerCase().replace(/\.$/, '');
+    return this.byName.get(name) ?? this.byName.get(name.replace(/^[^.]+/, '*'));
+  }
+}
+
+function namesOf({ cert }: KeyPair): string[] {
+  const { subjectAltName, subject = '' } = new X509Certificate(cert);
+  const names = subjectAltName?.match(/(?<=(?:^|, )DNS:)[^,]+/g) ?? subject.match(/(?<=^CN=).+/gm) ?? [];
+  return names.map((name) => name.toLowerCase());
+}

@@ -1,0 +1,143 @@
+import { join } from 'node:path';
+import { isLocalName, type TlsSettings } from '../config/tls.js';
+import { ConfigError, errorMessage } from '../errors.js';
+import type { Logger } from '../logging/logger.js';
+import { asDate, type KeyPair, validityOf } from './certificate.js';
+import { retryDelayMs } from './retry.js';
+import { readPair, replaceFile, Storage, textOf } from './storage.js';
+
+/** Timers stand still while a machine sleeps, and overflow after 24 days. */
+const LONGEST_WAIT_MS = 600_000;
+/** Between two certificates for one name, whatever dates the CA gives them. */
+const LEAST_RENEWAL_MS = 1000;
+
+interface Kept {
+  domain: string;
+  pair: KeyPair;
+  /** False while `pair` is a stand-in. */
+  issued: boolean;
+  /** When to ask for the next one, in milliseconds since 1970. */
+  due: number;
+  failures: number;
+}
+
+/** Gets and renews the certificates of tls.auto, one for each domain. Only the supervisor has one. */
+export class Keeper {
+  private readonly kept: Kept[] = [];
+  private readonly storage: Storage;
+  private running: { stop: AbortController; onChange(): Promise<void>; timer?: NodeJS.Timeout } | undefined;
+
+  private constructor(
+    private readonly settings: TlsSettings,
+    private readonly log: Logger,
+    readonly challenges: Map<string, string>,
+  ) {
+    this.storage = new Storage(settings);
+  }
+
+  /** Reads what is stored, and makes what is local. It goes on from `earlier`, and asks no CA yet. */
+  static async open(settings: TlsSettings, log: Logger, earlier: Keeper | undefined): Promise<Keeper> {
+    const keeper = new Keeper(settings, log, earlier?.challenges ?? new Map());
+    const fault = keeper.storage.fault();
+    if (fault) throw new ConfigError(fault);
+    const known = earlier?.storage.acmeDir === keeper.storage.acmeDir ? earlier.kept : [];
+    for (const domain of settings.domains)
+      keeper.kept.push(known.find((one) => one.domain === domain) ?? (await keeper.load(domain)));
+    return keeper;
+  }
+
+  /** Stand-ins come last, so that none is the default while there is a real one. */
+  get pairs(): KeyPair[] {
+    return this.kept.toSorted((a, b) => Number(b.issued) - Number(a.issued)).map(({ pair }) => pair);
+  }
+
+  /** Call it once challenges can be answered. `onChange` resolves when the serving processes have the news. */
+  start(onChange: () => Promise<void>): void {
+    this.running = { stop: new AbortController(), onChange };
+    if (this.kept.some(({ domain }) => isLocalName(domain)))
+      this.log.info({ ca: join(this.storage.localDir, 'ca.crt') }, 'To avoid warnings on localhost, trust this CA');
+    void this.renewDue(this.running);
+  }
+
+  stop(): void {
+    this.running?.stop.abort();
+    clearTimeout(this.running?.timer);
+  }
+
+  private async load(domain: string): Promise<Kept> {
+    const path = this.storage.pathFor(domain);
+    let pair: KeyPair | undefined;
+    try {
+      pair = readPair(path);
+    } catch (error) {
+      this.log.warn(`The stored certificate ${path} cannot be used, and will be replaced: ${errorMessage(error)}`);
+    }
+    if (isLocalName(domain) && (!pair || renewalTime(pair) <= Date.now())) {
+      pair = await this.issueLocally(domain).catch((error) => {
+        throw new ConfigError(`Cannot make a certificate in ${this.storage.localDir}: ${errorMessage(error)}.`);
+      });
+      this.store(domain, pair);
+    }
+    if (pair) return { domain, pair, issued: true, due: renewalTime(pair), failures: 0 };
+    const standIn = await (await import('./local-issuer.js')).makeStandIn(domain);
+    return { domain, pair: standIn, issued: false, due: 0, failures: 0 };
+  }
+
+  private async renewDue(running: NonNullable<Keeper['running']>): Promise<void> {
+    const { signal } = running.stop;
+    for (const one of this.kept) {
+      if (one.due <= Date.now() && !signal.aborted) await this.renew(one, running.onChange, signal);
+    }
+    if (signal.aborted) return;
+    const wait = Math.min(LONGEST_WAIT_MS, ...this.kept.map(({ due }) => due - Date.now()));
+    running.timer = setTimeout(() => void this.renewDue(running), Math.max(wait, 0)).unref();
+  }
+
+  private async renew(one: Kept, onChange: () => Promise<void>, signal: AbortSignal): Promise<void> {
+    const { domain, issued } = one;
+    try {
+      const pair = await (isLocalName(domain) ? this.issueLocally(domain) : this.order(domain, onChange, signal));
+      const due = Math.max(renewalTime(pair), Date.now() + LEAST_RENEWAL_MS);
+      Object.assign(one, { pair, issued: true, due, failures: 0 });
+      this.store(domain, pair);
+      await onChange();
+      this.log.info({ domain, expires: asDate(validityOf(pair).to) }, `${issued ? 'Renewed' : 'Got'} a certificate`);
+    } catch (error) {
+      if (signal.aborted) return;
+      const waitMs = retryDelayMs(error, ++one.failures);
+      one.due = Date.now() + waitMs;
+      this.log.error(
+        { domain, retry_in_s: Math.round(waitMs / 1000), ...(issued && { expires: asDate(validityOf(one.pair).to) }) },
+        `Cannot ${issued ? 'renew the' : 'get a'} certificate: ${errorMessage(error)}`,
+      );
+    }
+  }
+
+  private async issueLocally(domain: string): Promise<KeyPair> {
+    return (await import('./local-issuer.js')).issueLocally(domain, this.storage.localDir);
+  }
+
+  private async order(domain: string, onChange: () => Promise<void>, signal: AbortSignal): Promise<KeyPair> {
+    const publish = (token: string, answer: string | undefined): Promise<void> => {
+      if (answer === undefined) this.challenges.delete(token);
+      else this.challenges.set(token, answer);
+      return onChange();
+    };
+    return (await import('./acme-issuer.js')).issueByAcme(domain, this.settings, this.storage.acmeDir, publish, signal);
+  }
+
+  /** A full disk must not cost the certificate. */
+  private store(domain: string, pair: KeyPair): void {
+    try {
+      replaceFile(this.storage.pathFor(domain), textOf(pair));
+    } catch (error) {
+      this.log.error({ domain }, `The certificate is in use, but could not be stored: ${errorMessage(error)}`);
+    }
+  }
+}
+
+/** With a third of its life left. */
+function renewalTime(pair: KeyPair): number {
+  const { from, to } = validityOf(pair);
+  return to - (to - from) / 3;
+}

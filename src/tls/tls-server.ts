@@ -1,0 +1,92 @@
+import type { Socket } from 'node:net';
+import { createServer, type TLSSocket } from 'node:tls';
+import { errorMessage } from '../errors.js';
+import type { BeforeClose, Connection } from '../http/connection.js';
+import type { HttpServer } from '../http/http-server.js';
+import { HANDSHAKE_TIMEOUT_MS } from '../http/limits.js';
+import { rawSocketOf } from '../http/socket-handles.js';
+import { Http2 } from '../http2/http2.js';
+import type { TlsState } from './certificate.js';
+import { Contexts, PROTOCOL_OPTIONS } from './contexts.js';
+
+/** The first byte of every TLS connection, and of no HTTP request. */
+const HANDSHAKE_RECORD = 0x16;
+const ignore = (): void => {};
+
+/** A connection on which no protocol has been agreed yet. */
+class Newcomer implements Connection {
+  readonly isSpare = true;
+  private readonly opened = performance.now();
+  private leaving = false;
+
+  constructor(
+    readonly socket: Socket,
+    private readonly timeoutMs: number,
+  ) {}
+
+  check(now: number): void {
+    if (now - this.opened >= this.timeoutMs) this.socket.destroy();
+  }
+
+  drain(): void {}
+
+  leaveIfIdle(beforeClose: BeforeClose): Promise<void> | undefined {
+    if (this.leaving || this.socket.bytesRead > 0) return undefined;
+    this.leaving = true;
+    return beforeClose(this.socket).then(() => void this.socket.destroy());
+  }
+}
+
+/** Shakes hands, and passes each connection on to HTTP/1 or HTTP/2. */
+export class TlsServer {
+  private contexts: Contexts | undefined;
+  private readonly http2: Http2;
+  private readonly server = createServer({
+    ALPNProtocols: ['h2', 'http/1.1', 'http/1.0'],
+    SNICallback: (name, use) => use(null, this.contexts?.find(name)),
+  });
+
+  constructor(
+    private readonly host: HttpServer,
+    state: TlsState,
+  ) {
+    this.http2 = new Http2(host);
+    this.update(state);
+    this.server.on('secureConnection', this.onSecure).on('tlsClientError', (error, socket) => {
+      host.log.debug(`A TLS handshake failed: ${errorMessage(error).trim()}`);
+      socket.destroy();
+    });
+  }
+
+  /** For the handshakes to come. */
+  update({ pairs, ticketKeys }: TlsState): void {
+    this.contexts = new Contexts(pairs, this.contexts);
+    this.server.setSecureContext({ ...PROTOCOL_OPTIONS, ...pairs[0], ticketKeys: Buffer.from(ticketKeys, 'hex') });
+  }
+
+  /** Plain HTTP is spoken too, so that it can be redirected, from whichever port. */
+  take(socket: Socket): void {
+    const { connections, http1, stallTimeoutMs } = this.host;
+    connections.add(new Newcomer(socket, Math.min(HANDSHAKE_TIMEOUT_MS, stallTimeoutMs)));
+    const onEnd = (): void => void socket.destroy();
+    socket.on('error', ignore).once('end', onEnd);
+    socket.once('data', (first: Buffer) => {
+      socket.off('end', onEnd).pause().unshift(first);
+      if (first[0] === HANDSHAKE_RECORD) {
+        this.server.emit('connection', socket);
+      } else {
+        http1.speak(socket, socket);
+        socket.resume();
+      }
+    });
+  }
+
+  private readonly onSecure = (socket: TLSSocket): void => {
+    const raw = rawSocketOf(socket);
+    socket.on('error', () => socket.destroy());
+    if (raw.destroyed || !this.host.connections.delete(raw)) return void socket.destroy();
+    socket.disableRenegotiation();
+    if (socket.alpnProtocol === 'h2') this.http2.speak(socket, raw);
+    else this.host.http1.speak(socket, raw);
+  };
+}
