@@ -1,12 +1,13 @@
 import { deepEqual, doesNotMatch, equal, match, ok } from 'node:assert/strict';
-import { appendFileSync, readdirSync } from 'node:fs';
+import { appendFileSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, before, test } from 'node:test';
 import { startMariadb } from '../dist/scripts/lib/mariadb.js';
 import { openPage } from './support/browser.js';
 import { tempDir, writeFiles } from './support/files.js';
-import { ephpm, freePort } from './support/processes.js';
+import { ephpm, eventually, freePort } from './support/processes.js';
 import { serve } from './support/server.js';
+import { serveTls } from './support/tls.js';
 import { copyWordpress } from './support/wordpress.js';
 
 const WP_CONFIG = `<?php
@@ -58,7 +59,7 @@ test('the installer runs, over TCP', async () => {
   equal(await server.text('/which-connection.php'), '127.0.0.1 via TCP/IP');
 });
 
-test('the admin logs in', async () => {
+async function logIn(page) {
   await page.goto('/wp-admin');
   match(page.url(), /wp-login\.php/);
   // The page moves the focus soon after it loads.
@@ -66,6 +67,10 @@ test('the admin logs in', async () => {
   await page.fill('#user_pass', PASSWORD);
   await page.click('#wp-submit');
   await page.getByRole('heading', { name: 'Dashboard', exact: true }).waitFor();
+}
+
+test('the admin logs in', async () => {
+  await logIn(page);
   await browser.screenshot('wordpress-dashboard');
 });
 
@@ -168,4 +173,39 @@ test('with --hot-reload, a theme edit shows in the open page, which does not rel
   deepEqual(await page.evaluate('[window.same, scrollY]'), [true, 200]);
   await browser.screenshot('wordpress-hot-reload');
   deepEqual(browser.faults, []);
+});
+
+test('over HTTPS and HTTP/2, the admin logs in and uploads an image', async (t) => {
+  await server.stop();
+  server = await serveTls({
+    files: { 'ephpm.toml': 'server.blocked_paths = ["wp-content/uploads/*.php"]' },
+    args: [root, '--listen', listen],
+    env: { DB_HOST: `127.0.0.1:${database.port}`, EPHPM_LOGGING__ACCESS: 'true' },
+  });
+  await database.query(
+    `UPDATE wp.wp_options SET option_value = '${server.url}' WHERE option_name IN ('home', 'siteurl')`,
+  );
+  const secure = await openPage(server.url, { ignoreHTTPSErrors: true });
+  t.after(secure.close);
+  await logIn(secure.page);
+  const login = (await secure.page.context().cookies()).find(({ name }) => name.startsWith('wordpress_sec_'));
+  equal(login.secure, true);
+
+  const draw =
+    '$i = imagecreatetruecolor(700, 700); for ($n = 0; $n < 490000; $n++) imagesetpixel($i, $n % 700, intdiv($n, 700), mt_rand(0, 0xffffff)); imagepng($i, "noise.png");';
+  await ephpm(['php', '-r', draw], { cwd: server.dir });
+  const list = await secure.page.goto('/wp-admin/media-new.php');
+  equal(list.headers()['content-encoding'], process.versions.zstd ? 'zstd' : 'br');
+  await secure.page.setInputFiles('.moxie-shim input[type=file]', join(server.dir, 'noise.png'));
+  await secure.page.waitForFunction('document.querySelector(".media-item img.pinkynail")?.naturalWidth > 0');
+  await secure.screenshot('wordpress-https');
+  const uploads = join(root, 'wp-content/uploads');
+  const file = readdirSync(uploads, { recursive: true }).find((name) => name.endsWith('/noise.png'));
+  ok((await server.send(`/wp-content/uploads/${file}`)).bytes.equals(readFileSync(join(server.dir, 'noise.png'))));
+
+  writeFiles(uploads, { [`${file}.php`]: '<?php echo "ran";' });
+  equal((await server.send(`/wp-content/uploads/${file}.php`)).status, 403);
+  deepEqual(secure.faults, []);
+  const upload = await eventually(() => server.logs().find(({ url }) => url === '/wp-admin/async-upload.php'));
+  equal(upload.protocol, 'HTTP/2.0');
 });

@@ -25,7 +25,6 @@ export class Http2 {
 
   /** `raw` is the socket beneath TLS. */
   speak(socket: Socket, raw: Socket): void {
-    socket.allowHalfOpen = false;
     this.server.once('session', (session: ServerHttp2Session) => {
       this.host.connections.add(new Http2Connection(socket, raw, session, this.host, this.load));
     });

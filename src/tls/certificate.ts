@@ -8,7 +8,7 @@ export interface KeyPair {
 
 /** What a serving process needs to speak TLS. The supervisor sends it again whenever it changes. */
 export interface TlsState {
-  /** The first is for clients that ask for no name, or for an unknown one. */
+  /** The first is for clients that ask for an unknown name. */
   pairs: KeyPair[];
   /** The answer to each ACME challenge that is open, by token. */
   challenges: Record<string, string>;

@@ -14,6 +14,8 @@ export class Contexts {
   private readonly byName = new Map<string, SecureContext>();
   private readonly byCert = new Map<string, { names: string[]; context: SecureContext }>();
 
+  private readonly first: SecureContext | undefined;
+
   /** Where several have a name, the first wins. What `earlier` has read is not read again. */
   constructor(pairs: KeyPair[], earlier: Contexts | undefined) {
     for (const pair of pairs) {
@@ -22,6 +24,7 @@ export class Contexts {
         context: createSecureContext({ ...PROTOCOL_OPTIONS, ...pair }),
       };
       this.byCert.set(pair.cert, known);
+      this.first ??= known.context;
       for (const name of known.names) if (!this.byName.has(name)) this.byName.set(name, known.context);
     }
   }
@@ -29,8 +32,16 @@ export class Contexts {
   /** A certificate's wildcard stands for one label. */
   find(serverName: string): SecureContext | undefined {
     const name = serverName.toLowerCase().replace(/\.$/, '');
-    return this.byName.get(name) ?? this.byName.get(name.replace(/^[^.]+/, '*'));
+    return this.byName.get(name) ?? this.byName.get(name.replace(/^[^.]+/, '*')) ?? this.first;
   }
+}
+
+/**
+ * For a client that asks for no name. Node adds the certificate that SNI picks to this one, instead of replacing it, and
+ * OpenSSL then prefers any kind of key to RSA. So only an RSA certificate here can never hide the one that was picked.
+ */
+export function basePair(pairs: KeyPair[]): KeyPair | undefined {
+  return pairs.find(({ cert }) => new X509Certificate(cert).publicKey.asymmetricKeyType === 'rsa') ?? pairs[0];
 }
 
 function namesOf({ cert }: KeyPair): string[] {

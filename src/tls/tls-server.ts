@@ -7,7 +7,7 @@ import { HANDSHAKE_TIMEOUT_MS } from '../http/limits.js';
 import { rawSocketOf } from '../http/socket-handles.js';
 import { Http2 } from '../http2/http2.js';
 import type { TlsState } from './certificate.js';
-import { Contexts, PROTOCOL_OPTIONS } from './contexts.js';
+import { basePair, Contexts, PROTOCOL_OPTIONS } from './contexts.js';
 
 /** The first byte of every TLS connection, and of no HTTP request. */
 const HANDSHAKE_RECORD = 0x16;
@@ -61,7 +61,11 @@ export class TlsServer {
   /** For the handshakes to come. */
   update({ pairs, ticketKeys }: TlsState): void {
     this.contexts = new Contexts(pairs, this.contexts);
-    this.server.setSecureContext({ ...PROTOCOL_OPTIONS, ...pairs[0], ticketKeys: Buffer.from(ticketKeys, 'hex') });
+    this.server.setSecureContext({
+      ...PROTOCOL_OPTIONS,
+      ...basePair(pairs),
+      ticketKeys: Buffer.from(ticketKeys, 'hex'),
+    });
   }
 
   /** Plain HTTP is spoken too, so that it can be redirected, from whichever port. */
@@ -73,6 +77,8 @@ export class TlsServer {
     socket.once('data', (first: Buffer) => {
       socket.off('end', onEnd).pause().unshift(first);
       if (first[0] === HANDSHAKE_RECORD) {
+        // Else one that is hung up in mid-handshake would stay until its time is up.
+        socket.allowHalfOpen = false;
         this.server.emit('connection', socket);
       } else {
         http1.speak(socket, socket);

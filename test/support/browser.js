@@ -4,9 +4,9 @@ import { launchChromium } from '../../dist/scripts/lib/chromium.js';
 import { projectDir } from './files.js';
 
 /** A page that can reach `origin` only. `faults` gathers script errors and server errors. */
-export async function openPage(origin) {
+export async function openPage(origin, options) {
   const browser = await launchChromium();
-  const page = await browser.newPage({ baseURL: origin, viewport: { width: 1280, height: 900 } });
+  const page = await browser.newPage({ baseURL: origin, viewport: { width: 1280, height: 900 }, ...options });
   page.setDefaultTimeout(90_000);
   const faults = [];
   page.on('pageerror', (error) => faults.push(`${page.url()}: ${error.message}`));
