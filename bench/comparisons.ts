@@ -6,7 +6,15 @@ import type { Arena } from './contenders.js';
 import { installLaravel, installWordpress, type Site } from './sites.js';
 import type { Load } from './wrk.js';
 
-export type Server = 'nginx + PHP-FPM' | 'node:http' | 'classic' | 'worker' | 'classic, logging' | 'classic, optimised';
+export type Server =
+  | 'nginx + PHP-FPM'
+  | 'node:http'
+  | 'classic'
+  | 'worker'
+  | 'classic, logging'
+  | 'classic, optimised'
+  | 'classic, TLS'
+  | 'nginx + PHP-FPM, TLS';
 
 export interface Work extends Load {
   name: string;
@@ -16,8 +24,8 @@ export interface Comparison {
   title: string;
   subject: [Server, Work];
   baseline: [Server, Work];
-  /** The least ratio that meets it. */
-  target: number;
+  /** The least ratio that meets it. Undefined for a row that is only for information. */
+  target: number | undefined;
   /** Compare this latency, inverted so that more is still better, instead of requests per second. */
   latency?: 'p50Ms' | 'p99Ms';
 }
@@ -37,6 +45,14 @@ export function suites(arena: Arena): Suite[] {
 
 function against(title: string, server: Server, work: Work, target: number): Comparison {
   return { title, subject: [server, work], baseline: [FPM, work], target };
+}
+
+function overTls(title: string, work: Work, target?: number): Comparison {
+  return { title, subject: ['classic, TLS', work], baseline: ['nginx + PHP-FPM, TLS', work], target };
+}
+
+function overHttp2(work: Work): Work {
+  return { ...work, name: `${work.name}, HTTP/2`, connections: 16, streams: 4 };
 }
 
 function scripts({ root, work }: Arena): Suite {
@@ -68,17 +84,21 @@ function scripts({ root, work }: Arena): Suite {
   const alone = answering('one-line script', '/index.php', 1, HELLO);
   const crowd = answering('one-line script', '/index.php', 1000, HELLO);
   const upload = answering('10 MB upload', '/upload.php', 8, String(UPLOAD_BYTES));
+  const small = answering('10 kB file', '/file.css', 64, text);
   const comparisons: Comparison[] = [
     against('one-line script, classic', 'classic', hello, 2),
     { ...against('one-line script, classic, by p99 latency', 'classic', hello, 1), latency: 'p99Ms' },
     against('one-line script, worker', 'worker', hello, 3.5),
     { ...against('one-line script, worker, against node:http', 'worker', hello, 0.8), baseline: ['node:http', hello] },
     { ...against('1,000 connections, against 64', 'classic', crowd, 0.85), baseline: ['classic', hello] },
-    against('10 kB static file', 'classic', answering('10 kB file', '/file.css', 64, text), 0.8),
+    against('10 kB static file', 'classic', small, 0.8),
     against('1 MB response', 'classic', answering('1 MB response', '/large.php', 16, 'x'.repeat(1 << 20)), 1),
     against('10 MB upload', 'classic', upload, 1),
     { ...against('one connection, by median latency', 'classic', alone, 1), latency: 'p50Ms' },
     { ...against('JSON access log on, against off', 'classic, logging', hello, 0.9), baseline: ['classic', hello] },
+    overTls('one-line script over TLS', { ...hello }, 1.3),
+    overTls('one-line script over HTTP/2', overHttp2(hello), 1.3),
+    overTls('10 kB static file over HTTP/2', overHttp2(small)),
   ];
   return { install, comparisons };
 }

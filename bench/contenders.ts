@@ -2,7 +2,8 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { get } from 'node:http';
+import { get as plainGet } from 'node:http';
+import { get as secureGet } from 'node:https';
 import { availableParallelism, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -10,6 +11,8 @@ import { obtainSource } from '../php-build/source.js';
 import { freePort } from '../scripts/lib/free-port.js';
 import { projectDir } from '../scripts/lib/paths.js';
 import { phpSourceTree } from '../scripts/lib/third-party.js';
+import { issueLocally } from '../src/tls/local-issuer.js';
+import { textOf } from '../src/tls/storage.js';
 
 export interface Contender {
   name: string;
@@ -29,6 +32,8 @@ export interface Arena {
   concurrency: number;
   /** Loaded by both sides. */
   iniFile: string;
+  /** A P-256 key and its certificate, for both sides. */
+  certFile: string;
 }
 
 export interface Launch {
@@ -51,7 +56,9 @@ export async function createArena(): Promise<Arena> {
   const production = readFileSync(join(await phpSourceTree(await obtainSource({})), 'php.ini-production'), 'utf8');
   const iniFile = join(work, 'php.ini');
   writeFileSync(iniFile, `${production}\npost_max_size = 20M\nupload_max_filesize = 20M\n`);
-  return { work, root, concurrency: Math.max(4, 2 * availableParallelism()), iniFile };
+  const certFile = join(work, 'localhost.pem');
+  writeFileSync(certFile, textOf(await issueLocally('localhost', work)));
+  return { work, root, concurrency: Math.max(4, 2 * availableParallelism()), iniFile, certFile };
 }
 
 /** `probe` is the path that shows it is up. */
@@ -67,7 +74,7 @@ export async function startEphpm(
   const command = [node, join(projectDir, 'bin/ephpm'), 'serve', root, ...settings, ...flags];
   return start(
     name,
-    port,
+    urlOf(port, env?.EPHPM_TLS__CERT !== undefined),
     [{ command, cwd: work, env: { PATH: process.env.PATH, PHPRC: iniFile, ...env }, log }],
     probe,
   );
@@ -84,11 +91,14 @@ export async function startBareNode({ work }: Arena, body: string): Promise<Cont
   const program = `require('node:http')
     .createServer((_, response) => response.writeHead(200, ${JSON.stringify(headers)}).end(${JSON.stringify(body)}))
     .listen(${port}, '127.0.0.1')`;
-  return start('node:http', port, [{ command: [process.execPath, '-e', program], cwd: work }]);
+  return start('node:http', urlOf(port, false), [{ command: [process.execPath, '-e', program], cwd: work }]);
 }
 
-export async function start(name: string, port: number, launches: Launch[], probe = '/'): Promise<Contender> {
-  const url = `http://127.0.0.1:${port}`;
+export function urlOf(port: number, tls: boolean): string {
+  return `${tls ? 'https' : 'http'}://127.0.0.1:${port}`;
+}
+
+export async function start(name: string, url: string, launches: Launch[], probe = '/'): Promise<Contender> {
   const started = performance.now();
   const children = launches.map(launch);
   while (!(await isServed(url + probe))) {
@@ -104,9 +114,10 @@ export async function start(name: string, port: number, launches: Launch[], prob
 
 export function isServed(url: string): Promise<boolean> {
   return new Promise((resolve) => {
-    get(url, { agent: false }, (response) => resolve(response.resume().statusCode === 200)).on('error', () =>
-      resolve(false),
-    );
+    const get = url.startsWith('https:') ? secureGet : plainGet;
+    get(url, { agent: false, rejectUnauthorized: false }, (response) =>
+      resolve(response.resume().statusCode === 200),
+    ).on('error', () => resolve(false));
   });
 }
 

@@ -12,11 +12,12 @@ import { buildNative } from '../scripts/lib/native.js';
 import { projectDir } from '../scripts/lib/paths.js';
 import { HELLO, type Server, type Suite, suites, type Work } from './comparisons.js';
 import { type Contender, createArena, startBareNode, startEphpm } from './contenders.js';
+import { measureHttp2 } from './h2load.js';
 import { startNginxAndFpm } from './nginx-fpm.js';
 import { chart, type Result, type Run, ratioTable, resultOf, runTable, table } from './report.js';
 import type { Site } from './sites.js';
 import { memoryMb } from './usage.js';
-import { measure, median } from './wrk.js';
+import { check, measure as measureHttp1, median } from './wrk.js';
 
 const GENERATED = /(?<=<!-- Written by npm run bench -->\n).*(?=<!-- End of the written part -->)/s;
 /** OPcache leaves a file alone for its first two seconds. */
@@ -53,17 +54,21 @@ async function startServer(server: Server, { root, worker = '' }: Site): Promise
   const logging = { env: { ...plain, EPHPM_LOGGING__ACCESS: 'true' }, log: accessLog };
   const contender = await {
     'nginx + PHP-FPM': () => startNginxAndFpm(here),
+    'nginx + PHP-FPM, TLS': () => startNginxAndFpm(here, true),
+    'classic, TLS': () => startEphpm(here, server, [], { env: { ...plain, EPHPM_TLS__CERT: arena.certFile } }),
     classic: () => startEphpm(here, server, [], { env: plain }),
     worker: () => startEphpm(here, server, ['--worker', worker], { env: plain }),
     'classic, logging': () => startEphpm(here, server, ['--log-level', 'info'], logging),
     'classic, optimised': () => startEphpm(here, server, [], { env: { ...optimized } }),
   }[server]();
   writeFileSync(join(root, 'opcache.php'), "<?php echo opcache_get_status(false)['opcache_enabled'];");
-  if ((await (await fetch(`${contender.url}/opcache.php`)).text()) !== '1')
-    throw new Error(`${server} has no OPcache.`);
+  await check(contender, { path: '/opcache.php', connections: 1, isRight: (body) => body === '1' });
   rmSync(join(root, 'opcache.php'));
   return contender;
 }
+
+const measure: typeof measureHttp1 = (contender, load, ...rest) =>
+  (load.streams ? measureHttp2 : measureHttp1)(contender, load, ...rest);
 
 async function expectLines(least: number): Promise<void> {
   await sleep(100);

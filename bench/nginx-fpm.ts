@@ -1,9 +1,9 @@
-import { readdirSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readdirSync, writeFileSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { freePort } from '../scripts/lib/free-port.js';
 import { nginxAndFpm } from '../scripts/lib/third-party.js';
-import { type Arena, type Contender, start } from './contenders.js';
+import { type Arena, type Contender, start, urlOf } from './contenders.js';
 
 /** Those of ephpm's that Debian builds as modules, each after those it needs. */
 const EXTENSIONS =
@@ -13,7 +13,12 @@ const PARAMETERS = `QUERY_STRING REQUEST_METHOD CONTENT_TYPE CONTENT_LENGTH REQU
   SERVER_PROTOCOL REMOTE_ADDR REMOTE_PORT SERVER_ADDR SERVER_PORT SERVER_NAME`.split(/\s+/);
 
 /** Debian's builds, with the settings of Debian's nginx.conf but for the access log and gzip. */
-export async function startNginxAndFpm({ work, root, concurrency, iniFile }: Arena): Promise<Contender> {
+export async function startNginxAndFpm(arena: Arena, tls = false): Promise<Contender> {
+  const { root, concurrency, iniFile, certFile } = arena;
+  const work = mkdtempSync(join(arena.work, 'nginx-'));
+  // The cipher is the one that ephpm picks.
+  const secure = `ssl http2; ssl_certificate ${certFile}; ssl_certificate_key ${certFile};
+    ssl_protocols TLSv1.3; ssl_conf_command Ciphersuites TLS_AES_128_GCM_SHA256`;
   const tree = await nginxAndFpm();
   const port = await freePort();
   const { username, uid } = userInfo();
@@ -32,7 +37,7 @@ export async function startNginxAndFpm({ work, root, concurrency, iniFile }: Are
       access_log off; sendfile on; tcp_nopush on; keepalive_requests 1000000; client_max_body_size 100m;
       ${tempPaths.join(' ')}
       server {
-        listen 127.0.0.1:${port}; root ${root}; index index.php;
+        listen 127.0.0.1:${port} ${tls ? secure : ''}; root ${root}; index index.php;
         location / { try_files $uri $uri/ /index.php?$query_string; }
         location ~ \\.php$ {
           try_files $fastcgi_script_name =404;
@@ -51,7 +56,7 @@ export async function startNginxAndFpm({ work, root, concurrency, iniFile }: Are
     ...EXTENSIONS.map((name) => `extension=${name}`),
   ];
   const fpm = [join(tree, 'usr/sbin/php-fpm8.2'), '-FR', '-y', 'fpm.conf', '-p', work, '-c', iniFile];
-  return start('nginx + PHP-FPM', port, [
+  return start('nginx + PHP-FPM', urlOf(port, tls), [
     { command: [...fpm, ...settings.flatMap((one) => ['-d', one])], cwd: work, env: { PHP_INI_SCAN_DIR: '' } },
     { command: [join(tree, 'usr/sbin/nginx'), '-e', 'nginx.log', '-p', work, '-c', 'nginx.conf'], cwd: work },
   ]);

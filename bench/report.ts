@@ -10,7 +10,7 @@ export interface Run {
 
 export interface Result {
   title: string;
-  target: number;
+  target: number | undefined;
   /** One for each round. */
   ratios: number[];
 }
@@ -34,7 +34,7 @@ export function ratioTable(results: Result[]): string {
     title,
     `${median(ratios).toFixed(2)}×`,
     `${Math.min(...ratios).toFixed(2)}–${Math.max(...ratios).toFixed(2)}`,
-    `${target}×${median(ratios) < target ? ', **missed**' : ''}`,
+    target ? `${target}×${median(ratios) < target ? ', **missed**' : ''}` : 'none',
   ]);
   return table(['work', 'median ratio', 'range', 'target'], rows);
 }
@@ -53,20 +53,20 @@ export function runTable(runs: Run[]): string {
 /** A bar for each median, with a line for its range and a mark for its target. */
 export function chart(results: Result[]): string {
   const [left, width, top, step] = [310, 460, 56, 28];
-  const most = Math.ceil(Math.max(...results.flatMap(({ ratios, target }) => [...ratios, target])));
+  const most = Math.ceil(Math.max(...results.flatMap(({ ratios, target = 0 }) => [...ratios, target])));
   const x = (ratio: number): number => Math.round(left + (ratio / most) * width);
   const bottom = top + results.length * step;
   const grid = Array.from({ length: most + 1 }, (_, ratio) => [
     `<path d="M${x(ratio)} ${top - 4}V${bottom}" stroke="${ratio === 1 ? '#57606a' : '#d8dee4'}"/>`,
     `<text x="${x(ratio)}" y="${bottom + 18}" text-anchor="middle">${ratio}×</text>`,
   ]);
-  const bars = results.map(({ title, target, ratios }, row) => {
+  const bars = results.map(({ title, target = 0, ratios }, row) => {
     const [y, middle] = [top + row * step + step / 2, median(ratios)];
     return [
       `<text x="${left - 10}" y="${y + 4}" text-anchor="end">${title}</text>`,
       `<path d="M${left} ${y}H${x(middle)}" stroke="${middle < target ? '#e8a24a' : '#8f86e8'}" stroke-width="16"/>`,
       `<path d="M${x(Math.min(...ratios))} ${y}H${x(Math.max(...ratios))}" stroke="#24292f"/>`,
-      `<path d="M${x(target)} ${y - 11}v22" stroke="#24292f" stroke-width="2"/>`,
+      ...(target ? [`<path d="M${x(target)} ${y - 11}v22" stroke="#24292f" stroke-width="2"/>`] : []),
       `<text x="${x(Math.max(...ratios, target)) + 8}" y="${y + 4}" font-weight="bold">${middle.toFixed(2)}×</text>`,
     ];
   });

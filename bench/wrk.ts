@@ -1,7 +1,8 @@
 import { execFile } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
-import { Agent, type IncomingMessage, request } from 'node:http';
+import http, { type IncomingMessage } from 'node:http';
+import https from 'node:https';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import type { Contender } from './contenders.js';
@@ -10,6 +11,8 @@ import { cpuMs, memoryMb } from './usage.js';
 export interface Load {
   path: string;
   connections: number;
+  /** With this many on each connection, over HTTP/2. */
+  streams?: number;
   upload?: { type: string; file: string };
   isRight(body: string): boolean;
 }
@@ -31,9 +34,13 @@ end`;
 /** Cookies, chunk sizes and dates vary a little. */
 const SIZE_TOLERANCE = 0.02;
 
-/** Returns the size of the response on the wire. Throws unless it is a 200 with the right body. */
-async function check({ url, name }: Contender, { path, upload, isRight }: Load): Promise<number> {
-  const agent = new Agent({ keepAlive: true });
+/** Returns the size of the response on the wire, and its body. Throws unless it is a 200 with the right one. */
+export async function check(
+  { url, name }: Contender,
+  { path, upload, isRight }: Load,
+): Promise<{ size: number; body: string }> {
+  const { Agent, request } = url.startsWith('https:') ? https : http;
+  const agent = new Agent({ keepAlive: true, rejectUnauthorized: false });
   const outgoing = request(url + path, {
     agent,
     ...(upload && { method: 'POST', headers: { 'Content-Type': upload.type } }),
@@ -44,7 +51,7 @@ async function check({ url, name }: Contender, { path, upload, isRight }: Load):
   agent.destroy();
   if (statusCode !== 200 || !isRight(body))
     throw new Error(`${name} answered ${path} with ${statusCode}: ${body.slice(0, 300)}`);
-  return socket.bytesRead;
+  return { size: socket.bytesRead, body };
 }
 
 /**
@@ -58,7 +65,7 @@ export async function measure(contender: Contender, load: Load, seconds: number,
     ? `wrk.method = 'POST' wrk.headers['Content-Type'] = [[${upload.type}]] wrk.body = io.open([[${upload.file}]]):read('*a')`
     : '';
   writeFileSync(script, `${post}\n${REPORT}`);
-  const size = await check(contender, load);
+  const { size } = await check(contender, load);
   const cpuBefore = cpuMs(contender.pids);
   const flags = ['-t1', `-c${connections}`, `-d${seconds}s`, '--timeout', '10s', '-s', script];
   const { stdout } = await promisify(execFile)('wrk', [...flags, contender.url + path]);

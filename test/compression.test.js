@@ -10,7 +10,7 @@ import zlib from 'node:zlib';
 import { nodeRelease } from '../dist/scripts/lib/third-party.js';
 import { APP, serveApp, version } from './support/app.js';
 import { eventually, run as runCommand } from './support/processes.js';
-import { mark, marked } from './support/scripts.js';
+import { isMarked, mark, marked } from './support/scripts.js';
 import { CLOSE, get, serve } from './support/server.js';
 import { serveTls } from './support/tls.js';
 import { running } from './support/worker.js';
@@ -196,13 +196,13 @@ for (const over of ['HTTP/1.1', 'HTTP/2']) {
 for (const [encoding, decoder] of Object.entries({ gzip: zlib.createGunzip, br: zlib.createBrotliDecompress })) {
   test(`with ${encoding}, each flush() can be read before the script goes on`, async (t) => {
     const server = await serveApp(t, 'classic', { files: UNBUFFERED });
-    const code = 'flush(); wait_for("head"); echo "a"; flush(); wait_for("a"); echo "b"; flush(); wait_for("b");';
+    const code = 'foreach (["a", "b"] as $part) { echo $part; flush(); wait_for($part); mark("after-$part"); }';
     const [response] = await once(httpGet(server.url, accepting(encoding, running(code))), 'response');
     equal(response.headers['content-encoding'], encoding);
     const parts = response.pipe(decoder())[Symbol.asyncIterator]();
-    mark(server, 'head');
     for (const part of ['a', 'b']) {
-      equal(String((await Promise.race([parts.next(), sleep(30_000, {}, { ref: false })])).value), part);
+      equal(String((await parts.next()).value), part);
+      ok(!isMarked(server, `after-${part}`));
       mark(server, part);
     }
     ok((await parts.next()).done);

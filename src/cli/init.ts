@@ -5,6 +5,8 @@ import { type Framework, frameworkIn, requiresPackage, wordpressDir } from '../c
 import { installDir } from '../engine/native-files.js';
 import { errorMessage, UserError } from '../errors.js';
 
+const NO_UPLOADED_SCRIPTS = 'blocked_paths = ["{wp-content,app}/uploads/*.php"]';
+
 export interface InitOptions {
   minimal?: boolean;
   full?: boolean;
@@ -77,7 +79,7 @@ function minimalFile({ root }: Project): string {
 function usualFile({ framework, root, worker }: Project): string {
   const sections = [
     `# ephpm's settings${framework ? ` for this ${framework} site` : ''}. "ephpm init --full --output -" shows every key.`,
-    `[server]\nlisten = "127.0.0.1:8080"   # ":8080" for every interface\ndocument_root = ${root}\nmax_body_size = "100MB"     # the largest upload`,
+    `[server]\nlisten = "127.0.0.1:8080"   # ":8080" for every interface\ndocument_root = ${root}\nmax_body_size = "100MB"     # the largest upload${framework === 'WordPress' ? `\n${NO_UPLOADED_SCRIPTS}` : ''}`,
     `[php]\nmemory_limit = "${framework ? '256M' : '128M'}"`,
     ...(worker
       ? [`# Keeps the application in memory, which is several times faster:\n# [[worker]]\n# file = ${worker}`]

@@ -170,7 +170,11 @@ class Supervisor implements Controlled {
   }
 
   private async start(): Promise<void> {
-    warnOfRisks(this.setup.config, this.url, this.setup.log);
+    warnOfRisks(
+      this.setup.config,
+      this.listeners.map(({ url }) => url),
+      this.setup.log,
+    );
     await this.watch();
     const summary = await this.fleet.start();
     this.setup.log.info(
@@ -201,7 +205,11 @@ class Supervisor implements Controlled {
       // The old ones may have been sent to the new processes as they booted.
       await this.fleet.shareCertificates();
       this.startCertificates();
-      warnOfRisks(config, this.url, setup.log);
+      warnOfRisks(
+        config,
+        this.listeners.map(({ url }) => url),
+        setup.log,
+      );
       await this.watch();
       setup.log.info(summary, 'Reloaded');
     } catch (error) {

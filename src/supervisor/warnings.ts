@@ -1,21 +1,34 @@
 import { hubSettings } from '../config/hub.js';
 import type { Config } from '../config/load.js';
+import { isLocalName } from '../config/tls.js';
 import type { Logger } from '../logging/logger.js';
 
 const LOCAL_URL = /^(unix:|https?:\/\/(127(\.\d+){3}|\[(::1|::ffff:127[\d.]+)\]|([\w-]+\.)*localhost):\d+$)/i;
 /** RFC 7518 asks this of an HS256 key. */
 const SAFE_SECRET_BYTES = 32;
 
+function isLoopback(url: string): boolean {
+  return LOCAL_URL.test(url);
+}
+
 /** Settings that are allowed, and that one may regret. */
-export function warnOfRisks(config: Config, url: string, log: Logger): void {
-  if (config.hot_reload.enabled && !LOCAL_URL.test(url)) {
+export function warnOfRisks(config: Config, urls: string[], log: Logger): void {
+  const [url = ''] = urls;
+  if (config.hot_reload.enabled && !isLoopback(url)) {
     log.warn(
       { url },
       'Hot reload is on, and the address is not loopback. It is for development: anyone who connects sees file names and boot errors.',
     );
   }
-  if (config.testEnv && !LOCAL_URL.test(url))
+  if (config.testEnv && !isLoopback(url))
     log.warn({ url }, "--test shows PHP's errors to anyone who connects, and the address is not loopback.");
+  const { auto, domains, directory } = config.tls;
+  const caIsRemote = auto && !domains.every(isLocalName) && !isLoopback(new URL(directory).origin);
+  if (caIsRemote && urls.every(isLoopback))
+    log.warn(
+      { url },
+      'The CA cannot reach this address by itself. Without a proxy in front, set server.listen = ":443".',
+    );
   const { publisherKey, subscriberKey } = hubSettings(config) ?? {};
   if ([publisherKey, subscriberKey].some((key) => key && Buffer.byteLength(key) < SAFE_SECRET_BYTES))
     log.warn(`A Mercure key is shorter than ${SAFE_SECRET_BYTES} bytes, and could be guessed from any token.`);
