@@ -6,9 +6,9 @@ import { withAccessLog } from '../http/access-log.js';
 import { Dispatcher } from '../http/dispatcher.js';
 import type { Handler } from '../http/exchange.js';
 import { withProbes } from '../http/probes.js';
-import { withProxies } from '../http/proxies.js';
 import { withRequestIds } from '../http/request-ids.js';
 import { createLineWriter, type Logger } from '../logging/logger.js';
+import type { Optional } from './optional.js';
 import type { Pools } from './pools.js';
 
 export interface Step {
@@ -22,10 +22,11 @@ export interface Parts {
   log: Logger;
   /** In the order in which a request meets them. */
   steps: (Step | undefined)[];
+  proxies: Optional['proxies'];
   whyNotReady(): string | undefined;
 }
 
-export function createHandler(config: Config, { engine, pools, log, steps, whyNotReady }: Parts): Handler {
+export function createHandler(config: Config, { engine, pools, log, steps, proxies, whyNotReady }: Parts): Handler {
   const { server, logging } = config;
   const compression = config.compression.enabled ? new Compression(config.compression) : undefined;
   const destinations = pools.bySite.map(({ site, poolFor }) => {
@@ -35,6 +36,6 @@ export function createHandler(config: Config, { engine, pools, log, steps, whyNo
   for (const step of steps.toReversed()) handler = step?.before(handler) ?? handler;
   if (logging.access && log.isLevelEnabled('info')) handler = withAccessLog(handler, createLineWriter(logging));
   if (logging.request_id ?? logging.access) handler = withRequestIds(handler);
-  if (server.trusted_proxies.length > 0) handler = withProxies(handler, server);
+  if (proxies) handler = proxies.withProxies(handler, server);
   return withProbes(handler, whyNotReady);
 }

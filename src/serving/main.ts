@@ -2,6 +2,7 @@
 import { failureOf, UserError } from '../errors.js';
 import type { SocketHandle } from '../http/socket-handles.js';
 import type { Start, ToServing } from '../supervisor/messages.js';
+import { loadOptional } from './optional.js';
 import { Serving, tell } from './serving.js';
 
 let serving: Serving | undefined;
@@ -16,9 +17,7 @@ function die(): void {
 async function start(message: Start): Promise<void> {
   shutdownTimeoutMs = message.config.server.shutdown_timeout;
   try {
-    const { bus, tls } = message;
-    const https = tls && new (await import('./https.js')).Https(tls.state, tls.port);
-    serving = new Serving(message, bus && (await import('./realtime.js')), https);
+    serving = new Serving(message, await loadOptional(message));
     for (const one of early.splice(0)) serving.receive(...one);
     await serving.boot();
   } catch (error) {

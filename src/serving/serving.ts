@@ -7,7 +7,7 @@ import { system } from '../engine/system.js';
 import { UserError } from '../errors.js';
 import { HttpServer } from '../http/http-server.js';
 import { OwnFiles } from '../http/own-files.js';
-import { RateLimit, type Spent } from '../http/rate-limit.js';
+import type { RateLimit, Spent } from '../http/rate-limit.js';
 import { Site } from '../http/site.js';
 import { type SocketHandle, socketOf, stopReading } from '../http/socket-handles.js';
 import { createLogger } from '../logging/logger.js';
@@ -23,6 +23,7 @@ import { Capacity } from './capacity.js';
 import { Deadlines } from './deadlines.js';
 import { createHandler } from './handler.js';
 import type { Https } from './https.js';
+import type { Optional } from './optional.js';
 import { Pools } from './pools.js';
 import { dropPrivileges } from './privileges.js';
 import type { Realtime } from './realtime.js';
@@ -41,14 +42,14 @@ export class Serving {
   private readonly server: HttpServer;
   private readonly deadlines: Deadlines;
   private readonly realtime: Realtime | undefined;
+  private readonly https: Https | undefined;
   private readonly rateLimit: RateLimit | undefined;
   private readonly listeners: number;
   private state: 'standing-by' | 'accepting' | 'replaced' | 'stopping' = 'standing-by';
 
   constructor(
-    { config, account, patient, bus, listeners }: Start,
-    private readonly optional: typeof import('./realtime.js') | undefined,
-    private readonly https: Https | undefined,
+    { config, account, patient, bus, listeners, tls }: Start,
+    private readonly optional: Optional,
   ) {
     this.listeners = listeners;
     // Before the rights go that it takes to find where they are.
@@ -62,7 +63,7 @@ export class Serving {
     const log = createLogger(config.logging);
     const sites = config.sites.map((site) => new Site(site, siteRoot(config, site), ownFiles));
     const hub = hubSettings(config);
-    this.realtime = optional && hub && bus && new optional.Realtime(config, hub, bus, tell, log);
+    this.realtime = optional.realtime && hub && bus && new optional.realtime.Realtime(config, hub, bus, tell, log);
     const settings = phpSettings(config);
     if (config.hot_reload.enabled) settings.env = { ...settings.env, FRANKENPHP_HOT_RELOAD: hotReloadUrl(config) };
     const engine = new Engine(settings, SCOREBOARD_FD, {
@@ -76,11 +77,15 @@ export class Serving {
     this.pools = new Pools(config, patient, sites, engine, log);
 
     const share = config.server.processes > 1 ? (spent: Spent) => void tell({ type: 'spent', spent }) : undefined;
-    this.rateLimit = config.rate_limit.requests > 0 ? new RateLimit(config.rate_limit, share) : undefined;
-    const steps = [https, this.rateLimit, this.realtime];
+    this.rateLimit = optional.rateLimit && new optional.rateLimit.RateLimit(config.rate_limit, share);
+    this.https = optional.https && tls && new optional.https.Https(tls.state, tls.port);
+    const steps = [this.https, this.rateLimit, this.realtime];
     const whyNotReady = (): string | undefined => this.whyNotReady();
-    this.server = new HttpServer(createHandler(config, { engine, pools: this.pools, log, steps, whyNotReady }), log);
-    https?.attach(this.server);
+    this.server = new HttpServer(
+      createHandler(config, { engine, pools: this.pools, log, steps, proxies: optional.proxies, whyNotReady }),
+      log,
+    );
+    this.https?.attach(this.server);
 
     const onStuck = (): void => void tell({ type: 'replace-me', reason: 'a thread is stuck', urgent: true });
     this.deadlines = new Deadlines(engine, config.server.request_timeout, log, onStuck);
@@ -150,7 +155,7 @@ export class Serving {
     const answer =
       question.about === 'boot'
         ? await this.pools.rebooted()
-        : this.optional?.findOwnWrites(this.engine, question.paths);
+        : this.optional.realtime?.findOwnWrites(this.engine, question.paths);
     if (answer) await tell({ type: 'answer', ticket, answer });
   }
 

@@ -1,0 +1,18 @@
+import type { Start } from '../supervisor/messages.js';
+
+/** The modules of the features that are on. Those that are off are never read. */
+export interface Optional {
+  realtime: typeof import('./realtime.js') | undefined;
+  https: typeof import('./https.js') | undefined;
+  proxies: typeof import('../http/proxies.js') | undefined;
+  rateLimit: typeof import('../http/rate-limit.js') | undefined;
+}
+
+export async function loadOptional({ config, bus, tls }: Start): Promise<Optional> {
+  return {
+    realtime: bus && (await import('./realtime.js')),
+    https: tls && (await import('./https.js')),
+    proxies: config.server.trusted_proxies.length > 0 ? await import('../http/proxies.js') : undefined,
+    rateLimit: config.rate_limit.requests > 0 ? await import('../http/rate-limit.js') : undefined,
+  };
+}
