@@ -12,11 +12,11 @@ import { ephpm, eventually } from './support/processes.js';
 import { serve } from './support/server.js';
 import { certificate, certificateOf, localCertificate } from './support/tls.js';
 
-function project({ directory, httpPort }, domains) {
+function project({ directory, httpPort }, domains, more) {
   const tls = {
     auto: true,
     domains,
-    email: 'admin@example.com',
+    ...more,
     directory,
     storage: 'certs',
     http_redirect: `127.0.0.1:${httpPort}`,
@@ -57,7 +57,9 @@ test('certificates are obtained once for all processes, stored, and used again',
   for (const name of files) equal(statSync(join(dir, 'certs', name)).mode & 0o777, 0o600);
   const { fingerprint256 } = await certificateOf(first.port, 'b.test', ca.root);
 
-  writeFiles(dir, project(pebble, ['a.test', 'b.test', 'c.test']));
+  writeFiles(dir, project(pebble, ['a.test', 'b.test', 'c.test'], { email: 'admin@example.com' }));
+  // The second comes while the order is under way.
+  equal((await ephpm(['reload'], { cwd: dir })).code, 0);
   equal((await ephpm(['reload'], { cwd: dir })).code, 0);
   await eventually(() => first.all(/Got a certificate/).length === 3);
   equal(await page('c.test'), 'c.test');
@@ -146,6 +148,16 @@ test('format v1 of the storage opens, in the default folder', async (t) => {
   });
   const server = await serveIn(t, dir, { XDG_STATE_HOME: state });
   equal((await certificateOf(server.port, 'a.test', cert)).subject, 'CN=a.test');
+});
+
+test('a damaged account key is named, and left alone', async (t) => {
+  const account = 'certs/v1/127.0.0.1-1f384493/account.pem';
+  const dir = tempDir({
+    ...project({ directory: 'https://127.0.0.1:1/dir', httpPort: 0 }, ['a.test']),
+    [account]: 'cut',
+  });
+  await (await serveIn(t, dir)).logged(/account\.pem cannot be used .* delete it/);
+  equal(readFileSync(join(dir, account), 'utf8'), 'cut');
 });
 
 test('a folder that cannot hold certificates stops the start', async () => {

@@ -35,6 +35,7 @@ const FILES = {
   'built.js.zst': 'from zst',
   'linked.js': 'plain',
   'linked.js.gz': { link: '.env' },
+  'linked.js.br': '',
   '.env': 'SECRET',
 };
 
@@ -105,6 +106,8 @@ for (const over of ['HTTP/1.1', 'HTTP/2']) {
         'Content-Type: text/event-stream',
         'Cache-Control: public, no-transform',
         'Content-Digest: x',
+        'Accept-Ranges: bytes',
+        'Content-Disposition: attachment',
         'HTTP/1.1 206 Partial',
       ];
       for (const line of lines)
@@ -172,7 +175,7 @@ for (const over of ['HTTP/1.1', 'HTTP/2']) {
       equal(await server.text('/built.js'), 'plain');
       equal(await server.text('/built.js', accepting('br', { Range: 'bytes=0-1' })), 'pl');
       equal((await server.send('/built.js', accepting('br', { 'If-None-Match': br.headers.etag }))).status, 304);
-      equal(await server.text('/linked.js', accepting('gzip')), 'plain');
+      equal(await server.text('/linked.js', accepting('gzip, br')), 'plain');
       utimesSync(join(server.dir, 'built.js.br'), 1000, 1000);
       await eventually(async () => decoded(await server.send('/built.js', accepting('gzip, br'))) === 'from gz');
     });
@@ -233,10 +236,11 @@ test('encoders are bounded, and freed when their clients leave', async (t) => {
   const open = async () => (await once(httpGet(server.url, accepting('gzip', running(code))), 'response'))[0];
   const responses = await Promise.all(Array.from({ length: 132 }, open));
   equal(responses.filter(({ headers }) => headers['content-encoding']).length, 128);
+  const encodingOf = async (size) =>
+    (await server.run(`echo str_repeat('x', ${size});`, accepting('gzip'))).headers['content-encoding'];
+  deepEqual([await encodingOf(5000), await encodingOf(50_000)], ['gzip', undefined]);
   for (const response of responses) response.destroy();
-  await eventually(
-    async () => (await server.run('echo str_repeat("x", 5000);', accepting('gzip'))).headers['content-encoding'],
-  );
+  await eventually(() => encodingOf(50_000));
 });
 
 test('zstd is used where Node.js has it, and from a file anywhere', async (t) => {
@@ -259,7 +263,13 @@ test('zstd is used where Node.js has it, and from a file anywhere', async (t) =>
 
 test('it can be turned off or narrowed, and HTTP/1.0 gets none', async (t) => {
   const off = await serve({ files: FILES, env: { EPHPM_COMPRESSION__ENABLED: 'false' } });
-  const narrow = await serve({ files: { ...FILES, 'ephpm.toml': '[compression]\ntypes = ["*/css"]\nmin_size = 1' } });
+  const narrow = await serve({
+    files: {
+      ...FILES,
+      'small.css.gz': 'planted',
+      'ephpm.toml': '[compression]\ntypes = ["*/css"]\nmin_size = 1\nprecompressed = []',
+    },
+  });
   t.after(() => Promise.all([off.stop(), narrow.stop()]));
   const seen = async (server, path) => {
     const { headers } = await server.send(path, accepting('gzip'));
@@ -267,6 +277,7 @@ test('it can be turned off or narrowed, and HTTP/1.0 gets none', async (t) => {
   };
   for (const path of ['/app.css', '/built.js']) deepEqual(await seen(off, path), [undefined, undefined]);
   deepEqual(await seen(narrow, '/small.css'), ['gzip', 'Accept-Encoding']);
+  equal(decoded(await narrow.send('/small.css', accepting('gzip'))), 'a{}');
   deepEqual(await seen(narrow, '/medium.js'), [undefined, undefined]);
   ok((await narrow.raw(get('/small.css', `Accept-Encoding: gzip\r\n${CLOSE}`).replace('1.1', '1.0'))).endsWith('a{}'));
 });

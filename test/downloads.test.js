@@ -65,7 +65,9 @@ for (const [over, start] of Object.entries({ 'HTTP/1.1': serve, 'HTTP/2': serveT
 
     test('nothing outside the folders is sent', async () => {
       const refused = [
-        ...['secret.txt', 'private/../secret.txt', 'private-not/a.txt', 'private/out', 'private/own.ini'].map(sendfile),
+        ...['none', 'secret.txt', 'private/../secret.txt', 'private-not/a.txt', 'private/out', 'private/own.ini'].map(
+          sendfile,
+        ),
         ...[
           '/files/../secret.txt',
           '/files/%2e%2e/secret.txt',
@@ -96,6 +98,19 @@ for (const [over, start] of Object.entries({ 'HTTP/1.1': serve, 'HTTP/2': serveT
     });
   });
 }
+
+test('a folder below the document root is not served directly', async (t) => {
+  const files = {
+    'ephpm.toml': 'server.x_sendfile = [".", "paid"]',
+    'paid/a.txt': 'a',
+    'b.txt': 'b',
+    alias: { link: 'paid' },
+  };
+  const server = await serveApp(t, 'classic', { files });
+  for (const path of ['/paid/a.txt', '/alias/a.txt']) equal((await server.send(path)).status, 404);
+  equal(await server.text('/b.txt'), 'b');
+  equal((await server.run(`header('X-Sendfile: ${server.dir}/paid/a.txt');`)).text, 'a');
+});
 
 test('a download holds no thread', async (t) => {
   const server = await serve({ files });

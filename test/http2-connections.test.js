@@ -5,6 +5,7 @@ import { readdirSync, writeFileSync } from 'node:fs';
 import { Agent } from 'node:https';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { nodeRelease } from '../dist/scripts/lib/third-party.js';
 import { system } from '../dist/src/engine/system.js';
 import { startResponse } from '../dist/src/http/exchange.js';
@@ -131,6 +132,52 @@ test('a stream that is not read holds no thread', async (t) => {
   equal(await server.text('/', { session }), '1');
   unread.stream.resume();
   equal((await unread.done).bytes.length, 20 << 20);
+});
+
+test('a script learns that its client has vanished in mid-download, long before a stall would tell', async (t) => {
+  const files = {
+    'endless.php':
+      '<?php ignore_user_abort(true); while (!connection_aborted()) echo str_repeat("x", 1 << 20); touch("gone.mark");',
+  };
+  const { server } = await start(t, { files, env: { EPHPM_SERVER__REQUEST_TIMEOUT: '40s' } });
+  const { socket } = await rawHttp2(t, server.port);
+  const wide = Buffer.of(64, 0, 0, 0);
+  socket.pause().write(Buffer.concat([requestFrame(1, '/endless.php'), frame(8, 0, 0, wide), frame(8, 0, 1, wide)]));
+  await sleep(1000);
+  socket.destroy();
+  await eventually(() => isMarked(server, 'gone') || server.output.stdout.includes('request_timeout'));
+  ok(!server.output.stdout.includes('request_timeout'));
+});
+
+test('a client that pauses across a reload gets all that was sent, and a HEAD that is left open is closed', async (t) => {
+  const { server } = await start(t, { files: { 'a.bin': Buffer.alloc(2 << 20) } });
+  const [head, { socket, frames }] = [await rawHttp2(t, server.port), await rawHttp2(t, server.port)];
+  head.socket.write(requestFrame(1, '/a.bin', 'HEAD'));
+  const wide = Buffer.of(64, 0, 0, 0);
+  socket.write(Buffer.concat([requestFrame(1, '/a.bin'), frame(8, 0, 0, wide), frame(8, 0, 1, wide)]));
+  socket.pause();
+  await server.send('/');
+  equal((await ephpm(['reload'], { cwd: server.dir })).code, 0);
+  await eventually(() => head.frames().some(({ type }) => type === RST_STREAM));
+  await sleep(4000);
+  // To a closed socket, this would draw a reset.
+  socket.write(frame(6, 0, 0, Buffer.alloc(8)));
+  await sleep(100);
+  await once(socket.resume(), 'close');
+  equal(
+    frames().reduce((sum, { type, payload }) => sum + (type === DATA ? payload.length : 0), 0),
+    2 << 20,
+  );
+});
+
+test('a few connections cannot take all the streams', async (t) => {
+  const { server, session } = await start(t, { launcher: ['prlimit', '--nofile=400:400', process.execPath] });
+  const { socket, frames } = await rawHttp2(t, server.port);
+  socket.write(Buffer.concat(Array.from({ length: 128 }, (_, i) => requestFrame(2 * i + 1, '/', 'POST'))));
+  await server.logged(/streams are being refused/);
+  await eventually(() => frames().filter(({ type }) => type === RST_STREAM).length === 128 - 120);
+  equal(await server.text('/', { session }), '1');
+  socket.destroy();
 });
 
 test('a flood of streams is refused past the limit', async (t) => {

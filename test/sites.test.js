@@ -16,7 +16,7 @@ const TOML = `
 workers = 1
 headers = { X-Frame-Options = "DENY", X-Shared = "server" }
 cache_control = "no-cache"
-blocked_paths = ["*.sql"]
+blocked_paths = ["*.sql", "internal"]
 
 [php]
 env = { SHARED = "server", NAME = "server" }
@@ -203,6 +203,32 @@ test('a blocked path is refused however it is spelled', async () => {
   );
 });
 
+test('a blocked route stays blocked behind the name of the front controller', async () => {
+  equal((await send('second.test', '/index.php/internal/a')).status, 403);
+  equal((await send('second.test', '/index.php/other')).status, 200);
+});
+
+test("doctor and --test look at each site's application, and a root inside another is warned of", async (t) => {
+  const toml = '[[site]]\nhosts = "a"\ndocument_root = "."\n[[site]]\nhosts = "b"\ndocument_root = "app/public"';
+  const files = {
+    'ephpm.toml': toml,
+    'app/artisan': '',
+    'app/composer.json': '{"require":{"ext-ftp":"*"}}',
+    ...app('app/public', 'b'),
+  };
+  const other = await serve({ files, args: ['--test', '--db-temp'] });
+  t.after(other.stop);
+  match(
+    await other.text('/', { headers: { Host: 'b', ...running('echo getenv("APP_CONFIG_CACHE");') } }),
+    /config\.php$/,
+  );
+  await other.logged(/also serves \S+app\/public, without the rules/);
+  match(
+    (await ephpm(['doctor', '--scan-only'], { cwd: other.dir })).stdout,
+    /PROBLEM +extensions +\S+\/app: ftp is missing/,
+  );
+});
+
 test('patterns', () => {
   const table = [
     ['a/**/*.php', ['/a/x.php', '/a/b/c/x.php'], ['/ax.php', '/b/a/x.php']],
@@ -242,6 +268,8 @@ test('config shows the sites, and validate finds their faults', async () => {
   const shown = JSON.parse((await ephpm(['config', 'site', '--json'], { cwd: server.dir })).stdout);
   deepEqual(shown['site.1'].env.value, { NAME: 'blog', BLOG_SECRET: '(redacted)' });
   equal(Object.keys(shown).length, 4);
+  equal(shown['site.4'].worker.value.num, 2);
+  match((await ephpm(['config', 'server'], { cwd: server.dir })).stdout, /# document_root is unset/);
   const cwd = tempDir({ 'ephpm.toml': '[[site]]\nhosts = "a"\ndocument_root = "none"\nworker = "none.php"' });
   const { code, stderr } = await ephpm(['validate'], { cwd, env: { EPHPM_SERVER__LISTEN: '127.0.0.1:0' } });
   match(stderr, /toml:1: the document root \S+none does not exist.*toml:4: the worker script \S+ does not exist/s);
@@ -256,6 +284,11 @@ test('a fault in a site names its line', () => {
     'hosts = ["a.*.test"]': /:2: site\.hosts/,
     'hosts = "a"\n[[site]]\nhosts = "A."': /:3: the host a is another site's, at ephpm\.toml:1/,
     'hosts = "a"\n[site.worker]\nfile = "a"\nnumm = 1': /:5: unknown key worker\.numm/,
+    'hosts = "a"\n[[site]]\nhosts = "b"\ndocument_root = "b"': /:1: each of several sites needs a document_root/,
+    'hosts = "a"\n[[site.worker]]\nenv = { A = "hunter2" }': /^(?!.*hunter2).*site\.worker must be/s,
+    'hosts = ["a", "b:80", "c"]': /got \["b:80"\]/,
+    'hosts = "a"\ncache_control = { "a" = "x", 2026 = "y" }': /site\.cache_control/,
+    'hosts = "a"\n[rate_limit]\npaths = ["a"]': /:4: this limits nothing without rate_limit\.requests/,
     'hosts = "a"\n[[worker]]\nfile = "a"': /:3: no site uses this worker/,
     'hosts = "a"\nheaders = { A = "b\\r\\nC: d" }': /:3: site\.headers/,
     'hosts = "a"\nheaders = { Content-Length = 1 }': /:3: site\.headers/,

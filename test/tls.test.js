@@ -1,7 +1,7 @@
 import { deepEqual, equal, match, notEqual, ok, rejects, throws } from 'node:assert/strict';
 import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
-import { chmodSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { appendFileSync, chmodSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { loadConfig } from '../dist/src/config/load.js';
@@ -185,7 +185,7 @@ test('localhost gets a certificate from a local CA, kept across restarts and nev
   equal((await certificateOf(second.port, 'localhost', ca)).fingerprint256, before);
   await second.stop();
 
-  writeFiles(dir, { 'certs/v1/local/domains/localhost.pem': 'damaged' });
+  appendFileSync(join(dir, 'certs/v1/local/domains/localhost.pem'), ca.subarray(0, 200));
   const third = await serve({ dir });
   t.after(third.stop);
   await third.logged(/localhost\.pem cannot be used, and will be replaced/);

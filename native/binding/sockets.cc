@@ -1,7 +1,10 @@
 #include "binding/sockets.h"
 
 #include <arpa/inet.h>
+#include <linux/sockios.h>
 #include <netdb.h>
+#include <poll.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 
@@ -93,6 +96,14 @@ Napi::Value Accept(const Napi::CallbackInfo& info) {
   return Napi::Number::New(info.Env(), accept4(listener, nullptr, nullptr, SOCK_CLOEXEC | SOCK_NONBLOCK));
 }
 
+// unsentBytes(descriptor) returns what the kernel holds that the peer has not got, or -1 if the peer has hung up.
+Napi::Value UnsentBytes(const Napi::CallbackInfo& info) {
+  pollfd socket = {info[0].As<Napi::Number>().Int32Value(), POLLRDHUP, 0};
+  int unsent = 0;
+  if (poll(&socket, 1, 0) > 0 || ioctl(socket.fd, SIOCOUTQ, &unsent) != 0) unsent = -1;
+  return Napi::Number::New(info.Env(), unsent);
+}
+
 // peerOf(descriptor) returns {pid, uid}, as the kernel vouches for them.
 Napi::Value PeerOf(const Napi::CallbackInfo& info) {
   ucred peer = {};
@@ -112,6 +123,7 @@ void ExportSocketFunctions(Napi::Env env, Napi::Object exports) {
   exports["listenUnix"] = Napi::Function::New(env, ListenUnix);
   exports["connectUnix"] = Napi::Function::New(env, ConnectUnix);
   exports["accept"] = Napi::Function::New(env, Accept);
+  exports["unsentBytes"] = Napi::Function::New(env, UnsentBytes);
   exports["peerOf"] = Napi::Function::New(env, PeerOf);
 }
 

@@ -24,15 +24,27 @@ export async function doctor(docroot: string | undefined, options: DoctorOptions
   const flags = [{ key: 'server.document_root', flag: DOCROOT_ARGUMENT, value: docroot } as const];
   const { config, problems } = problemsOf({ file: options.config, flags });
   const settings = phpSettings(config, inspectionSettings(config.projectDir, undefined).iniOverrides);
-  const ofServer: Check[] = [
-    ['engine', () => checkEngine(settings)],
-    ['port', () => checkPort(config)],
-    ['database', () => [checkDatabase(config, settings)]],
-  ];
-  const checks: Check[] = [
-    ...(options.scanOnly ? [] : ofServer),
-    ['extensions', () => checkExtensions(applicationDir(config), settings, options.scan)],
-  ];
+  const checks: Check[] = options.scanOnly
+    ? []
+    : [
+        ['engine', () => checkEngine(settings)],
+        ['port', () => checkPort(config)],
+      ];
+  const applications = new Map(config.sites.map((site) => [applicationDir(config, site), site]));
+  for (const [dir, { env }] of applications) {
+    const named = (finding: Finding): Finding =>
+      applications.size > 1 ? { ...finding, message: `${dir}: ${finding.message}` } : finding;
+    if (!options.scanOnly)
+      checks.push([
+        'database',
+        () => [
+          named(
+            checkDatabase({ ...config, php: { ...config.php, env: { ...config.php.env, ...env } } }, dir, settings),
+          ),
+        ],
+      ]);
+    checks.push(['extensions', () => checkExtensions(dir, settings, options.scan).map(named)]);
+  }
 
   const findings = problems.map((message): Finding => ({ topic: 'config', level: 'problem', message }));
   if (problems.length === 0 && !options.scanOnly)

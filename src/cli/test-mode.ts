@@ -44,7 +44,7 @@ export function testMode({ test, dbMemory, dbTemp }: TestOptions, forOneRun: boo
       if (!config.sites.some(isDefaultSite)) config.sites[0]?.hosts.push('*');
     }
     // With its cached configuration, Laravel would ignore the variables and use the real database.
-    if (existsSync(join(applicationDir(config), 'artisan')))
+    if (config.sites.some((site) => existsSync(join(applicationDir(config, site), 'artisan'))))
       config.testEnv.APP_CONFIG_CACHE = join(scratch, 'config.php');
     return config;
   };

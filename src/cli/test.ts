@@ -58,7 +58,7 @@ export async function runTests(command: string[], options: TestRunOptions): Prom
 
     const path = [
       dirname(phpBinary),
-      join(applicationDir(config), 'vendor/bin'),
+      ...config.sites.map((site) => join(applicationDir(config, site), 'vendor/bin')),
       settings.env.PATH ?? process.env.PATH,
     ];
     const env: Variables = { ...report.testEnv, PATH: path.filter(Boolean).join(delimiter) };

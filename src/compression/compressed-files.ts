@@ -17,9 +17,13 @@ export class CompressedFiles {
 
   constructor(private readonly compression: Compression) {}
 
+  has(stats: Stats, encoding: EncodingName): boolean {
+    return this.files.has(keyOf(stats, encoding));
+  }
+
   /** `read` is called at once or not at all. */
   get(stats: Stats, encoding: EncodingName, read: () => Buffer): Promise<Buffer> {
-    const key = `${stats.dev} ${stats.ino} ${stats.ctimeMs} ${stats.size} ${encoding}`;
+    const key = keyOf(stats, encoding);
     const known = this.files.get(key);
     if (known) {
       this.files.delete(key);
@@ -49,4 +53,8 @@ export class CompressedFiles {
       this.bytes -= bytes;
     }
   }
+}
+
+function keyOf({ dev, ino, ctimeMs, size }: Stats, encoding: EncodingName): string {
+  return `${dev} ${ino} ${ctimeMs} ${size} ${encoding}`;
 }

@@ -3,13 +3,15 @@ import Negotiator from 'negotiator';
 import type { Settings } from '../config/schema.js';
 import type { Request } from '../http/exchange.js';
 import type { Head } from '../http/head.js';
-import { wildcardMatcher } from '../http/patterns.js';
+import { pathMatcher, wildcardMatcher } from '../http/patterns.js';
 import { remembered } from '../http/remembered.js';
 import { CODECS, type Codec, type EncodingName } from './encodings.js';
 import { addSuffix } from './etags.js';
 
 /** Each takes a few megabytes. */
 const MAX_ENCODERS = 128;
+/** A large file keeps its encoder for as long as the client takes, and must leave some for the pages. */
+const MAX_ENCODERS_FOR_LARGE_FILES = 16;
 /** These describe the bytes as they are. */
 const ABOUT_THE_BYTES = new Set([
   'content-encoding',
@@ -24,12 +26,14 @@ const NONE: EncodingName[] = [];
 /** What is compressed, and how. */
 export class Compression {
   readonly minSize: number;
+  readonly mayBePrecompressed: (path: string) => boolean;
   private readonly acceptedBy: (header: string) => EncodingName[];
   private readonly hasType: (header: string) => boolean;
   private encoders = 0;
 
-  constructor({ encodings, min_size, types }: Settings['compression']) {
+  constructor({ encodings, min_size, types, precompressed }: Settings['compression']) {
     this.minSize = Math.max(min_size, 1);
+    this.mayBePrecompressed = pathMatcher(precompressed);
     this.acceptedBy = remembered((header) => {
       const negotiator = new Negotiator({ headers: { 'accept-encoding': header } });
       const offered = [...encodings, 'identity'];
@@ -46,6 +50,8 @@ export class Compression {
 
   /** The best first. To HTTP/1.0, a body of unknown length looks whole wherever it breaks off. */
   accepted({ headers, httpVersion }: Request): EncodingName[] {
+    // A range is always of the body as it is.
+    if (headers.range !== undefined) return NONE;
     const header = headers['accept-encoding'] as string | undefined;
     return header === undefined || httpVersion === '1.0' ? NONE : this.acceptedBy(header);
   }
@@ -57,9 +63,14 @@ export class Compression {
     return !/\bno-transform\b/i.test(head.get('cache-control') ?? '');
   }
 
-  /** Undefined if there is none that can be made, or if too many bodies are being compressed already. */
+  /** The best that this Node.js can make. */
   pick(accepted: EncodingName[]): EncodingName | undefined {
-    return this.encoders < MAX_ENCODERS ? accepted.find((name) => CODECS[name]) : undefined;
+    return accepted.find((name) => CODECS[name]);
+  }
+
+  /** Ask before open(). */
+  hasRoom(forLargeFile = false): boolean {
+    return this.encoders < (forLargeFile ? MAX_ENCODERS_FOR_LARGE_FILES : MAX_ENCODERS);
   }
 
   now(encoding: EncodingName, body: Buffer): Buffer {

@@ -44,9 +44,9 @@ export function servedPaths(config: Config): { roots: string[]; scripts: string[
   };
 }
 
-/** Where composer.json and .env would be: the nearest of the document root and its parent that is a project. */
-export function applicationDir({ server, projectDir }: Config): string {
-  const root = server.document_root ?? projectDir;
+/** Where a site's composer.json and .env would be: the nearest of its document root and the parent that is a project. */
+export function applicationDir({ server, projectDir }: Config, site: SiteConfig): string {
+  const root = site.document_root ?? server.document_root ?? projectDir;
   const isProject = (dir: string): boolean =>
     ['composer.json', 'artisan', 'wp-includes'].some((name) => existsSync(join(dir, name)));
   if (isProject(root)) return root;

@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs';
 import { documentRoot } from './derived.js';
 import type { Config } from './load.js';
 import { type BlockName, blockSchemas, type Key, keys, splitKey } from './schema.js';
+import type { WorkerConfig } from './workers.js';
 
 export interface Shown {
   /** Null if it is unset. */
@@ -28,7 +29,8 @@ export function effectiveConfig(config: Config): Record<string, Record<string, S
       [name]: shown(name, definition, value, origin ?? (value === undefined ? 'unset' : 'found')),
     };
   }
-  if (sections.server && existsSync(config.server.document_root ?? config.projectDir))
+  const hasOwnRoot = config.sites.some((site) => site.document_root === undefined);
+  if (sections.server && hasOwnRoot && existsSync(config.server.document_root ?? config.projectDir))
     sections.server.document_root = {
       value: documentRoot(config),
       origin: config.origins['server.document_root'] ?? 'found',
@@ -41,8 +43,15 @@ export function effectiveConfig(config: Config): Record<string, Record<string, S
   };
   for (const [index, worker] of config.workers.entries()) addBlock('worker', index, { ...worker }, worker.origin);
   for (const [index, site] of config.sites.entries())
-    if (site.origin) addBlock('site', index, { ...site, worker: site.workers[0]?.file }, site.origin);
+    if (site.origin)
+      addBlock('site', index, { ...site, worker: site.workers[0] && workerTable(site.workers[0]) }, site.origin);
   return sections;
+}
+
+function workerTable(worker: WorkerConfig): Record<string, unknown> {
+  const values: Record<string, unknown> = { ...worker };
+  const members = Object.entries<Key<unknown>>(blockSchemas.worker).filter(([name]) => values[name] !== undefined);
+  return Object.fromEntries(members.map(([name, key]) => [name, shown(name, key, values[name], '').value]));
 }
 
 function shown(name: string, { kind }: Key<unknown>, value: unknown, origin: string): Shown {

@@ -114,6 +114,15 @@ export function inspectConfig(sources: ConfigSources): { config: Config; faults:
       `${origins['mercure.enabled']}: nobody could subscribe to the hub. Set mercure.publisher_jwt_key, or mercure.anonymous = true.`,
     );
   }
+  const { burst, paths } = settings.rate_limit;
+  if (
+    origins['rate_limit.requests'] === 'default' &&
+    !unsettled.includes('rate_limit.requests') &&
+    (burst > 0 || !paths.includes('*'))
+  )
+    faults.push(
+      `${origins[burst > 0 ? 'rate_limit.burst' : 'rate_limit.paths']}: this limits nothing without rate_limit.requests.`,
+    );
   const workers = mergeWorkers(workerLayers, faults);
   const sites = sitesOf(inFile.sites, settings.server, workers, faults);
   if (!unsettled.some((key) => key.startsWith('tls.'))) settleTls(settings, sites, origins, faults);

@@ -110,6 +110,11 @@ export const schema = {
   compression: {
     enabled: key(kinds.boolean, true, '[Compress](compression.md) responses for the clients that accept it.'),
     encodings: key(web.someOf('zstd', 'br', 'gzip'), ['zstd', 'br', 'gzip'], 'Which to use, the preferred one first.'),
+    precompressed: key(
+      web.pathPatterns,
+      ['*'],
+      '[Patterns](sites.md#patterns) of the files for which a `.zst`, `.br` or `.gz` beside them is sent.',
+    ),
     min_size: key(kinds.size, '1KB', 'Smaller bodies are sent as they are.'),
     types: key(
       web.mediaTypes,
@@ -228,7 +233,10 @@ export const siteSchema = {
     [],
     'Its host names. `*.example.com` is every subdomain, and `*` makes it the default site. Required.',
   ),
-  document_root: optional(kinds.path, "The folder to serve. Unset, it is the server's."),
+  document_root: optional(
+    kinds.path,
+    "The folder to serve. Unset, it is the server's. With several sites, one of the two must be set.",
+  ),
   index_files: optional(kinds.fileNames, "Unset, they are the server's."),
   try_files: optional(kinds.tryFiles, "Unset, they are the server's."),
   env: key(kinds.variables, {}, 'Its environment variables, on top of `php.env`.'),

@@ -29,6 +29,11 @@ export function sitesOf(
   faults: string[],
 ): SiteConfig[] {
   const sites = blocks.map((block) => declaredSite(block, server, workers, faults));
+  // The project folder would take in the other sites, without their rules.
+  if (sites.length > 1 && server.document_root === undefined) {
+    for (const { origin, values } of blocks)
+      if (values.document_root === undefined) faults.push(`${origin()}: each of several sites needs a document_root.`);
+  }
   const owners = new Map<string, SiteConfig>();
   for (const site of sites) {
     for (const host of site.hosts) {

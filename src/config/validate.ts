@@ -2,14 +2,17 @@ import type { Assignment, Block } from './assignment.js';
 import { unknownKey } from './from-file.js';
 import type { Kind } from './kind.js';
 import { type BlockName, blockSchemas, type Key } from './schema.js';
+import { isTable } from './values.js';
 
 /** Undefined if the value is invalid, which is added to `faults`. */
 export function validate<T>(kind: Kind<T>, { key, value, base, origin }: Assignment, faults: string[]): T | undefined {
   const result = kind.schema(base).safeParse(value);
   if (result.success) return result.data;
   // These are secrets, or may hold some.
-  const isSecret = /(\.env|[._]key)$/.test(key) || JSON.stringify(value).includes('PRIVATE KEY');
-  const shown = isSecret ? '' : `, got ${JSON.stringify(value).slice(0, 200)}`;
+  const isSecret = /(\.env|\.worker|[._]key)$/.test(key) || JSON.stringify(value).includes('PRIVATE KEY');
+  const shown = isSecret
+    ? ''
+    : `, got ${JSON.stringify(faultyPart(value, result.error.issues[0]?.path[0])).slice(0, 200)}`;
   faults.push(`${origin()}: ${key} must be ${kind.expected}${shown}.`);
   return undefined;
 }
@@ -26,4 +29,10 @@ export function validateBlock<T>(name: BlockName, { values, base, origin }: Bloc
     return [member, value === undefined ? undefined : validate(kind, assignment, faults)];
   });
   return Object.fromEntries(members) as Partial<T>;
+}
+
+/** Of a list or a table, the entry at `place`, so that it is not lost among the others. */
+function faultyPart(value: unknown, place: PropertyKey | undefined): unknown {
+  if (Array.isArray(value)) return typeof place === 'number' && place < value.length ? [value[place]] : value;
+  return isTable(value) && typeof place === 'string' ? { [place]: value[place] } : value;
 }

@@ -87,8 +87,9 @@ const headerText = z
   .string()
   .trim()
   .regex(/^\P{Cc}*$/u);
-/** The server frames each response, and these would break that. */
-const FRAMING = /^(connection|content-(encoding|length|range)|date|keep-alive|te|trailer|transfer-encoding|upgrade)$/i;
+/** These are the server's to set, for each response. */
+const FRAMING =
+  /^(connection|content-(encoding|length|range)|date|keep-alive|te|trailer|transfer-encoding|upgrade|x-request-id)$/i;
 const headerName = z
   .string()
   .regex(/^[\w!#$%&'*+.^`|~-]+$/)
@@ -101,11 +102,12 @@ export const headers = kind(
 
 /** In the order in which they are tried. */
 export const cacheRules = kind<[pattern: string, value: string][]>(
-  'a value such as "max-age=3600", or a table of them by quoted pattern, such as { "*.css" = "max-age=3600" }',
+  'a value such as "max-age=3600", or a table of them by quoted pattern, such as { "*.css" = "max-age=3600", "2026/" = "no-cache" }',
   structured(
     z.preprocess(
       (input) => (isTable(input) ? Object.entries(input) : [['*', input]]),
-      z.array(z.tuple([pathPattern, headerText])),
+      // JavaScript would move a key that is a number to the front.
+      z.array(z.tuple([pathPattern.refine((text) => !/^\d+$/.test(text)), headerText])),
     ),
   ),
   (rules) =>

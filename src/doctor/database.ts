@@ -3,7 +3,6 @@ import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { unescape as unescapeText } from 'node:querystring';
 import { parseEnv } from 'node:util';
-import { applicationDir } from '../config/derived.js';
 import { wordpressDir } from '../config/framework.js';
 import type { Config } from '../config/load.js';
 import type { PhpSettings } from '../engine/settings.js';
@@ -33,12 +32,11 @@ const DRIVERS: Record<string, string> = {
   sqlite: 'sqlite',
 };
 
-export function checkDatabase(config: Config, settings: PhpSettings): Finding {
+export function checkDatabase(config: Config, dir: string, settings: PhpSettings): Finding {
   const topic = 'database';
   const { path, create } = config['db.sqlite'];
   if (path && create && !existsSync(path))
     return { topic, level: 'ok', message: `SQLite: ${path} will be made at the start` };
-  const dir = applicationDir(config);
   const connection = path
     ? { source: 'db.sqlite.path', driver: 'sqlite', name: path }
     : (ofWordpress(dir) ?? ofVariables(dir, config));

@@ -11,7 +11,8 @@ export function checkExtensions(dir: string, settings: PhpSettings, scan: boolea
   const loaded = loadedWith(settings);
   const composer = composerNeeds(dir);
   const scanned = scan ? scanSource(dir, settings) : undefined;
-  const needs = [...composer.needs, ...wordpressNeeds(dir), ...(scanned?.needs ?? [])];
+  const stated = [...composer.needs, ...wordpressNeeds(dir)];
+  const needs = [...stated, ...(scanned?.needs ?? [])];
   const lacking = needs.filter(({ extension }) => !loaded.has(extension) && !composer.provided.includes(extension));
 
   const findings = [...new Set(lacking.map(({ extension }) => extension))].sort().map((name) => missing(name, lacking));
@@ -32,7 +33,7 @@ export function checkExtensions(dir: string, settings: PhpSettings, scan: boolea
       message: `${scanned.leftOut} files or folders were too large, too many or unreadable, and were not scanned.`,
     });
   if (findings.some(({ level }) => level === 'problem')) return findings;
-  const declared = new Set([...composer.needs, ...wordpressNeeds(dir)].map(({ extension }) => extension)).size;
+  const declared = new Set(stated.map(({ extension }) => extension)).size;
   const message = `None is missing (${declared} declared${scanned ? `, ${scanned.files} PHP files scanned` : ''})`;
   return [{ topic, level: 'ok', message }, ...findings];
 }

@@ -10,6 +10,8 @@ interface SystemAddon {
   connectUnix(path: string): number;
   /** -1 if no connection is waiting. */
   accept(listener: number): number;
+  /** What the kernel holds that the peer has not got. -1 if the peer has hung up. */
+  unsentBytes(fd: number): number;
   peerOf(fd: number): { pid: number; uid: number };
   createMemoryFile(): number;
   /** False if it stopped at one of `ownChildren`, which Node has yet to reap. */

@@ -8,8 +8,9 @@ import { describeRequest, isUnanswered, type Request, type Response } from './ex
 import { Hosts } from './hosts.js';
 import type { Peer } from './peer.js';
 import { PhpResponse, type ScriptContext } from './php-response.js';
+import type { RateLimit } from './rate-limit.js';
 import { BodyTooLarge, readBody } from './request-body.js';
-import { route } from './router.js';
+import { route, touches } from './router.js';
 import type { Site } from './site.js';
 import { StaticFiles } from './static-file.js';
 import { sendRedirect, sendStatus } from './status-page.js';
@@ -30,6 +31,7 @@ export class Dispatcher {
   constructor(
     destinations: Destination[],
     compression: Compression | undefined,
+    private readonly rateLimit: RateLimit | undefined,
     maxBodySize: number,
     private readonly log: Logger,
   ) {
@@ -59,6 +61,8 @@ export class Dispatcher {
     const { site } = destination;
     response.siteHeaders = site.headers;
     const found = route(target, site, site.lookup);
+    if (this.rateLimit?.refuses(response, peer, (matches) => touches(matches, target.path, found, site)))
+      return undefined;
     if (found.kind === 'file') return this.files.send(site, found.path, response);
     if (found.kind === 'redirect') return void sendRedirect(response, found.location);
     if (found.kind === 'error') return void sendStatus(response, found.status);

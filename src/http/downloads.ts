@@ -35,6 +35,12 @@ export class Downloads {
       .sort((a, b) => b.prefix.length - a.prefix.length);
   }
 
+  /** Whether the file is in one of the folders, and that lies below `root`. Such a file is for scripts to give out. */
+  keepsPrivate(realPath: string, root: string): boolean {
+    const dirs = [...this.dirs, ...this.aliases.map(({ dir }) => dir)].map(realDir);
+    return dirs.some((dir) => isInside(dir, root) && isInside(realPath, dir));
+  }
+
   /** Whether a script's header lines may name a file. */
   mayBeIn(lines: string): boolean {
     return /^x-(sendfile|accel-redirect):/im.test(lines);
@@ -50,9 +56,13 @@ export class Downloads {
       dirs.some((dir) => isInside(realPath, realDir(dir))) && !this.ownFiles.has(realPath) ? undefined : 403;
     const file = path === undefined ? 403 : OpenFile.open(path, refusal);
     if (typeof file === 'number') {
-      const cause = file === 404 ? 'there is no such file' : 'it is outside the configured folders, or may not be read';
+      // Else the status would tell which files exist elsewhere.
+      const named = normalizePath(path ?? '') ?? '';
+      const status = dirs.some((dir) => isInside(named, dir) || isInside(named, realDir(dir))) ? file : 403;
+      const cause =
+        status === 404 ? 'there is no such file' : 'it is outside the configured folders, or may not be read';
       warn(`Refused ${Buffer.from(header, 'latin1')}: ${cause}.`);
-      sendStatus(response, file);
+      sendStatus(response, status);
       return true;
     }
     try {

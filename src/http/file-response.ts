@@ -66,7 +66,9 @@ export function streamBytes(
   size: number,
   encoder?: Transform,
 ): void {
-  const source = createReadStream('', { fd: file.release(), start, end: start + size - 1, highWaterMark: 256 << 10 });
+  // One HTTP/2 connection may have many files under way.
+  const highWaterMark = response.req.httpVersion === '2.0' ? 64 << 10 : 256 << 10;
+  const source = createReadStream('', { fd: file.release(), start, end: start + size - 1, highWaterMark });
   const output: Readable = encoder ? source.pipe(encoder) : source;
   for (const stream of new Set([source, output])) {
     stream.on('error', () => response.destroy());

@@ -124,17 +124,19 @@ export class PhpResponse implements ResponseSink {
       return;
     }
     const length = this.settleLength(head, last ? first.length : undefined);
-    const encoding = compression && this.negotiate(compression, head, length);
-    if (encoding) markEncoded(head, encoding);
     const body = this.framed(first, last);
+    const isLong = !last || this.cutShort || body.length > SMALL_BODY_BYTES;
+    const wanted = compression && this.negotiate(compression, head, length);
+    const encoding = isLong && !compression?.hasRoom() ? undefined : wanted;
+    if (encoding) markEncoded(head, encoding);
 
-    if (!last || this.cutShort || body.length > SMALL_BODY_BYTES) {
+    if (isLong) {
       startResponse(response, head);
       this.spool = this.createSpool(encoding, !this.complete);
       // An empty write sends the head alone; flushHeaders() would encode it as UTF-8.
       if (body.length === 0) this.spool.write(body);
       this.send(this.spool, body);
-    } else if (encoding) {
+    } else if (compression && encoding) {
       const encoded = compression.now(encoding, body);
       head.add('Content-Length', encoded.length);
       startResponse(response, head).end(encoded);
@@ -173,7 +175,9 @@ export class PhpResponse implements ResponseSink {
     }
     if (head.status === 204 || (length !== undefined && length < compression.minSize)) return undefined;
     response.siteHeaders?.applyTo(head);
-    if (!compression.suits(head)) return undefined;
+    // A download would lose its progress bar, and could not be resumed.
+    const isDownload = length !== undefined && /^attachment/i.test(head.get('content-disposition') ?? '');
+    if (isDownload || head.get('accept-ranges') === 'bytes' || !compression.suits(head)) return undefined;
     head.vary('Accept-Encoding');
     return response.req.method === 'HEAD' ? undefined : compression.pick(compression.accepted(response.req));
   }

@@ -100,7 +100,8 @@ function walkBack(hops: string[], isTrusted: IsTrusted): { client: Node | undefi
 function nodeOf(text: string): Node | undefined {
   const [, inBrackets, bare, port] = /^(?:\[([^\]]+)\]|([\d.]+))(?::([\w.-]+))?$/.exec(text) ?? [];
   const address = inBrackets ?? bare ?? text;
-  if (isIPv4(address)) return { address, port: portOf(port) ?? '0' };
+  // A copy, or whatever remembers the address would keep the whole header alive.
+  if (isIPv4(address)) return { address: Buffer.from(address).toString(), port: portOf(port) ?? '0' };
   if (!isIPv6(address) || address.includes('%')) return undefined;
   return { address: plainAddress(new SocketAddress({ address, family: 'ipv6' }).address), port: portOf(port) ?? '0' };
 }

@@ -1,9 +1,9 @@
 import type { Settings } from '../config/schema.js';
-import type { Handler } from './exchange.js';
+import type { Response } from './exchange.js';
 import { networkMatcher } from './networks.js';
 import { pathMatcher } from './patterns.js';
+import type { Peer } from './peer.js';
 import { sendStatus } from './status-page.js';
-import { parseTarget } from './target.js';
 
 /** How many requests each client has made. */
 export type Spent = [client: string, requests: number][];
@@ -19,26 +19,26 @@ export class RateLimit {
   private readonly unshared = new Map<string, number>();
   private readonly intervalMs: number;
   private readonly burstMs: number;
+  private readonly counts: ((path: string) => boolean) | undefined;
+  private readonly isExempt: ((address: string) => boolean) | undefined;
 
   /** `share` tells the other serving processes, if there are any. */
   constructor(
-    private readonly settings: Settings['rate_limit'],
+    settings: Settings['rate_limit'],
     private readonly share: ((spent: Spent) => void) | undefined,
   ) {
     this.intervalMs = settings.window / settings.requests;
     this.burstMs = ((settings.burst || settings.requests) - 1) * this.intervalMs;
+    this.counts = settings.paths.includes('*') ? undefined : pathMatcher(settings.paths);
+    this.isExempt = settings.exempt.length > 0 ? networkMatcher(settings.exempt) : undefined;
   }
 
-  before(next: Handler): Handler {
-    const { paths, exempt } = this.settings;
-    const counts = paths.includes('*') ? undefined : pathMatcher(paths);
-    const isExempt = exempt.length > 0 ? networkMatcher(exempt) : undefined;
-    return (request, response, peer) => {
-      const isFree = isExempt?.(peer.remoteAddress) || (counts && !counts(parseTarget(request.url ?? '')?.path ?? ''));
-      const waitMs = isFree ? 0 : this.take(clientOf(peer.remoteAddress), performance.now());
-      if (waitMs > 0) sendStatus(response, 429, '', { 'Retry-After': Math.ceil(waitMs / 1000) });
-      else next(request, response, peer);
-    };
+  /** Counts a request, or answers it with 429 and returns true. `fits` tries a matcher on the request's paths. */
+  refuses(response: Response, { remoteAddress }: Peer, fits: (matches: (path: string) => boolean) => boolean): boolean {
+    if (this.isExempt?.(remoteAddress) || (this.counts && !fits(this.counts))) return false;
+    const waitMs = this.take(clientOf(remoteAddress), performance.now());
+    if (waitMs > 0) sendStatus(response, 429, '', { 'Retry-After': Math.ceil(waitMs / 1000) });
+    return waitMs > 0;
   }
 
   /** 0 if the client may make a request, which is then counted. Else how long it must wait. */

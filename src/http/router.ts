@@ -24,12 +24,18 @@ const FORBIDDEN: Route = { kind: 'error', status: 403 };
 /** The one routing decision. It touches the disk only through `lookup`. */
 export function route({ path, query }: Pick<Target, 'path' | 'query'>, rules: RoutingRules, lookup: Lookup): Route {
   const found = find(path, query, rules, lookup);
-  const { isBlocked } = rules;
-  if (isBlocked === undefined) return found;
-  // What the path leads to counts too: a folder's index, or what try_files has made of it.
-  const file = found.kind === 'php' ? found.script : found.kind === 'file' ? found.path : path;
+  return rules.isBlocked && touches(rules.isBlocked, path, found, rules) ? FORBIDDEN : found;
+}
+
+/** Whether a request matches by any of its names: its path, the file that this leads to, or a framework's route. */
+export function touches(matches: (path: string) => boolean, path: string, found: Route, rules: RoutingRules): boolean {
+  if (matches(path)) return true;
+  if (found.kind !== 'php') return found.kind === 'file' && matches(found.path);
+  const { script, pathInfo } = found;
+  // Frameworks take /index.php/admin for /admin.
+  if (pathInfo !== '' && matches(script.slice(0, script.lastIndexOf('/')) + pathInfo)) return true;
   // The front controller may be kept from being called by name, and still answer for other paths.
-  return isBlocked(path) || (isBlocked(file) && file !== frontControllerOf(rules)) ? FORBIDDEN : found;
+  return matches(script) && script !== frontControllerOf(rules);
 }
 
 function find(path: string, query: string, rules: RoutingRules, lookup: Lookup): Route {

@@ -95,6 +95,7 @@ export class Site implements RoutingRules {
 
   /** The router has judged the name that was asked for. This judges the file that symlinks lead to. */
   maySend(realPath: string): boolean {
+    if (this.downloads?.keepsPrivate(realPath, this.root)) return false;
     // The root itself may lie in a hidden folder, and so may its neighbours.
     let shared = this.root;
     while (!realPath.startsWith(`${shared}/`)) shared = shared.slice(0, shared.lastIndexOf('/'));

@@ -37,8 +37,7 @@ export class StaticFiles {
   /** The promise, if there is one, must be watched for an error. */
   send(site: Site, path: string, response: Response): Promise<void> | undefined {
     const { req: request } = response;
-    // A range is always of the file as it is.
-    const accepted = request.headers.range === undefined ? (this.compression?.accepted(request) ?? NONE) : NONE;
+    const accepted = this.compression?.accepted(request) ?? NONE;
     const hotKey = asksForAll(request) ? (accepted.length === 0 ? path : `${accepted}${path}`) : undefined;
     const stats = hotKey && site.statsOf(path);
     const hot = stats && this.hot.get(site, hotKey, stats);
@@ -72,9 +71,14 @@ export class StaticFiles {
     const { compression } = this;
     if (compression?.suits(head)) {
       head.vary('Accept-Encoding');
-      if (this.sendsPrecompressed(order, head)) return undefined;
+      if (order.accepted.length > 0 && compression.mayBePrecompressed(path) && this.sendsPrecompressed(order, head))
+        return undefined;
       const encoding = file.stats.size >= compression.minSize && compression.pick(order.accepted);
-      if (encoding) return this.sendCompressed(order, head, compression, encoding);
+      if (
+        encoding &&
+        (compression.hasRoom(file.stats.size > KEPT_FILE_BYTES) || this.compressed?.has(file.stats, encoding))
+      )
+        return this.sendCompressed(order, head, compression, encoding);
     }
     if (!answersCondition(head, response) && !this.sendsWhole(order, head, file)) sendPart(file, head, response);
     return undefined;
@@ -84,9 +88,9 @@ export class StaticFiles {
     const { site, path, response } = order;
     for (const encoding of order.accepted) {
       const sibling = path + EXTENSIONS[encoding];
-      // One that is older than the file has been left behind by an edit.
-      if ((site.statsOf(sibling)?.mtimeMs ?? Number.NEGATIVE_INFINITY) < order.file.stats.mtimeMs - STALE_AFTER_MS)
-        continue;
+      const stats = site.statsOf(sibling);
+      // An empty one is from a build that failed, and an older one has been left behind by an edit.
+      if (!stats?.size || stats.mtimeMs < order.file.stats.mtimeMs - STALE_AFTER_MS) continue;
       const file = openIn(site, sibling, EXTENSIONS[encoding]);
       if (typeof file === 'number') continue;
       try {

@@ -1,6 +1,7 @@
 import { METHODS } from 'node:http';
 import { constants, type ServerHttp2Session, type ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
+import { system } from '../engine/system.js';
 import type { Connection } from '../http/connection.js';
 import type { HttpServer } from '../http/http-server.js';
 import { KEEP_ALIVE_MS, LINGER_MS, TLS_GRACE_MS } from '../http/limits.js';
@@ -9,6 +10,7 @@ import { handleOf } from '../http/socket-handles.js';
 import { sendStatus } from '../http/status-page.js';
 import { CANCEL_BURST, CANCELS_PER_SECOND, PROGRESS_BYTES, WINDOW_BYTES } from './limits.js';
 import { StreamRequest, StreamResponse } from './stream-exchange.js';
+import type { StreamLoad } from './stream-load.js';
 
 const KNOWN_METHODS = new Set(METHODS.filter((method) => method !== 'CONNECT'));
 const ignore = (): void => {};
@@ -35,7 +37,7 @@ export class Http2Connection implements Connection {
     private readonly raw: Socket,
     private readonly session: ServerHttp2Session,
     private readonly host: HttpServer,
-    private readonly load: { streams: number },
+    private readonly load: StreamLoad,
   ) {
     this.peer = Peer.of(raw, 'https');
     session.on('error', ignore).on('stream', this.onStream as () => void);
@@ -49,9 +51,13 @@ export class Http2Connection implements Connection {
   check(now: number): void {
     const { session, socket } = this;
     if (socket.destroyed || this.raw.destroyed) return;
-    const { bytesWritten, writeQueueSize } = handleOf(this.raw);
-    const count = bytesWritten - writeQueueSize;
-    const hasOutput = writeQueueSize > 0 || [...this.open.keys()].some(({ writableLength }) => writableLength > 0);
+    const { fd, bytesWritten, writeQueueSize } = handleOf(this.raw);
+    const inKernel = this.idleSince !== undefined && !session.closed ? 0 : system().unsentBytes(fd);
+    // Node.js 20 stops reading while a write is pending, and then never learns that the client has left.
+    if (inKernel < 0) return void socket.destroy();
+    const unsent = writeQueueSize + inKernel;
+    const count = bytesWritten - unsent;
+    const hasOutput = unsent > 0 || [...this.open.keys()].some(({ writableLength }) => writableLength > 0);
     // For the whole connection, because a client may let one stream wait for another.
     if (!hasOutput || count - this.sent.count >= PROGRESS_BYTES) this.sent = { count, at: now };
     if (now - this.sent.at >= this.host.stallTimeoutMs) return void socket.destroy();
@@ -60,7 +66,8 @@ export class Http2Connection implements Connection {
     if (this.open.size > 0 || hasOutput) return;
     this.idleSince ??= now;
     if (session.closed || session.destroyed) {
-      if (now - this.idleSince >= LINGER_MS) socket.destroy();
+      // A client that is still reading what its kernel has taken would get a reset for its next frame, and lose the rest.
+      if (now - this.idleSince >= (count > WINDOW_BYTES / 4 ? this.host.stallTimeoutMs : LINGER_MS)) socket.destroy();
     } else if (now - this.idleSince >= (this.used ? KEEP_ALIVE_MS : this.host.stallTimeoutMs)) {
       this.close();
     }
@@ -78,9 +85,7 @@ export class Http2Connection implements Connection {
   }
 
   private close(): void {
-    if (this.session.closed) return;
-    this.idleSince = undefined;
-    this.session.close();
+    if (!this.session.closed) this.session.close();
   }
 
   private checkBody(response: StreamResponse, now: number): void {
@@ -94,7 +99,7 @@ export class Http2Connection implements Connection {
   private readonly onStream = (stream: ServerHttp2Stream, _table: unknown, _flags: number, raw: string[]): void => {
     const { load, host } = this;
     stream.on('error', ignore);
-    if (stream.destroyed || stream.closed || load.streams >= host.connections.limit) {
+    if (stream.destroyed || stream.closed || !load.admits(this.open.size)) {
       stream.close(constants.NGHTTP2_REFUSED_STREAM);
       this.onCancelled();
       return;

@@ -4,11 +4,11 @@ import type { HttpServer } from '../http/http-server.js';
 import { MAX_HEADER_BYTES } from '../http/limits.js';
 import { Http2Connection } from './http2-connection.js';
 import { MAX_HEADER_FIELDS, MAX_STREAMS, SESSION_MEMORY_MB, WINDOW_BYTES } from './limits.js';
+import { StreamLoad } from './stream-load.js';
 
 /** Speaks HTTP/2 on the sockets that it is given. */
 export class Http2 {
-  /** Over all connections. Like a connection, each may hold memory and a file. */
-  private readonly load = { streams: 0 };
+  private readonly load: StreamLoad;
   private readonly server = createServer({
     settings: {
       maxConcurrentStreams: MAX_STREAMS,
@@ -21,7 +21,9 @@ export class Http2 {
     maxSendHeaderBlockLength: 2 << 20,
   });
 
-  constructor(private readonly host: HttpServer) {}
+  constructor(private readonly host: HttpServer) {
+    this.load = new StreamLoad(host.connections.limit, host.log);
+  }
 
   /** `raw` is the socket beneath TLS. */
   speak(socket: Socket, raw: Socket): void {

@@ -109,6 +109,7 @@ export class StreamResponse implements Response {
     const { stream } = this;
     if (this.answered) return;
     this.answered = true;
+    if (!this.req.complete && !this.destroyed) this.dropRestOfBody();
     if (!this.takesBody) return;
     this.bytesSent += Buffer.byteLength(body, encoding);
     if (body.length > 0) stream.end(body, encoding);
@@ -118,7 +119,6 @@ export class StreamResponse implements Response {
   refuse(head: Head, text: Buffer): void {
     this.sendHead(head);
     this.end(text);
-    this.dropRestOfBody();
   }
 
   flush(): void {}

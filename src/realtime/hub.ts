@@ -4,6 +4,7 @@ import { BadValue, errorMessage, UserError } from '../errors.js';
 import { type Handler, isUnanswered, type Request, type Response, startResponse } from '../http/exchange.js';
 import { type Fields, Head } from '../http/head.js';
 import { connectionLimit } from '../http/limits.js';
+import type { RateLimit } from '../http/rate-limit.js';
 import { sendStatus, sendText } from '../http/status-page.js';
 import { parseTarget } from '../http/target.js';
 import type { Logger } from '../logging/logger.js';
@@ -48,11 +49,12 @@ export class Hub {
   }
 
   /** Answers the hub's path, and leaves the rest to `next`. */
-  before(next: Handler): Handler {
+  before(next: Handler, rateLimit: RateLimit | undefined): Handler {
     return (request, response, peer) => {
       const target = request.url?.includes(HUB_PATH) ? parseTarget(request.url) : undefined;
-      if (target?.path === HUB_PATH) void this.handle(request, response, target.query);
-      else next(request, response, peer);
+      if (target?.path !== HUB_PATH) next(request, response, peer);
+      else if (!rateLimit?.refuses(response, peer, (matches) => matches(HUB_PATH)))
+        void this.handle(request, response, target.query);
     };
   }
 

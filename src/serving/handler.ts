@@ -6,34 +6,35 @@ import { withAccessLog } from '../http/access-log.js';
 import { Dispatcher } from '../http/dispatcher.js';
 import type { Handler } from '../http/exchange.js';
 import { withProbes } from '../http/probes.js';
+import type { RateLimit } from '../http/rate-limit.js';
 import { withRequestIds } from '../http/request-ids.js';
 import { createLineWriter, type Logger } from '../logging/logger.js';
+import type { Https } from './https.js';
 import type { Optional } from './optional.js';
 import type { Pools } from './pools.js';
-
-export interface Step {
-  /** Stands between the server and `next`. */
-  before(next: Handler): Handler;
-}
+import type { Realtime } from './realtime.js';
 
 export interface Parts {
   engine: Engine;
   pools: Pools;
   log: Logger;
-  /** In the order in which a request meets them. */
-  steps: (Step | undefined)[];
+  https: Https | undefined;
+  rateLimit: RateLimit | undefined;
+  realtime: Realtime | undefined;
   proxies: Optional['proxies'];
   whyNotReady(): string | undefined;
 }
 
-export function createHandler(config: Config, { engine, pools, log, steps, proxies, whyNotReady }: Parts): Handler {
+export function createHandler(config: Config, parts: Parts): Handler {
+  const { engine, pools, log, https, rateLimit, realtime, proxies, whyNotReady } = parts;
   const { server, logging } = config;
   const compression = config.compression.enabled ? new Compression(config.compression) : undefined;
   const destinations = pools.bySite.map(({ site, poolFor }) => {
     return { site, poolFor, engine, log, compression, downloads: site.downloads };
   });
-  let handler: Handler = new Dispatcher(destinations, compression, server.max_body_size, log).handle;
-  for (const step of steps.toReversed()) handler = step?.before(handler) ?? handler;
+  let handler: Handler = new Dispatcher(destinations, compression, rateLimit, server.max_body_size, log).handle;
+  if (realtime) handler = realtime.before(handler, rateLimit);
+  if (https) handler = https.before(handler);
   if (logging.access && log.isLevelEnabled('info')) handler = withAccessLog(handler, createLineWriter(logging));
   if (logging.request_id ?? logging.access) handler = withRequestIds(handler);
   if (proxies) handler = proxies.withProxies(handler, server);

@@ -5,6 +5,7 @@ import type { HostFunction } from '../engine/host-calls.js';
 import { UserError } from '../errors.js';
 import { withHotReload } from '../hot-reload/pages.js';
 import type { Handler } from '../http/exchange.js';
+import type { RateLimit } from '../http/rate-limit.js';
 import type { Logger } from '../logging/logger.js';
 import type { BusOrigin, ToSequencer } from '../realtime/bus.js';
 import { Hub } from '../realtime/hub.js';
@@ -29,10 +30,13 @@ export class Realtime {
   }
 
   /** Stands between the server and the site's `handler`. */
-  before(handler: Handler): Handler {
+  before(handler: Handler, rateLimit: RateLimit | undefined): Handler {
     const { config, bus } = this;
     const cursor = (): string => bus.history.cursorAt(bus.history.end);
-    return this.hub.before(config.hot_reload.enabled ? withHotReload(handler, hotReloadUrl(config), cursor) : handler);
+    return this.hub.before(
+      config.hot_reload.enabled ? withHotReload(handler, hotReloadUrl(config), cursor) : handler,
+      rateLimit,
+    );
   }
 
   readonly publish: HostFunction = async (args) => {

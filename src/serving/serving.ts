@@ -79,12 +79,9 @@ export class Serving {
     const share = config.server.processes > 1 ? (spent: Spent) => void tell({ type: 'spent', spent }) : undefined;
     this.rateLimit = optional.rateLimit && new optional.rateLimit.RateLimit(config.rate_limit, share);
     this.https = optional.https && tls && new optional.https.Https(tls.state, tls.port);
-    const steps = [this.https, this.rateLimit, this.realtime];
-    const whyNotReady = (): string | undefined => this.whyNotReady();
-    this.server = new HttpServer(
-      createHandler(config, { engine, pools: this.pools, log, steps, proxies: optional.proxies, whyNotReady }),
-      log,
-    );
+    const { pools, https, rateLimit, realtime } = this;
+    const parts = { engine, pools, log, https, rateLimit, realtime, proxies: optional.proxies };
+    this.server = new HttpServer(createHandler(config, { ...parts, whyNotReady: () => this.whyNotReady() }), log);
     this.https?.attach(this.server);
 
     const onStuck = (): void => void tell({ type: 'replace-me', reason: 'a thread is stuck', urgent: true });

@@ -200,7 +200,7 @@ class Supervisor implements Controlled {
       const certificates = await certificatesFor(config, log, this.setup.certificates);
       const setup = { ...this.setup, config, release, sequencer, log, certificates };
       const summary = await this.fleet.reload(setup);
-      this.setup.certificates?.stop();
+      this.setup.certificates?.stop(false);
       this.setup = setup;
       // The old ones may have been sent to the new processes as they booted.
       await this.fleet.shareCertificates();
@@ -235,7 +235,7 @@ class Supervisor implements Controlled {
   private shutDown(): Promise<void> {
     if (!this.stopping) {
       for (const listener of this.listeners) listener.close();
-      this.setup.certificates?.stop();
+      this.setup.certificates?.stop(true);
       const done = Promise.all([this.stopWatching?.(), this.fleet.stop()]).then(() => {});
       this.stopping = { since: performance.now(), done };
       this.onStopping();

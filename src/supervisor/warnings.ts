@@ -1,3 +1,4 @@
+import { servedPaths } from '../config/derived.js';
 import { hubSettings } from '../config/hub.js';
 import type { Config } from '../config/load.js';
 import { isLocalName } from '../config/tls.js';
@@ -29,6 +30,11 @@ export function warnOfRisks(config: Config, urls: string[], log: Logger): void {
       { url },
       'The CA cannot reach this address by itself. Without a proxy in front, set server.listen = ":443".',
     );
+  const { roots } = servedPaths(config);
+  for (const outer of new Set(roots)) {
+    const inner = roots.find((root) => root.startsWith(`${outer}/`));
+    if (inner) log.warn(`The site in ${outer} also serves ${inner}, without the rules of the site that is there.`);
+  }
   const { publisherKey, subscriberKey } = hubSettings(config) ?? {};
   if ([publisherKey, subscriberKey].some((key) => key && Buffer.byteLength(key) < SAFE_SECRET_BYTES))
     log.warn(`A Mercure key is shorter than ${SAFE_SECRET_BYTES} bytes, and could be guessed from any token.`);

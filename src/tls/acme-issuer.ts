@@ -1,4 +1,5 @@
 // One order at an ACME CA, proved by HTTP-01.
+import { createPrivateKey } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import acme from 'acme-client';
@@ -6,7 +7,7 @@ import type { TlsSettings } from '../config/tls.js';
 import { errorMessage } from '../errors.js';
 import type { KeyPair } from './certificate.js';
 import { IssueFailure } from './retry.js';
-import { createFile } from './storage.js';
+import { createFile, readKeyFile } from './storage.js';
 
 const REQUEST_TIMEOUT_MS = 30_000;
 const MAX_ANSWER_BYTES = 1 << 20;
@@ -35,7 +36,7 @@ acme.axios.interceptors.response.use(
   },
 );
 
-/** `dir` holds the account's key. Orders are made one at a time. */
+/** `dir` holds the account's key. `signal` is the same for all orders. */
 export async function issueByAcme(
   domain: string,
   { directory, email }: TlsSettings,
@@ -46,12 +47,15 @@ export async function issueByAcme(
   const accountPath = join(dir, 'account.pem');
   if (!existsSync(accountPath)) createFile(accountPath, (await acme.crypto.createPrivateEcdsaKey()).toString());
   acme.axios.defaults.signal = signal;
-  const client = new acme.Client({ directoryUrl: directory, accountKey: readFileSync(accountPath), ...POLLING });
+  const accountKey = readKeyFile(accountPath, (path) => createPrivateKey(readFileSync(path))).export({
+    type: 'pkcs8',
+    format: 'pem',
+  });
+  const client = new acme.Client({ directoryUrl: directory, accountKey, ...POLLING });
+  await signIn(client, email);
   const [key, csr] = await acme.crypto.createCsr({ altNames: [domain] }, await acme.crypto.createPrivateEcdsaKey());
   const cert = await client.auto({
     csr,
-    ...(email && { email }),
-    termsOfServiceAgreed: true,
     challengePriority: ['http-01'],
     // Many machines cannot reach their own public address.
     skipChallengeVerification: true,
@@ -62,4 +66,17 @@ export async function issueByAcme(
     challengeRemoveFn: (_, { token }) => publish(token, undefined),
   });
   return { cert, key: key.toString() };
+}
+
+/** For an account that exists, the library also sends an update, which a CA may refuse if it changes nothing. */
+async function signIn(client: acme.Client, email: string | undefined): Promise<void> {
+  try {
+    await client.createAccount({ termsOfServiceAgreed: true, ...(email && { contact: [`mailto:${email}`] }) });
+  } catch (error) {
+    try {
+      client.getAccountUrl();
+    } catch {
+      throw error;
+    }
+  }
 }

@@ -50,9 +50,10 @@ export class Certificates {
     }, DAY_MS).unref();
   }
 
-  stop(): void {
+  /** `forGood` if no others follow. */
+  stop(forGood: boolean): void {
     clearInterval(this.daily);
-    this.keeper?.stop();
+    this.keeper?.stop(forGood);
   }
 
   private warnOfExpiry(): void {

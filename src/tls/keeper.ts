@@ -1,10 +1,11 @@
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { isLocalName, type TlsSettings } from '../config/tls.js';
 import { ConfigError, errorMessage } from '../errors.js';
 import type { Logger } from '../logging/logger.js';
 import { asDate, type KeyPair, validityOf } from './certificate.js';
 import { retryDelayMs } from './retry.js';
-import { readPair, replaceFile, Storage, textOf } from './storage.js';
+import { checked, readPair, replaceFile, Storage, textOf } from './storage.js';
 
 /** Timers stand still while a machine sleeps, and overflow after 24 days. */
 const LONGEST_WAIT_MS = 600_000;
@@ -19,25 +20,34 @@ interface Kept {
   /** When to ask for the next one, in milliseconds since 1970. */
   due: number;
   failures: number;
+  /** Under way, perhaps since before a reload. */
+  renewal?: Promise<void>;
 }
 
 /** Gets and renews the certificates of tls.auto, one for each domain. Only the supervisor has one. */
 export class Keeper {
   private readonly kept: Kept[] = [];
   private readonly storage: Storage;
-  private running: { stop: AbortController; onChange(): Promise<void>; timer?: NodeJS.Timeout } | undefined;
+  private timer: NodeJS.Timeout | undefined;
+  private retired = false;
 
   private constructor(
     private readonly settings: TlsSettings,
     private readonly log: Logger,
     readonly challenges: Map<string, string>,
+    private readonly shutdown: AbortController,
   ) {
     this.storage = new Storage(settings);
   }
 
   /** Reads what is stored, and makes what is local. It goes on from `earlier`, and asks no CA yet. */
   static async open(settings: TlsSettings, log: Logger, earlier: Keeper | undefined): Promise<Keeper> {
-    const keeper = new Keeper(settings, log, earlier?.challenges ?? new Map());
+    const keeper = new Keeper(
+      settings,
+      log,
+      earlier?.challenges ?? new Map(),
+      earlier?.shutdown ?? new AbortController(),
+    );
     const fault = keeper.storage.fault();
     if (fault) throw new ConfigError(fault);
     const known = earlier?.storage.acmeDir === keeper.storage.acmeDir ? earlier.kept : [];
@@ -53,15 +63,20 @@ export class Keeper {
 
   /** Call it once challenges can be answered. `onChange` resolves when the serving processes have the news. */
   start(onChange: () => Promise<void>): void {
-    this.running = { stop: new AbortController(), onChange };
     if (this.kept.some(({ domain }) => isLocalName(domain)))
-      this.log.info({ ca: join(this.storage.localDir, 'ca.crt') }, 'To avoid warnings on localhost, trust this CA');
-    void this.renewDue(this.running);
+      this.log.info({ ca: this.caFile }, 'To avoid warnings on localhost, trust this CA');
+    void this.renewDue(onChange);
   }
 
-  stop(): void {
-    this.running?.stop.abort();
-    clearTimeout(this.running?.timer);
+  /** An order that is under way goes on for the next keeper, unless this is `forGood`. */
+  stop(forGood: boolean): void {
+    this.retired = true;
+    clearTimeout(this.timer);
+    if (forGood) this.shutdown.abort();
+  }
+
+  private get caFile(): string {
+    return join(this.storage.localDir, 'ca.crt');
   }
 
   private async load(domain: string): Promise<Kept> {
@@ -72,7 +87,7 @@ export class Keeper {
     } catch (error) {
       this.log.warn(`The stored certificate ${path} cannot be used, and will be replaced: ${errorMessage(error)}`);
     }
-    if (isLocalName(domain) && (!pair || renewalTime(pair) <= Date.now())) {
+    if (isLocalName(domain) && (!pair || renewalTime(pair) <= Date.now() || !existsSync(this.caFile))) {
       pair = await this.issueLocally(domain).catch((error) => {
         throw new ConfigError(`Cannot make a certificate in ${this.storage.localDir}: ${errorMessage(error)}.`);
       });
@@ -83,20 +98,25 @@ export class Keeper {
     return { domain, pair: standIn, issued: false, due: 0, failures: 0 };
   }
 
-  private async renewDue(running: NonNullable<Keeper['running']>): Promise<void> {
-    const { signal } = running.stop;
+  private async renewDue(onChange: () => Promise<void>): Promise<void> {
     for (const one of this.kept) {
-      if (one.due <= Date.now() && !signal.aborted) await this.renew(one, running.onChange, signal);
+      await one.renewal;
+      if (one.due > Date.now() || this.retired) continue;
+      one.renewal = this.renew(one, onChange);
+      await one.renewal;
     }
-    if (signal.aborted) return;
+    if (this.retired) return;
     const wait = Math.min(LONGEST_WAIT_MS, ...this.kept.map(({ due }) => due - Date.now()));
-    running.timer = setTimeout(() => void this.renewDue(running), Math.max(wait, 0)).unref();
+    this.timer = setTimeout(() => void this.renewDue(onChange), Math.max(wait, 0)).unref();
   }
 
-  private async renew(one: Kept, onChange: () => Promise<void>, signal: AbortSignal): Promise<void> {
+  private async renew(one: Kept, onChange: () => Promise<void>): Promise<void> {
+    const { signal } = this.shutdown;
     const { domain, issued } = one;
     try {
-      const pair = await (isLocalName(domain) ? this.issueLocally(domain) : this.order(domain, onChange, signal));
+      const pair = checked(
+        await (isLocalName(domain) ? this.issueLocally(domain) : this.order(domain, onChange, signal)),
+      );
       const due = Math.max(renewalTime(pair), Date.now() + LEAST_RENEWAL_MS);
       Object.assign(one, { pair, issued: true, due, failures: 0 });
       this.store(domain, pair);

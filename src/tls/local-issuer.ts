@@ -4,7 +4,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import * as x509 from '@peculiar/x509';
 import type { KeyPair } from './certificate.js';
-import { createFile, readPair, replaceFile, textOf } from './storage.js';
+import { createFile, readKeyFile, readPair, replaceFile, textOf } from './storage.js';
 
 const ALGORITHM = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' };
 const DAY_MS = 86_400_000;
@@ -36,7 +36,7 @@ interface Signer {
 export async function issueLocally(domain: string, dir: string): Promise<KeyPair> {
   const path = join(dir, 'ca.pem');
   if (!existsSync(path)) createFile(path, textOf(await makeAuthority()));
-  const { cert, key } = readPair(path) as KeyPair;
+  const { cert, key } = readKeyFile(path, readPair) as KeyPair;
   replaceFile(join(dir, 'ca.crt'), cert);
   const authority = new x509.X509Certificate(cert);
   const pkcs8 = x509.PemConverter.decodeFirst(key);

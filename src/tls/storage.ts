@@ -12,6 +12,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { createSecureContext } from 'node:tls';
 import { isLocalName, storageDir, type TlsSettings } from '../config/tls.js';
 import { errorCode, errorMessage } from '../errors.js';
 import type { KeyPair } from './certificate.js';
@@ -54,9 +55,24 @@ export function readPair(path: string): KeyPair | undefined {
   const text = readFileSync(path, 'utf8');
   const start = text.indexOf('-----BEGIN CERTIFICATE-----');
   const pair = { key: text.slice(0, start), cert: text.slice(start) };
+  return checked(pair);
+}
+
+/** Throws what a serving process would, if it were given this pair. */
+export function checked(pair: KeyPair): KeyPair {
   if (!new X509Certificate(pair.cert).checkPrivateKey(createPrivateKey(pair.key)))
     throw new Error('the key does not match the certificate');
+  createSecureContext(pair);
   return pair;
+}
+
+/** For a key that others have been told to trust, and that is therefore not replaced unasked. */
+export function readKeyFile<T>(path: string, read: (path: string) => T): T {
+  try {
+    return read(path);
+  } catch (error) {
+    throw new Error(`${path} cannot be used (${errorMessage(error)}). Restore it, or delete it to have a new one made`);
+  }
 }
 
 export function textOf({ key, cert }: KeyPair): string {
