@@ -1,5 +1,5 @@
 // Draining, floods and stalls, and clients other than Node's.
-import { deepEqual, equal, match, ok, rejects } from 'node:assert/strict';
+import { deepEqual, equal, fail, match, ok, rejects } from 'node:assert/strict';
 import { once } from 'node:events';
 import { readdirSync, writeFileSync } from 'node:fs';
 import { Agent } from 'node:https';
@@ -7,15 +7,17 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { nodeRelease } from '../dist/scripts/lib/third-party.js';
+import { Blocks } from '../dist/src/engine/blocks.js';
 import { system } from '../dist/src/engine/system.js';
 import { startResponse } from '../dist/src/http/exchange.js';
 import { Head } from '../dist/src/http/head.js';
 import { HttpServer } from '../dist/src/http/http-server.js';
 import { readBody } from '../dist/src/http/request-body.js';
+import { ResponseSpool } from '../dist/src/http/response-spool.js';
 import { TlsServer } from '../dist/src/tls/tls-server.js';
 import { APP, STICKY_INI, version } from './support/app.js';
 import { writeFiles } from './support/files.js';
-import { frame, framesIn, headerBlock, http2Session, openStream, PREFACE } from './support/http2.js';
+import { frame, framesIn, headerBlock, http2Request, http2Session, openStream, PREFACE } from './support/http2.js';
 import { ephpm, eventually, run } from './support/processes.js';
 import { isMarked, mark, marked } from './support/scripts.js';
 import { rawConnection } from './support/server.js';
@@ -286,4 +288,25 @@ test('a client that keeps its window shut is dropped, though it pings', async (t
   stream.pause();
   await eventually(() => session.destroyed || void session.ping(() => {}), 'the connection to be closed');
   equal(server.connections.size, 0);
+});
+
+test("PHP's memory is given back only when the last frame has been encrypted", async (t) => {
+  let freed = 0;
+  // As a PHP thread would, at the worst moment.
+  const blocks = new Blocks(() => {
+    blocks.memory.fill('!', 0, 30_000);
+    freed++;
+  });
+  const server = stallingServer(t, async (request, response) => {
+    await readBody(request, 100);
+    const spool = new ResponseSpool(startResponse(response, new Head(200)), blocks, () => {}, fail);
+    blocks.memory.fill('x', 0, 30_000);
+    blocks.lend(0, 30_000, (chunk) => spool.write(chunk));
+    spool.finish(() => response.end());
+  });
+  const session = await http2Session({ ...server, settings: { initialWindowSize: 20_000 } });
+  for (let count = 1; count <= 10; count++) {
+    ok((await http2Request({ session, body: 'a' })).text === 'x'.repeat(30_000), `response ${count}`);
+    await eventually(() => freed === count);
+  }
 });

@@ -15,7 +15,7 @@ const files = {
 const env = { EPHPM_SERVER__TRUSTED_PROXIES: '127.0.0.1, 10.0.0.0/8, fd00::/8', EPHPM_LOGGING__ACCESS: 'true' };
 /** Also loopback, and not in the list. */
 const STRANGER = { localAddress: '127.0.0.2' };
-const UUID = /^[\da-f-]{36}$/;
+const OUR_ID = /^[\da-f]{32}$/;
 
 let server;
 before(async () => {
@@ -108,7 +108,7 @@ test('forwarded_headers says which are believed, and the forwarded host picks th
 test('one id is in PHP, its log lines, the response and the access log', async () => {
   const { text, headers } = await server.send('/id.php', { headers: { 'X-Forwarded-For': '203.0.113.7' } });
   const id = headers['x-request-id'];
-  match(id, UUID);
+  match(id, OUR_ID);
   equal(text, `${id} ${id}`);
   const { remote, status, protocol, duration_ms } = await lineOf(server, id);
   deepEqual([remote, status, protocol, typeof duration_ms], ['203.0.113.7', 200, 'HTTP/1.1', 'number']);
@@ -130,8 +130,8 @@ test("a proxy's id is kept, and a stranger's or a malformed one is not", async (
     return (await lineOf(server, headers['x-request-id'])).request_id;
   };
   equal(await idFor('edge-17'), 'edge-17');
-  match(await idFor('edge-18', STRANGER), UUID);
-  match(await idFor('a","status":"'), UUID);
+  match(await idFor('edge-18', STRANGER), OUR_ID);
+  match(await idFor('a","status":"'), OUR_ID);
 });
 
 test('over TLS and HTTP/2 the log has the protocol and the bytes', async (t) => {

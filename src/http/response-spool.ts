@@ -32,7 +32,8 @@ export class ResponseSpool implements Spool {
     response.on('drain', () => this.pump());
     response.on('close', () => {
       this.closeFile();
-      for (const chunk of this.borrowed) this.release(chunk);
+      // An HTTP/2 stream closes as its last frame is put together, just before Node reads that frame's bytes.
+      if (this.borrowed.size > 0) setImmediate(() => this.releaseAll());
     });
   }
 
@@ -74,6 +75,10 @@ export class ResponseSpool implements Spool {
 
   private release(chunk: Buffer): void {
     if (this.borrowed.delete(chunk)) this.blocks.release(chunk);
+  }
+
+  private releaseAll(): void {
+    for (const chunk of this.borrowed) this.release(chunk);
   }
 
   private store(chunk: Buffer): boolean {

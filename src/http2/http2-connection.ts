@@ -41,7 +41,7 @@ export class Http2Connection implements Connection {
   ) {
     this.peer = Peer.of(raw, 'https');
     session.on('error', ignore).on('stream', this.onStream as () => void);
-    session.setLocalWindowSize(4 * WINDOW_BYTES);
+    session.setLocalWindowSize(WINDOW_BYTES);
   }
 
   get isSpare(): boolean {
