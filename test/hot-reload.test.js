@@ -196,7 +196,7 @@ test('an address that is not loopback gets a warning', () => {
   const warned = [];
   const local = ['http://127.0.0.1:80', 'http://[::1]:80', 'http://localhost:80', 'unix:/a.sock'];
   const open = ['http://0.0.0.0:80', 'http://[::]:80', 'http://192.0.2.1:80', 'http://127.0.0.1.example:80'];
-  for (const url of [...local, ...open]) warnOfRisks(config, url, { warn: (fields) => warned.push(fields.url) });
+  for (const url of [...local, ...open]) warnOfRisks(config, [url], { warn: (fields) => warned.push(fields.url) });
   deepEqual(warned, open);
 });
 

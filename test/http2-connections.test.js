@@ -16,6 +16,7 @@ import { readBody } from '../dist/src/http/request-body.js';
 import { ResponseSpool } from '../dist/src/http/response-spool.js';
 import { TlsServer } from '../dist/src/tls/tls-server.js';
 import { APP, STICKY_INI, version } from './support/app.js';
+import { openPage } from './support/browser.js';
 import { writeFiles } from './support/files.js';
 import { frame, framesIn, headerBlock, http2Request, http2Session, openStream, PREFACE } from './support/http2.js';
 import { ephpm, eventually, run } from './support/processes.js';
@@ -243,6 +244,19 @@ test('nghttp and h2load run clean', async (t) => {
     server.logs().filter(({ level }) => level === 'error'),
     [],
   );
+});
+
+test('hot reload updates a page in Chromium over HTTP/2', async (t) => {
+  const files = { 'page.php': '<p>one</p>' };
+  const { server } = await start(t, { files, args: ['--hot-reload'] });
+  const { page, faults, close } = await openPage(server.url, { ignoreHTTPSErrors: true });
+  t.after(close);
+  await page.goto('/page.php');
+  await page.evaluate('window.same = true');
+  writeFiles(server.dir, { 'page.php': '<p>two</p>' });
+  await page.getByText('two').waitFor();
+  const protocol = 'performance.getEntriesByType("navigation")[0].nextHopProtocol';
+  deepEqual([await page.evaluate(`[window.same, ${protocol}]`), faults], [[true, 'h2'], []]);
 });
 
 const STALL_MS = 300;

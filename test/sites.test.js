@@ -229,6 +229,14 @@ test("doctor and --test look at each site's application, and a root inside anoth
   );
 });
 
+test("init keeps scripts among WordPress's uploads from running", async (t) => {
+  const dir = tempDir({ 'wp-includes/version.php': '', 'index.php': RAN, 'wp-content/uploads/2026/a.php': RAN });
+  await ephpm(['init'], { cwd: dir });
+  const other = await serve({ dir });
+  t.after(other.stop);
+  deepEqual([await other.text('/'), (await other.send('/wp-content/uploads/2026/a.php')).status], ['ran', 403]);
+});
+
 test('patterns', () => {
   const table = [
     ['a/**/*.php', ['/a/x.php', '/a/b/c/x.php'], ['/ax.php', '/b/a/x.php']],

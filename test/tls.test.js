@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { loadConfig } from '../dist/src/config/load.js';
 import { redirectAddress } from '../dist/src/config/tls.js';
+import { warnOfRisks } from '../dist/src/supervisor/warnings.js';
 import { issueLocally } from '../dist/src/tls/local-issuer.js';
 import { tempDir, writeFiles } from './support/files.js';
 import { ephpm, ephpmBin, run } from './support/processes.js';
@@ -223,6 +224,18 @@ test('what [tls] leaves out follows from the rest, and what does not fit is refu
     'tls.cert = """-----BEGIN PRIVATE KEY-----\nsecret"""': /^(?!.*secret).*must be a path/s,
   };
   for (const [toml, message] of Object.entries(faults)) throws(() => load(toml), message);
+});
+
+test('a public CA that could not reach a loopback address gets a warning', () => {
+  const warningsOf = (toml, urls) => {
+    const warned = [];
+    const config = loadConfig({ cwd: tempDir({ 'ephpm.toml': `[tls]\nauto = true\n${toml}` }), env: {} });
+    warnOfRisks(config, urls, { warn: (_, message) => warned.push(message) });
+    return warned.join();
+  };
+  const local = ['https://127.0.0.1:8080', 'http://127.0.0.1:80'];
+  match(warningsOf('domains = ["a.test"]', local), /The CA cannot reach/);
+  deepEqual([warningsOf('', local), warningsOf('domains = ["a.test"]', [local[0], 'http://0.0.0.0:80'])], ['', '']);
 });
 
 test('ephpm test speaks plain HTTP to the first site, and asks no CA', async () => {
