@@ -1,14 +1,17 @@
 import { redactUrl } from '../logging/redact.js';
-import type { Handler, Response } from './exchange.js';
+import type { Handler, Request, Response } from './exchange.js';
 import { Http1Response } from './http1-exchange.js';
 
 /** nginx's status for a client that left before the answer. */
 const CLIENT_CLOSED = 499;
 const NEEDS_ESCAPE = /[^ !#-[\]-~]/;
 
-let clock = { now: 0, start: '' };
-/** The end of the last line. Requests come in runs from one client. */
-let client = { remote: '', host: '' as string | undefined, agent: '' as string | undefined, text: '' };
+// A line is joined from few and flat parts, which are kept for the next: V8 pays for each part when the line is written.
+let start = { now: 0, method: '', text: '' };
+let outcome = { status: 0, bytes: 0, text: '' };
+let end = { remote: '', version: '', host: '' as string | undefined, agent: '' as string | undefined, text: '' };
+/** By tenths of a millisecond, up to 100 ms. */
+const durations = new Array<string | undefined>(1000);
 
 /** `write` takes a line of JSON. It is put together here, because through pino it would cost half a request. */
 export function withAccessLog(handler: Handler, write: (line: string) => void): Handler {
@@ -21,34 +24,46 @@ export function withAccessLog(handler: Handler, write: (line: string) => void): 
 }
 
 function lineOf(response: Response, remote: string, started: number): string {
-  const { method = '', url = '', headers, httpVersion } = response.req;
+  const { req: request, id } = response;
+  const url = redactUrl(request.url ?? '');
   const status = response.headersSent ? response.statusCode : CLIENT_CLOSED;
-  const tenths = Math.round((performance.now() - started) * 10);
-  const duration = `${Math.floor(tenths / 10)}.${tenths % 10}`;
-  const id = response.id && `"request_id":"${response.id}",`;
   return (
-    `${startOfLine()}${quote(method)},"url":${quote(redactUrl(url))},"protocol":"HTTP/${httpVersion}","status":${status},` +
-    `"bytes":${response.bytesSent},"duration_ms":${duration},${id}${endOfLine(remote, headers.host, headers['user-agent'])}`
+    startOf(request.method ?? '') +
+    (NEEDS_ESCAPE.test(url) ? JSON.stringify(url).slice(1, -1) : url) +
+    outcomeOf(status, response.bytesSent) +
+    durationOf(Math.round((performance.now() - started) * 10)) +
+    (id && `"request_id":"${id}",`) +
+    endOf(request, remote)
   );
 }
 
-function startOfLine(): string {
+/** Up to the quote that opens the URL. */
+function startOf(method: string): string {
   const now = Date.now();
-  if (now !== clock.now) {
-    const fields = { level: 'info', time: new Date(now).toISOString(), pid: process.pid, method: '' };
-    clock = { now, start: JSON.stringify(fields).slice(0, -3) };
+  if (now !== start.now || method !== start.method) {
+    const fields = { level: 'info', time: new Date(now).toISOString(), pid: process.pid, method, url: '' };
+    start = { now, method, text: JSON.stringify(fields).slice(0, -2) };
   }
-  return clock.start;
+  return start.text;
 }
 
-function endOfLine(remote: string, host: string | undefined, agent: string | undefined): string {
-  if (client.remote !== remote || client.host !== host || client.agent !== agent) {
-    const fields = { remote, host, user_agent: agent, msg: 'request' };
-    client = { remote, host, agent, text: `${JSON.stringify(fields).slice(1)}\n` };
-  }
-  return client.text;
+function outcomeOf(status: number, bytes: number): string {
+  if (status !== outcome.status || bytes !== outcome.bytes)
+    outcome = { status, bytes, text: ['","status":', status, ',"bytes":', bytes].join('') };
+  return outcome.text;
 }
 
-function quote(text: string): string {
-  return NEEDS_ESCAPE.test(text) ? JSON.stringify(text) : `"${text}"`;
+function durationOf(tenths: number): string {
+  const text = durations[tenths] ?? [',"duration_ms":', tenths / 10, ','].join('');
+  if (tenths < durations.length) durations[tenths] = text;
+  return text;
+}
+
+function endOf({ httpVersion: version, headers }: Request, remote: string): string {
+  const { host, 'user-agent': agent } = headers;
+  if (remote !== end.remote || version !== end.version || host !== end.host || agent !== end.agent) {
+    const fields = { protocol: `HTTP/${version}`, remote, host, user_agent: agent, msg: 'request' };
+    end = { remote, version, host, agent, text: [JSON.stringify(fields).slice(1), '\n'].join('') };
+  }
+  return end.text;
 }

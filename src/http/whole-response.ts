@@ -34,7 +34,8 @@ export function sendWhole(response: Http1Response, status: number, message: stri
 export function endOfHead(): string {
   if (ending === '') {
     const now = new Date();
-    ending = `Date: ${now.toUTCString()}\r\nConnection: keep-alive\r\n\r\n`;
+    // join() makes one flat string, where + would leave parts to walk for every response.
+    ending = ['Date: ', now.toUTCString(), '\r\nConnection: keep-alive\r\n\r\n'].join('');
     setTimeout(() => {
       ending = '';
     }, 1000 - now.getMilliseconds()).unref();
