@@ -20,7 +20,7 @@ const STUCK = {
   socket: `fgets(fsockopen('127.0.0.1', ${port}));`,
   mysql: `new mysqli('127.0.0.1', port: ${port});`,
   // These two libraries reach our poll() through RTLD_DEEPBIND, which AddressSanitizer does not allow.
-  ...(!process.env.SANITIZER_ENV && {
+  ...(!process.env.VARIANT_ENV?.includes('ASAN_OPTIONS') && {
     postgres: `new PDO('pgsql:host=127.0.0.1;port=${port}');`,
     curl: `curl_exec(curl_init('http://127.0.0.1:${port}/'));`,
   }),
