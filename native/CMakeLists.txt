@@ -29,8 +29,11 @@ include_directories(SYSTEM
   ${NODE_MODULES}/node-addon-api ${NODE_MODULES}/node-api-headers/include)
 
 add_library(common OBJECT common/extension.cc common/ini_defaults.cc common/sqlite_settings.cc common/zts_parity.cc)
-file(GLOB ENGINE_SOURCES CONFIGURE_DEPENDS functions/*.cc isolation/*.cc pool/*.cc sapi/*.cc)
-set(CLI_SOURCES cli/helper.cc cli/host.cc functions/everywhere.cc functions/mercure.cc)
+# The PHP functions that the server and the CLI both have.
+file(GLOB BRIDGE_SOURCES CONFIGURE_DEPENDS bridge/*.cc)
+add_library(functions OBJECT ${BRIDGE_SOURCES} functions/everywhere.cc functions/exception.cc functions/realtime.cc)
+file(GLOB ENGINE_SOURCES CONFIGURE_DEPENDS functions/server.cc isolation/*.cc pool/*.cc sapi/*.cc)
+set(CLI_SOURCES cli/extensions.cc cli/helper.cc cli/host.cc)
 add_library(engine MODULE binding/engine_addon.cc ${ENGINE_SOURCES})
 add_library(system MODULE binding/system_addon.cc binding/sockets.cc)
 set_target_properties(engine system PROPERTIES PREFIX "" SUFFIX ".node")
@@ -40,19 +43,20 @@ if(EXISTS ${LIBPHP}/libphp.a)
   separate_arguments(PHP_LIBS)
   set(PHP -Wl,--whole-archive ${LIBPHP}/libphp.a -Wl,--no-whole-archive ${PHP_LIBS} ${CMAKE_DL_LIBS}
     -Wl,--wrap=timer_create -Wl,--wrap=virtual_chdir -Wl,--disable-new-dtags)
-  target_link_libraries(engine common ${PHP} -Wl,-Bsymbolic
+  target_link_libraries(engine common functions ${PHP} -Wl,-Bsymbolic
     -Wl,--wrap=php_register_extensions -Wl,--wrap=zend_set_timeout -Wl,--wrap=sapi_read_standard_form_data
     -Wl,--wrap=zend_max_execution_timer_init -Wl,--wrap=zend_max_execution_timer_shutdown
     -Wl,--wrap=zend_max_execution_timer_settime)
   add_executable(php cli/startup.cc ${CLI_SOURCES})
-  target_link_libraries(php common ${LIBPHP}/libphp-cli.a ${PHP} -Wl,--wrap=php_module_startup -rdynamic)
+  target_link_libraries(php common functions ${LIBPHP}/libphp-cli.a ${PHP} -Wl,--wrap=php_module_startup -rdynamic)
   # The npm package carries its libraries there. An RPATH, unlike a RUNPATH, holds for what they load in turn.
   set_target_properties(engine PROPERTIES BUILD_WITH_INSTALL_RPATH ON INSTALL_RPATH "$ORIGIN/lib")
   set_target_properties(php PROPERTIES BUILD_WITH_INSTALL_RPATH ON INSTALL_RPATH "$ORIGIN/../lib")
 else()
   add_compile_definitions(EPHPM_SHARED_LIBPHP)
-  target_link_libraries(engine common -Wl,--no-as-needed ${LIBPHP}/lib/libphp.so ${CMAKE_DL_LIBS} -Wl,-Bsymbolic)
+  target_link_libraries(engine common functions -Wl,--no-as-needed ${LIBPHP}/lib/libphp.so ${CMAKE_DL_LIBS} -Wl,-Bsymbolic)
   add_library(ephpm MODULE cli/module.cc common/extension.cc common/sqlite_settings.cc ${CLI_SOURCES})
+  target_link_libraries(ephpm functions)
   set_target_properties(ephpm PROPERTIES PREFIX "" LIBRARY_OUTPUT_DIRECTORY ${OUTPUT}/ext)
   configure_file(cli/php.sh ${OUTPUT}/bin/php @ONLY)
 endif()

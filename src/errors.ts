@@ -1,3 +1,5 @@
+import { inspect } from 'node:util';
+
 /** A failure that the user can act on. Its message is printed as it is, with no stack trace. */
 export class UserError extends Error {
   readonly exitCode: number = 1;
@@ -11,12 +13,20 @@ export class ConfigError extends UserError {
 /** A value that a script or a client has passed. The message is a clause, to follow a function's name. */
 export class BadValue extends UserError {}
 
+/** The same, where it is the value's type that is wrong. */
+export class BadType extends UserError {}
+
 export function errorCode(error: unknown): string | undefined {
   return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
 }
 
 export function errorMessage(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
+}
+
+/** With its stack, for an error in a user's code. */
+export function describeError(error: unknown): string {
+  return error instanceof Error && error.stack ? error.stack : inspect(error);
 }
 
 /** An error on its way to another process. */

@@ -125,7 +125,7 @@ for (const mode of MODES) {
       ['"b", type: "a\\rb"', /^ValueError: .*the type cannot hold a line break/],
       ['"b", retry: -1', /^ValueError: .*retry must be/],
       ['"b", str_repeat("x", 2 << 20)', /^ValueError: .*up to 1048576 bytes/],
-      ['"b", str_repeat("x", 9 << 20)', /^ValueError: .*larger than 1 MB/],
+      ['"b", str_repeat("x", 9 << 20)', /^ValueError: .*up to 1048576 bytes/],
     ]) {
       match((await hub.run(attempt(`mercure_publish(${args})`))).text, error);
     }

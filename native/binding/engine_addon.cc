@@ -29,6 +29,7 @@ class Engine {
         blocks_(blocks.Data(), blocks.Length()),
         outbox_([this] { wake_.NonBlockingCall(); }, blocks_) {}
 
+  void KeepProcessAlive(Napi::Env env, bool keep) { keep ? wake_.Ref(env) : wake_.Unref(env); }
   BlockStore& blocks() { return blocks_; }
   Outbox& outbox() { return outbox_; }
 
@@ -94,6 +95,11 @@ Engine& TheEngine() {
 uint32_t Uint(const Napi::Value& value) { return value.As<Napi::Number>().Uint32Value(); }
 std::string Text(const Napi::Value& value) { return value.As<Napi::String>().Utf8Value(); }
 
+std::string Bytes(const Napi::Value& value) {
+  const auto buffer = value.As<Napi::Buffer<char>>();
+  return {buffer.Data(), buffer.Length()};
+}
+
 Variables ToVariables(const Napi::Value& value) {
   const auto object = value.As<Napi::Object>();
   const Napi::Array names = object.GetPropertyNames();
@@ -111,15 +117,26 @@ double Milliseconds(Activity::Clock::duration time) { return std::chrono::durati
 
 void Preload(const Napi::CallbackInfo& info) { PreloadExtensions(Text(info[0])); }
 
-void Start(const Napi::CallbackInfo& info) {
+// Returns the message of a name clash, if there is one.
+Napi::Value Start(const Napi::CallbackInfo& info) {
   if (instance != nullptr) throw std::logic_error("PHP can be started only once in a process");
   const auto options = info[0].As<Napi::Object>();
   ScoreboardLine::Share(options.Get("scoreboardFd").As<Napi::Number>().Int32Value());
   instance = new Engine(info[1].As<Napi::Function>(), options.Get("blockMemory").As<Napi::Buffer<char>>(),
                         options.Get("eventMemory").As<Napi::Buffer<char>>());
-  StartRuntime({Text(options.Get("iniFile")), Text(options.Get("iniOverrides")), Text(options.Get("bodyLimit")),
-                Text(options.Get("extensionDir")), Text(options.Get("phpBinary")), ToVariables(options.Get("env"))},
-               instance->outbox());
+  try {
+    StartRuntime({Text(options.Get("iniFile")), Text(options.Get("iniOverrides")), Text(options.Get("bodyLimit")),
+                  Text(options.Get("extensionDir")), Text(options.Get("phpBinary")), ToVariables(options.Get("env")),
+                  Bytes(options.Get("manifest"))},
+                 instance->outbox());
+  } catch (const NameClash& clash) {
+    return Napi::String::New(info.Env(), clash.what());
+  }
+  return info.Env().Undefined();
+}
+
+void KeepProcessAlive(const Napi::CallbackInfo& info) {
+  TheEngine().KeepProcessAlive(info.Env(), info[0].As<Napi::Boolean>());
 }
 
 Napi::Value AddClassicPool(const Napi::CallbackInfo& info) {
@@ -128,8 +145,7 @@ Napi::Value AddClassicPool(const Napi::CallbackInfo& info) {
 }
 
 Napi::Value AddWorkerPool(const Napi::CallbackInfo& info) {
-  const auto boot_request = info[2].As<Napi::Buffer<char>>();
-  const WorkerOptions options = {{boot_request.Data(), boot_request.Length()}, Uint(info[3]), ToVariables(info[1])};
+  const WorkerOptions options = {Bytes(info[2]), Uint(info[3]), ToVariables(info[1])};
   const uint32_t id = TheEngine().AddPool(Uint(info[0]), [options](Pool& pool) { Worker::RunThread(pool, options); });
   TheEngine().pool(id).Fill();
   return Napi::Number::New(info.Env(), id);
@@ -178,7 +194,7 @@ Napi::Value InterruptOverdue(const Napi::CallbackInfo& info) {
 }
 
 void AnswerCall(const Napi::CallbackInfo& info) {
-  TheHostCalls().Answer(Uint(info[0]), {static_cast<wire::HostOutcome>(Uint(info[1])), Text(info[2])});
+  TheHostCalls().Answer(Uint(info[0]), {static_cast<wire::HostOutcome>(Uint(info[1])), Bytes(info[2])});
 }
 
 void RecordWrites(const Napi::CallbackInfo& /*info*/) { RecordOwnWrites(); }
@@ -207,6 +223,7 @@ void Abort(const Napi::CallbackInfo& info) {
 
 Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports["start"] = Napi::Function::New(env, Start);
+  exports["keepProcessAlive"] = Napi::Function::New(env, KeepProcessAlive);
   exports["addClassicPool"] = Napi::Function::New(env, AddClassicPool);
   exports["addWorkerPool"] = Napi::Function::New(env, AddWorkerPool);
   exports["hold"] = Napi::Function::New(env, Hold);

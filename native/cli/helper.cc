@@ -1,5 +1,5 @@
 // The CLI has no Node in it, so its host calls go to a helper process, src/cli/host-helper.ts, which the first call
-// starts. It ends when its socket is closed.
+// starts. It ends when it is told to, or when its socket is closed.
 #include <dlfcn.h>
 #include <fcntl.h>
 #include <sys/socket.h>
@@ -12,6 +12,8 @@
 #include <filesystem>
 #include <string>
 
+#include "cli/extensions.h"
+#include "common/spin.h"
 #include "common/unique_fd.h"
 #include "functions/host.h"
 
@@ -19,11 +21,13 @@ namespace ephpm::host {
 namespace {
 
 constexpr int kHelperFd = 3;
-constexpr uint32_t kMaxReply = 16 << 20;
+constexpr uint32_t kMaxReply = 128 << 20;
 
 UniqueFd connection;
 // After pcntl_fork(), the child needs a helper of its own.
 pid_t connected_process = 0;
+bool knows_script = false;
+const bool has_extensions = getenv("_EPHPM_EXTENSIONS") != nullptr;
 // Before the script can leave it.
 const std::string first_folder = [] {
   std::error_code error;
@@ -37,7 +41,10 @@ const std::string first_folder = [] {
   // It must not keep the script's pipes open, or its locks held.
   const int moved = fcntl(socket, F_DUPFD, kHelperFd + 1);
   const int nothing = open("/dev/null", O_RDWR);
-  for (const int fd : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) dup2(nothing, fd);
+  // What an extension prints goes to stderr, since stdout is the script's.
+  const int output = has_extensions && fcntl(STDERR_FILENO, F_GETFD) == 0 ? STDERR_FILENO : nothing;
+  dup2(nothing, STDIN_FILENO);
+  for (const int fd : {STDOUT_FILENO, STDERR_FILENO}) dup2(output, fd);
   dup2(moved, kHelperFd);
   closefrom(kHelperFd + 1);
   sigset_t none;
@@ -60,9 +67,8 @@ UniqueFd StartHelper() {
       std::filesystem::path(self.dli_fname).extension() == ".so" ? self.dli_fname : sapi_module.executable_location;
   const std::string program = (file / "../../../../dist/src/cli/host-helper.js").lexically_normal();
   const char* node = getenv("_EPHPM_NODE");
-  const char* script = SG(request_info).path_translated;
-  const std::array<const char*, 5> arguments = {node != nullptr ? node : "node", program.c_str(), first_folder.c_str(),
-                                                script != nullptr ? script : "", nullptr};
+  const std::array<const char*, 4> arguments = {node != nullptr ? node : "node", program.c_str(), first_folder.c_str(),
+                                                nullptr};
   const pid_t pid = fork();
   if (pid == 0) BecomeHelper(theirs.get(), arguments.data());
   if (pid < 0) return UniqueFd();
@@ -92,26 +98,50 @@ bool Receive(void* data, size_t size) {
       size, [data](size_t at, size_t count) { return read(connection.get(), static_cast<char*>(data) + at, count); });
 }
 
-// A call is the sizes of its name and arguments, then both. A reply is its outcome and size, then its text.
-bool Exchange(std::string_view name, std::string_view arguments, wire::HostReply* reply) {
-  std::array<uint32_t, 2> header = {static_cast<uint32_t>(name.size()), static_cast<uint32_t>(arguments.size())};
-  if (!Send(&header, sizeof header) || !Send(name.data(), name.size()) || !Send(arguments.data(), arguments.size()) ||
-      !Receive(&header, sizeof header) || header[1] > kMaxReply) {
-    return false;
-  }
+// A call is whether it wants a reply and the sizes of its name and arguments, then both.
+bool SendCall(bool wants_reply, std::string_view name, std::string_view arguments) {
+  const std::array<uint32_t, 3> header = {wants_reply, static_cast<uint32_t>(name.size()),
+                                          static_cast<uint32_t>(arguments.size())};
+  std::string frame(reinterpret_cast<const char*>(&header), sizeof header);
+  frame.append(name).append(arguments);
+  return Send(frame.data(), frame.size());
+}
+
+// A reply is its outcome and size, then its bytes.
+bool ReceiveReply(wire::HostReply* reply) {
+  SpinUntil([] {
+    char first = 0;
+    return recv(connection.get(), &first, 1, MSG_PEEK | MSG_DONTWAIT) >= 0;
+  });
+  std::array<uint32_t, 2> header = {};
+  if (!Receive(&header, sizeof header) || header[1] > kMaxReply) return false;
   *reply = {static_cast<wire::HostOutcome>(header[0]), std::string(header[1], '\0')};
-  return Receive(reply->text.data(), reply->text.size());
+  return Receive(reply->bytes.data(), reply->bytes.size());
 }
 
 }  // namespace
 
 wire::HostReply Call(std::string_view name, std::string_view arguments) {
-  if (connected_process != getpid()) connection = StartHelper();
+  if (connected_process != getpid()) {
+    connection = StartHelper();
+    knows_script = false;
+  }
   connected_process = getpid();
+  // The helper finds the project's server by it. There is none yet while PHP starts.
+  const char* script = SG(request_info).path_translated;
+  if (script != nullptr && !std::exchange(knows_script, true)) Notify("!script", script);
   wire::HostReply reply;
-  if (Exchange(name, arguments, &reply)) return reply;
+  if (SendCall(/*wants_reply=*/true, name, arguments) && ReceiveReply(&reply)) return reply;
   connected_process = 0;
-  return {wire::kFailure, "ephpm's helper process did not answer. It needs node on the PATH"};
+  return {wire::kFailure, "ephpm's helper process has ended, or cannot start. It needs node on the PATH"};
+}
+
+void Notify(std::string_view name, std::string_view arguments) {
+  if (connected_process == getpid()) SendCall(/*wants_reply=*/false, name, arguments);
 }
 
 }  // namespace ephpm::host
+
+void ephpm::StopHelper() {
+  if (host::connected_process == getpid()) host::Call("!stop", {});
+}

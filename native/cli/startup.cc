@@ -4,10 +4,10 @@
 #include <filesystem>
 #include <string>
 
+#include "cli/extensions.h"
 #include "common/extension.h"
 #include "common/ini_defaults.h"
 #include "common/zts_parity.h"
-#include "functions/functions.h"
 
 namespace ephpm {
 namespace {
@@ -46,9 +46,8 @@ void LogOnce(const char* message, int severity) {
 
 int RegisterExtensions() {
   if (php_register_internal_extensions() == FAILURE) return FAILURE;
-  return zend_register_internal_module(DefineExtension(extension_dir, nullptr, RegisterCommonFunctions)) != nullptr
-             ? SUCCESS
-             : FAILURE;
+  return zend_register_internal_module(DefineExtension(extension_dir, nullptr, StartCliExtension)) != nullptr ? SUCCESS
+                                                                                                              : FAILURE;
 }
 
 void Configure(sapi_module_struct* sapi) {

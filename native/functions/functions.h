@@ -10,4 +10,7 @@ const zend_function_entry* ServerFunctions();
 // Those of everywhere.stub.php, which the CLI has too. Call from the extension's start-up.
 void RegisterCommonFunctions(int module_number);
 
+// The class of exception.stub.php. RegisterCommonFunctions() calls this.
+void RegisterExceptionClass();
+
 }  // namespace ephpm

@@ -11,8 +11,10 @@ namespace ephpm::host {
 // `context` is JSON, or empty.
 void Log(wire::LogLevel level, std::string_view message, std::string_view context);
 
-// Calls a function that is written in TypeScript, and waits for it. It never bails out. See src/engine/host-calls.ts.
+// Calls a function that is written in TypeScript, and waits for it. It never bails out. bridge/call.h packs its values.
 wire::HostReply Call(std::string_view name, std::string_view arguments);
+// The same with no wait and no answer. It arrives before this thread's next call.
+void Notify(std::string_view name, std::string_view arguments);
 
 bool InWorker();
 // Only if InWorker().

@@ -10,7 +10,8 @@ const zend_function_entry* ephpm::ServerFunctions() { return ext_functions; }
 ZEND_FUNCTION(fastcgi_finish_request) {
   ZEND_PARSE_PARAMETERS_NONE();
   Exchange* exchange = Exchange::Active();
-  if (exchange == nullptr) RETURN_FALSE;
+  // A message's reply has yet to come.
+  if (exchange == nullptr || (exchange->job() != nullptr && exchange->job()->is_message())) RETURN_FALSE;
   php_output_end_all();
   php_header();
   RETURN_BOOL(exchange->Finish());

@@ -1,28 +1,44 @@
 #include "pool/host_calls.h"
 
-namespace ephpm {
+#include "common/spin.h"
 
-wire::HostReply HostCalls::Call(Outbox& outbox, std::string_view name, std::string_view arguments,
+namespace ephpm {
+namespace {
+
+constexpr std::chrono::milliseconds kLookEvery{50};
+
+}  // namespace
+
+wire::HostReply HostCalls::Call(Outbox& outbox, uint32_t thread, std::string_view about, std::string_view arguments,
                                 const std::atomic<bool>& cancelled) {
-  constexpr std::chrono::milliseconds kLookEvery{50};
+  Caller caller;
   std::unique_lock lock(mutex_);
-  const uint32_t ticket = ++last_ticket_;
-  Caller& caller = callers_[ticket];
+  if (++last_ticket_ == kNoTicket) ++last_ticket_;
+  const uint32_t ticket = last_ticket_;
+  callers_[ticket] = &caller;
   lock.unlock();
-  outbox.Post(wire::EventType::kHostCall, ticket, 0, name, arguments);
+  outbox.Post(wire::EventType::kHostCall, ticket, thread, about, arguments);
+  Spin(caller);
   lock.lock();
-  while (!caller.reply && !cancelled) caller.answered.wait_for(lock, kLookEvery);
-  wire::HostReply reply = std::move(caller.reply).value_or(wire::HostReply{wire::kFailure, "the call was interrupted"});
+  while (!caller.is_answered && !cancelled) caller.answered.wait_for(lock, kLookEvery);
   callers_.erase(ticket);
-  return reply;
+  return caller.is_answered ? std::move(caller.reply) : wire::HostReply{wire::kFailure, "the call was interrupted"};
 }
 
 void HostCalls::Answer(uint32_t ticket, wire::HostReply reply) {
   const std::lock_guard lock(mutex_);
   const auto found = callers_.find(ticket);
   if (found == callers_.end()) return;
-  found->second.reply = std::move(reply);
-  found->second.answered.notify_one();
+  found->second->reply = std::move(reply);
+  found->second->is_answered = true;
+  found->second->answered.notify_one();
+}
+
+// One thread at a time, so that many cannot keep the CPUs busy.
+void HostCalls::Spin(const Caller& caller) {
+  if (spinning_.exchange(true)) return;
+  SpinUntil([&caller] { return caller.is_answered.load(); });
+  spinning_ = false;
 }
 
 HostCalls& TheHostCalls() {

@@ -4,7 +4,6 @@
 #include <condition_variable>
 #include <map>
 #include <mutex>
-#include <optional>
 #include <string_view>
 
 #include "pool/outbox.h"
@@ -14,8 +13,11 @@ namespace ephpm {
 // Calls from PHP threads into the event loop. Each parks only its own thread.
 class HostCalls {
  public:
-  // Gives up, with a failure, soon after `cancelled` is set.
-  wire::HostReply Call(Outbox& outbox, std::string_view name, std::string_view arguments,
+  // For a kHostCall that wants no answer.
+  static constexpr uint32_t kNoTicket = 0;
+
+  // Posts a kHostCall. Gives up, with a failure, soon after `cancelled` is set.
+  wire::HostReply Call(Outbox& outbox, uint32_t thread, std::string_view about, std::string_view arguments,
                        const std::atomic<bool>& cancelled);
 
   // For the event loop. Does nothing if the caller has given up.
@@ -24,12 +26,16 @@ class HostCalls {
  private:
   struct Caller {
     std::condition_variable answered;
-    std::optional<wire::HostReply> reply;
+    std::atomic<bool> is_answered = false;
+    wire::HostReply reply;
   };
 
-  // Protects everything below.
+  void Spin(const Caller& caller);
+
+  std::atomic<bool> spinning_ = false;
+  // Protects everything below, and the callers, each of which its thread owns.
   std::mutex mutex_;
-  std::map<uint32_t, Caller> callers_;
+  std::map<uint32_t, Caller*> callers_;
   uint32_t last_ticket_ = 0;
 };
 

@@ -19,9 +19,9 @@ std::shared_ptr<Job> Job::Unpack(std::string_view* packed) {
   if (packed->size() < sizeof header) throw std::invalid_argument("a packed request is cut short");
   memcpy(&header, packed->data(), sizeof header);
   packed->remove_prefix(sizeof header);
-  job->body_file_ = UniqueFd(header.body_fd);
+  job->body_file_ = UniqueFd(std::max(header.body_fd, -1));
 
-  const uint64_t size = header.text_size + (header.body_fd < 0 ? job->body_size() : 0);
+  const uint64_t size = header.text_size + (header.body_fd < 0 ? static_cast<uint64_t>(header.body_size) : 0);
   if (packed->size() < size) throw std::invalid_argument("a packed request is cut short");
   job->data_ = packed->substr(0, size);
   packed->remove_prefix(size);

@@ -22,12 +22,13 @@ class Job {
 
   uint32_t id() const { return header_.id; }
   uint32_t pool() const { return header_.pool; }
-  uint64_t body_size() const { return static_cast<uint64_t>(header_.body_size); }
+  bool is_message() const { return header_.body_fd == wire::kMessage; }
+  uint64_t body_size() const { return is_message() ? 0 : static_cast<uint64_t>(header_.body_size); }
   std::chrono::steady_clock::time_point submitted() const { return submitted_; }
 
   // For the PHP thread.
   std::string_view text() const { return std::string_view(data_).substr(0, header_.text_size); }
-  // The body is in one of these two.
+  // The body, or the message, is in one of these two.
   std::string_view body_in_memory() const { return std::string_view(data_).substr(header_.text_size); }
   UniqueFd& body_file() { return body_file_; }
   size_t ReadBody(char* buffer, size_t size);

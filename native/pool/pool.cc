@@ -59,7 +59,7 @@ Pool::Load Pool::Expire(std::chrono::steady_clock::duration limit) {
   const std::lock_guard lock(mutex_);
   size_t expired = 0;
   const auto refuse = [&](const std::shared_ptr<Job>& job) {
-    if (!job->aborted() && now - job->submitted() <= limit) return false;
+    if (!job->aborted() && (job->is_message() || now - job->submitted() <= limit)) return false;
     if (!job->aborted()) expired++;
     outbox_.Post(wire::EventType::kLastOutput, job->id(), 0);
     return true;

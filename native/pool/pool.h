@@ -43,7 +43,7 @@ class Pool {
   void Fill();
   // Threads beyond `size` end when they are idle.
   void Resize(size_t size);
-  // Refuses the jobs that have waited for longer than `limit`, or whose client has left.
+  // Refuses the requests that have waited for longer than `limit`, and the jobs whose client has left.
   Load Expire(std::chrono::steady_clock::duration limit);
   // Jobs wait until Restart().
   void Hold();

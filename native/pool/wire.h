@@ -7,13 +7,16 @@
 
 namespace ephpm::wire {
 
+// The body is no part of the request, but a packed value for the worker's callback.
+constexpr int32_t kMessage = -2;
+
 // Followed by `text_size` bytes (each Field in order, then header names and values in turn) and, unless the body is
 // in a file, by `body_size` bytes.
 struct RequestHeader {
   uint32_t id;
   uint32_t pool;
   uint32_t text_size;
-  // -1, or an open file that now belongs to the engine.
+  // -1, kMessage, or an open file that now belongs to the engine.
   int32_t body_fd;
   double body_size;
 };
@@ -59,8 +62,15 @@ enum class EventType : uint32_t {
   kCodeReset,
   // OPcache is full and has switched itself off.
   kOpcacheFull,
-  // A thread waits for the HostReply to ticket `id`. The text is the function's name, and the body its arguments.
+  // Thread `code` waits for the HostReply to ticket `id`, unless that is 0. The text is its pool, its job and the
+  // function's name, with spaces between. The body is a packed list of arguments.
   kHostCall,
+  // A worker's callback has ended for message `id`. With kResult as `code`, the body is a packed value. With kThrown,
+  // the text is the exception's class, and the body its message.
+  kReply,
+  // Thread `code` of pool `id` has booted its worker script, or has ended one that had booted.
+  kThreadReady,
+  kThreadShutdown,
 };
 
 constexpr uint32_t kBlockSize = 256 << 10;
@@ -76,12 +86,12 @@ struct EventHeader {
   int32_t block;
 };
 
-enum HostOutcome : uint32_t { kResult, kFailure, kBadValue };
+enum HostOutcome : uint32_t { kResult, kFailure, kBadValue, kBadType, kThrown };
 
-// The text is the result, or else the reason.
+// The bytes are a packed value for kResult and kThrown, and else the reason.
 struct HostReply {
   HostOutcome outcome = kFailure;
-  std::string text;
+  std::string bytes;
 };
 
 enum LogLevel : uint32_t { kDebug = 20, kInfo = 30, kWarn = 40, kError = 50 };

@@ -74,6 +74,10 @@ void Activity::BeginBoot(const Request& request) {
   booting_ = true;
 }
 
+std::string Activity::PoolAndJob() {
+  return std::to_string(of_this_thread->pool_) + ' ' + std::to_string(of_this_thread->job_);
+}
+
 void Activity::ForgetJob() { of_this_thread->job_ = 0; }
 
 void Activity::AbandonBoots() {

@@ -50,6 +50,8 @@ class Activity {
   void BeginBoot(const Request& request);
   void End();
 
+  // The calling thread's pool and job, for a kHostCall.
+  static std::string PoolAndJob();
   // The calling thread's response is complete, and its job's id may soon be another's.
   static void ForgetJob();
   // Ends the calling thread's script with a fatal error at its next instruction. Safe in a signal handler.

@@ -74,6 +74,13 @@ size_t ReadBody(char* buffer, size_t size) {
 
 char* ReadCookies() { return const_cast<char*>(Exchange::Active()->request().FindHeader("cookie")); }
 
+std::string About(std::string_view function) { return Activity::PoolAndJob().append(" ").append(function); }
+
+uint32_t ThreadId() {
+  thread_local const auto id = static_cast<uint32_t>(gettid());
+  return id;
+}
+
 }  // namespace
 
 void host::Log(wire::LogLevel level, std::string_view message, std::string_view context) {
@@ -84,7 +91,12 @@ void host::Log(wire::LogLevel level, std::string_view message, std::string_view 
 wire::HostReply host::Call(std::string_view name, std::string_view arguments) {
   // A preloaded script runs on the event loop, which would wait for itself.
   if (Exchange::OfThisThread() == nullptr) return {wire::kFailure, "it cannot be called while PHP starts"};
-  return TheHostCalls().Call(*process_outbox, name, arguments, WaitsAreCancelled());
+  return TheHostCalls().Call(*process_outbox, ThreadId(), About(name), arguments, WaitsAreCancelled());
+}
+
+void host::Notify(std::string_view name, std::string_view arguments) {
+  if (Exchange::OfThisThread() != nullptr)
+    process_outbox->Post(wire::EventType::kHostCall, HostCalls::kNoTicket, ThreadId(), About(name), arguments);
 }
 
 bool host::InWorker() { return Worker::OfThisThread() != nullptr; }

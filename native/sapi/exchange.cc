@@ -98,6 +98,10 @@ bool Exchange::Flush() {
   return true;
 }
 
+void Exchange::Reply(wire::HostOutcome outcome, std::string_view text, std::string_view body) {
+  if (!finished_) outbox_.Post(wire::EventType::kReply, job_->id(), outcome, text, body);
+}
+
 bool Exchange::Finish() {
   if (finished_) return false;
   if (job_ == nullptr) return Flush();

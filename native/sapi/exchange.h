@@ -46,6 +46,8 @@ class Exchange {
   // These two return false once the client is gone.
   bool Write(std::string_view data);
   bool Flush();
+  // Answers a message, as kReply describes.
+  void Reply(wire::HostOutcome outcome, std::string_view text, std::string_view body);
   // Completes the response; later output is dropped. False if it was complete already.
   bool Finish();
 

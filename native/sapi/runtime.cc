@@ -5,6 +5,7 @@
 #include <stdexcept>
 #include <vector>
 
+#include "bridge/modules.h"
 #include "common/extension.h"
 #include "common/ini_defaults.h"
 #include "common/interpose.h"
@@ -20,6 +21,7 @@ namespace {
 
 // Never freed: PHP keeps pointers into it.
 RuntimeOptions* settings = nullptr;
+std::string name_clash;
 
 void SetDefaults(HashTable* configuration) {
   SetSharedIniDefaults(configuration, settings->extension_dir, settings->body_limit);
@@ -37,6 +39,9 @@ void OnError(int type, zend_string* file, uint32_t line, zend_string* message) {
 
 void OnModuleStartup(int module_number) {
   RegisterCommonFunctions(module_number);
+  if (!settings->manifest.empty())
+    bridge::DeclareModules(
+        settings->manifest, [](const std::string& message) { name_clash = message; }, nullptr);
   zend_observer_error_register(OnError);
   // These would outlast the request.
   zend_disable_functions(
@@ -76,6 +81,7 @@ void StartRuntime(RuntimeOptions options, Outbox& outbox) {
       FAILURE) {
     throw std::runtime_error("PHP failed to start");
   }
+  if (!name_clash.empty()) throw NameClash(name_clash);
   ForbidOpcacheRestart();
   Activity::InstallHandlers();
   StackGuard::InstallHandler();

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <stdexcept>
 #include <string>
 
 #include "isolation/environment.h"
@@ -19,6 +20,13 @@ struct RuntimeOptions {
   std::string extension_dir;
   std::string php_binary;
   Variables environment;
+  // What the TypeScript extensions declare, or empty.
+  std::string manifest;
+};
+
+// An extension declares a name that PHP has.
+struct NameClash : std::runtime_error {
+  using std::runtime_error::runtime_error;
 };
 
 // Loads what PHP will load as it starts, for a process that is about to lose the right to read it.

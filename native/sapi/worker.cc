@@ -1,5 +1,6 @@
 #include "sapi/worker.h"
 
+#include "sapi/message.h"
 #include "sapi/opcache.h"
 #include "sapi/runtime.h"
 #include "sapi/script.h"
@@ -53,6 +54,7 @@ void Worker::RunScriptOnce(Pool::Generation generation) {
     pool_.BootFailed(generation, exchange_.last_words().Best());
   } else {
     pool_.Retired(generation);
+    pool_.outbox().Post(wire::EventType::kThreadShutdown, pool_.id(), gettid());
   }
 }
 
@@ -70,6 +72,7 @@ bool Worker::HandleRequest(zend_fcall_info* callback, zend_fcall_info_cache* cac
   if (!FlushWorkerRequest()) return false;
   if (state_ == State::kBooting) {
     state_ = State::kIdle;
+    pool_.outbox().Post(wire::EventType::kThreadReady, pool_.id(), gettid());
     pool_.Booted(generation_);
   }
   CloseWorkerRequest(exchange_);
@@ -88,7 +91,9 @@ bool Worker::HandleRequest(zend_fcall_info* callback, zend_fcall_info_cache* cac
   activity_.Begin(exchange_.job()->id(), exchange_.request(), script_);
   OpenWorkerRequest();
   CheckOpcache();
-  if (EG(exception) == nullptr) {
+  if (EG(exception) == nullptr && exchange_.job()->is_message()) {
+    HandleMessage(exchange_, callback, cache);
+  } else if (EG(exception) == nullptr) {
     zval result;
     callback->retval = &result;
     if (zend_call_function(callback, cache) == SUCCESS) zval_ptr_dtor(&result);

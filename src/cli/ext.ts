@@ -20,8 +20,8 @@ export interface ExtBuildOptions {
 }
 
 function project({ config }: InspectOptions): { dir: string; settings: PhpSettings; listed(): Listed[] } {
-  const { projectDir: dir, php } = loadConfig({ file: config });
-  const settings = inspectionSettings(dir, php.ini_file);
+  const { projectDir: dir, php, extensions } = loadConfig({ file: config });
+  const settings = { ...inspectionSettings(dir, php.ini_file), modules: extensions.modules };
   settings.iniOverrides.push(...php.ini_overrides);
   return { dir, settings, listed: () => listExtensions(dir, settings) };
 }

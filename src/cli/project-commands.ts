@@ -2,6 +2,7 @@
 import { type Command, Option } from 'commander';
 import type { DoctorOptions } from './doctor.js';
 import type { ExtBuildOptions } from './ext.js';
+import type { StubsOptions } from './ext-modules.js';
 import type { InitOptions } from './init.js';
 import type { InspectOptions } from './table.js';
 
@@ -44,7 +45,7 @@ export function addProjectCommands(program: Command): void {
       (await import('./doctor.js')).doctor(docroot, options),
     );
 
-  addExtensionCommands(program.command('ext').description('list and build PHP extensions'));
+  addExtensionCommands(program.command('ext').description('list, write and build PHP extensions'));
 }
 
 function addExtensionCommands(ext: Command): void {
@@ -79,6 +80,18 @@ function addExtensionCommands(ext: Command): void {
     .option('--dev', 'xdebug and pcov')
     .option('--mirror <URL>', 'use this copy of https://pecl.php.net')
     .action(async (flags: string[], options: ExtBuildOptions) => (await load()).build(flags, options));
+  const loadModules = (): Promise<typeof import('./ext-modules.js')> => import('./ext-modules.js');
+  ext
+    .command('new <NAME>')
+    .description('start an extension in TypeScript, with a test')
+    .addOption(configOption())
+    .action(async (name: string, options: InspectOptions) => (await loadModules()).create(name, options));
+  ext
+    .command('stubs')
+    .description("write PHP stubs of the TypeScript extensions and of ephpm's functions, for editors")
+    .addOption(configOption())
+    .option('-o, --output <DIR>', 'write into this folder (default: .ephpm/stubs)')
+    .action(async (options: StubsOptions) => (await loadModules()).stubs(options));
   ext
     .command('remove <NAME>')
     .description('remove an extension that was added')

@@ -40,7 +40,13 @@ export function testMode({ test, dbMemory, dbTemp }: TestOptions, forOneRun: boo
     if (forOneRun) {
       config.testEnv.APP_URL = process.env.APP_URL ?? '';
       // That URL is plain HTTP on an address, and a test run must not ask a CA for certificates.
-      Object.assign(config.tls, { cert: [], auto: false, http_redirect: false });
+      // The files stay listed as keys, so that they are still never sent.
+      Object.assign(config.tls, {
+        cert: [],
+        key: [...config.tls.cert, ...config.tls.key],
+        auto: false,
+        http_redirect: false,
+      });
       if (!config.sites.some(isDefaultSite)) config.sites[0]?.hosts.push('*');
     }
     // With its cached configuration, Laravel would ignore the variables and use the real database.

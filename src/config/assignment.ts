@@ -10,7 +10,7 @@ export interface Assignment {
   origin(): string;
 }
 
-/** The values of one [[worker]] or [[site]], from wherever it was declared. */
+/** The values of one block, such as a [[worker]], from wherever it was declared. */
 export interface Block {
   values: Record<string, unknown>;
   base: string;

@@ -6,7 +6,7 @@ import { iniQuantity, type PhpSettings } from '../engine/settings.js';
 import { ConfigError } from '../errors.js';
 import { loadingSettings } from '../php-extensions/installed.js';
 import type { Config } from './load.js';
-import type { SiteConfig } from './sites.js';
+import { type SiteConfig, workersOf } from './sites.js';
 
 /** The origin of a document root given as the argument of `ephpm serve`. */
 export const DOCROOT_ARGUMENT = 'DOCROOT';
@@ -40,7 +40,7 @@ function checkRoot(dir: string, origin: string | undefined): void {
 export function servedPaths(config: Config): { roots: string[]; scripts: string[] } {
   return {
     roots: config.sites.map((site) => siteRoot(config, site)),
-    scripts: config.sites.flatMap(({ workers }) => workers.map(({ file }) => file)),
+    scripts: config.sites.flatMap(workersOf).map(({ file }) => file),
   };
 }
 
@@ -68,6 +68,7 @@ export function phpSettings(config: Config, extensions = loadingSettings(config.
     iniOverrides,
     bodyLimit: server.max_body_size,
     env: { ...php.env, ...(testEnv ?? sqliteVariables(config)) },
+    modules: config.extensions.modules,
   };
 }
 

@@ -45,6 +45,8 @@ export function effectiveConfig(config: Config): Record<string, Record<string, S
   for (const [index, site] of config.sites.entries())
     if (site.origin)
       addBlock('site', index, { ...site, worker: site.workers[0] && workerTable(site.workers[0]) }, site.origin);
+  for (const [index, one] of config.sites.flatMap(({ websockets }) => websockets).entries())
+    addBlock('websocket', index, { ...one, worker: workerTable(one.worker) }, one.origin);
   return sections;
 }
 

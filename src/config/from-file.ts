@@ -13,7 +13,7 @@ export function readConfigFile(
   path: string,
   name: string,
   faults: string[],
-): { assignments: Assignment[]; workers: Block[]; sites: Block[] } {
+): { assignments: Assignment[]; workers: Block[]; sites: Block[]; websockets: Block[] } {
   const text = readText(path, name);
   const at = (...keyPath: string[]): string =>
     `${name}:${lineOf(
@@ -21,7 +21,7 @@ export function readConfigFile(
       keyPath.flatMap((part, i) => (i === 0 && part.startsWith('db.') ? part.split('.') : part)),
     )}`;
   const assignments: Assignment[] = [];
-  const { worker = [], site = [], db = {}, ...sections } = parseFile(text, name);
+  const { worker = [], site = [], websocket = [], db = {}, ...sections } = parseFile(text, name);
   if (!isTable(db)) faults.push(`${at('db')}: db is not a key. Write [db.sqlite] on a line, and its keys below.`);
   else for (const [kind, members] of Object.entries(db)) sections[`db.${kind}`] = members;
   if (isTable(sections['db.sqlite']))
@@ -41,7 +41,11 @@ export function readConfigFile(
       return { values, base: dirname(path), origin };
     });
   };
-  const [workers, sites] = [blocksOf('worker', worker), blocksOf('site', site)];
+  const blocks = {
+    workers: blocksOf('worker', worker),
+    sites: blocksOf('site', site),
+    websockets: blocksOf('websocket', websocket),
+  };
 
   for (const [section, members] of Object.entries(sections)) {
     if (!Object.hasOwn(schema, section)) {
@@ -58,7 +62,7 @@ export function readConfigFile(
       }
     }
   }
-  return { assignments, workers, sites };
+  return { assignments, ...blocks };
 }
 
 function parseFile(text: string, name: string): Record<string, unknown> {

@@ -7,10 +7,11 @@ import { readConfigFile } from './from-file.js';
 import { readFrankenphpConfig } from './from-frankenphp.js';
 import { hasAccessRule } from './hub.js';
 import { type KeyName, keys, type Settings, splitKey } from './schema.js';
-import { type SiteConfig, sitesOf } from './sites.js';
+import { type SiteConfig, sitesOf, workersOf } from './sites.js';
 import { settleTls } from './tls.js';
 import { validate } from './validate.js';
 import { iniSettings, type WatchPattern, watchPatterns } from './values.js';
+import { addToSites, webSocketsOf, workersForRequests } from './websockets.js';
 import { mergeWorkers, type WorkerConfig, workerOf } from './workers.js';
 
 /** Plain data, so that the supervisor can send it to a serving process. Paths are absolute. */
@@ -39,10 +40,12 @@ export interface Flag {
 }
 
 export interface ConfigSources {
-  file?: string | undefined;
+  /** False to read none. */
+  file?: string | false | undefined;
   flags?: Flag[];
   /** Each is FILE or FILE,NUM. */
   workerFlags?: string[] | undefined;
+  workerBlocks?: Block[];
   watchFlags?: (string | true)[] | undefined;
   env?: NodeJS.ProcessEnv;
   cwd?: string;
@@ -70,9 +73,9 @@ export function inspectConfig(sources: ConfigSources): { config: Config; faults:
       return undefined;
     }
   };
-  const name = sources.file ?? defaultConfigFile(env, cwd);
+  const name = sources.file === false ? undefined : (sources.file ?? defaultConfigFile(env, cwd));
   const path = name === undefined ? undefined : resolve(cwd, name);
-  const nothing = { assignments: [], workers: [], sites: [], ini: [] };
+  const nothing = { assignments: [], workers: [], sites: [], websockets: [], ini: [] };
   const inFile = (name !== undefined && path && attempt(() => readConfigFile(path, name, faults))) || nothing;
   const frankenphp = attempt(() => readFrankenphpConfig(env, cwd)) ?? nothing;
   const given = (origin: string, key: string, value: unknown): Assignment => ({
@@ -93,8 +96,9 @@ export function inspectConfig(sources: ConfigSources): { config: Config; faults:
     faults,
   );
   if (path && inFile === nothing) unsettled.push(...keys.keys());
-  const workerLayers = [inFile.workers, frankenphp.workers, workerFlags.map((flag) => blockOfFlag(flag, cwd))].map(
-    (blocks) => blocks.flatMap((block) => workerOf(block, faults) ?? []),
+  const givenWorkers = sources.workerBlocks ?? workerFlags.map((flag) => blockOfFlag(flag, cwd));
+  const workerLayers = [inFile.workers, frankenphp.workers, givenWorkers].map((blocks) =>
+    blocks.flatMap((block) => workerOf(block, faults) ?? []),
   );
   const watch = validate(watchPatterns, given('--watch', 'watch', watchFlags), faults) ?? [];
   const ini = validate(iniSettings, given('FRANKENPHP_CONFIG', 'php_ini', frankenphp.ini), faults) ?? [];
@@ -124,7 +128,10 @@ export function inspectConfig(sources: ConfigSources): { config: Config; faults:
       `${origins[burst > 0 ? 'rate_limit.burst' : 'rate_limit.paths']}: this limits nothing without rate_limit.requests.`,
     );
   const workers = mergeWorkers(workerLayers, faults);
-  const sites = sitesOf(inFile.sites, settings.server, workers, faults);
+  const websockets = webSocketsOf(inFile.websockets, workers, faults);
+  const forRequests = workersForRequests(workers, websockets, settings.server.index_files);
+  const sites = sitesOf(inFile.sites, settings.server, forRequests, faults);
+  addToSites(websockets, sites, faults);
   if (!unsettled.some((key) => key.startsWith('tls.'))) settleTls(settings, sites, origins, faults);
 
   const projectDir = path ? dirname(path) : cwd;
@@ -135,7 +142,7 @@ export function inspectConfig(sources: ConfigSources): { config: Config; faults:
     checkIniFile(php.ini_file, `${php.ini_file} (php.ini_file, set at ${origins['php.ini_file']})`);
     return php.ini_file;
   });
-  watch.push(...sites.flatMap((site) => site.workers).flatMap((worker) => worker.watch));
+  watch.push(...sites.flatMap(workersOf).flatMap((worker) => worker.watch));
   return { config: { ...settings, workers, sites, watch, file: path, projectDir, origins, unsettled }, faults };
 }
 

@@ -7,8 +7,9 @@ import { installedIn, refusal } from '../php-extensions/installed.js';
 import { expiryFault, readGivenPair } from '../tls/given.js';
 import { Storage } from '../tls/storage.js';
 import { accountOf } from './account.js';
-import { siteRoot } from './derived.js';
+import { phpSettings, siteRoot } from './derived.js';
 import { type Config, type ConfigSources, inspectConfig } from './load.js';
+import { workersOf } from './sites.js';
 import { workerScript } from './workers.js';
 
 /** A key with a fault has its earlier value, so that the other checks can go on. */
@@ -17,13 +18,14 @@ export function problemsOf(sources: ConfigSources): { config: Config; problems: 
   const checks = [
     ...config.sites.flatMap((site) => [
       () => readable(siteRoot(config, site), site.origin ?? config.origins['server.document_root']),
-      ...site.workers.map((worker) => () => readable(workerScript(worker), worker.origin)),
+      ...workersOf(site).map((worker) => () => readable(workerScript(worker), worker.origin)),
     ]),
     ...config.tls.cert.map((_, index) => () => expiryFault(readGivenPair(config, index))),
     () => (config.tls.auto ? new Storage(config.tls).fault() : undefined),
     () => void accountOf(config),
     () => sqliteFault(config),
     () => iniFault(config),
+    () => modulesFault(config),
     ...installedIn(config.projectDir).map((one) => () => one.fault && refusal(one)),
   ];
   for (const check of checks) {
@@ -45,6 +47,21 @@ function readable(path: string, origin = 'default'): string | undefined {
   } catch (error) {
     return `${origin}: cannot read ${path}: ${errorMessage(error)}.`;
   }
+}
+
+/** It takes PHP to know all the names that are taken. No hook is run. */
+function modulesFault(config: Config): string | undefined {
+  if (config.extensions.modules.length === 0) return undefined;
+  try {
+    askPhp(phpSettings(config, loadable(config.projectDir)), ['-r', '']);
+    return undefined;
+  } catch (error) {
+    return errorMessage(error).replace(/^PHP ended with exit code 2:\n/, '');
+  }
+}
+
+function loadable(projectDir: string): [setting: string, path: string][] {
+  return installedIn(projectDir).flatMap(({ fault, setting, path }) => (fault ? [] : [[setting, path]]));
 }
 
 /** PHP would use the lines before a syntax error, and drop the rest. */

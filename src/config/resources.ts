@@ -18,7 +18,10 @@ export function poolSize(config: Config, num = 0, memory = availableMemory()): P
   const min = Math.max(4, Math.ceil((2 * cpuCount()) / processes));
   if (max_workers) return { min: Math.min(min, max_workers), max: max_workers };
   const perThread = Math.max(config.php.memory_limit ?? 0, 0) || DEFAULT_MEMORY_LIMIT;
-  const busyPools = config.sites.reduce((sum, site) => sum + Math.max(1, site.workers.length), 0);
+  const busyPools = config.sites.reduce(
+    (sum, site) => sum + Math.max(1, site.workers.length) + site.websockets.length,
+    0,
+  );
   const affordable = memory / 2 / perThread / busyPools;
   return { min, max: Math.max(min, Math.floor(Math.min(affordable, MAX_AUTOMATIC_THREADS) / processes)) };
 }

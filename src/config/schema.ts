@@ -18,6 +18,11 @@ function optional<T>(kind: Kind<T>, doc: string): Key<T | undefined> {
   return { kind, fallback: undefined, doc };
 }
 
+/** For a block, whose reader checks that it is there. */
+function required<T>(kind: Kind<T>, doc: string): Key<T> {
+  return { kind, fallback: undefined, doc: `${doc} Required.` };
+}
+
 export const DEFAULT_SQLITE_PATH = 'data/ephpm-test.db';
 
 export const schema = {
@@ -198,6 +203,13 @@ export const schema = {
       'How often subscribers get a comment that keeps the stream open; 0 for never.',
     ),
   },
+  extensions: {
+    modules: key(
+      kinds.paths,
+      [],
+      'The [TypeScript extensions](typescript-extensions.md) to load: `.ts` or `.mjs` files.',
+    ),
+  },
   'db.sqlite': {
     path: optional(
       kinds.path,
@@ -219,7 +231,7 @@ export const schema = {
 
 /** The keys of each [[worker]] block. */
 export const workerSchema = {
-  file: { kind: kinds.path, fallback: undefined, doc: 'The worker script. Required.' } satisfies Key<string>,
+  file: required(kinds.path, 'The worker script.'),
   name: optional(kinds.label, "Its name in the log. Unset, the file's name."),
   num: key(kinds.integer(1024), 0, 'Its threads; 0 for `server.workers`.'),
   env: key(kinds.variables, {}, 'Its environment variables, on top of `php.env`.'),
@@ -251,8 +263,28 @@ export const siteSchema = {
   x_accel_redirect: optional(web.aliases, "Unset, they are the server's."),
 };
 
+/** The keys of each [[websocket]] block. */
+export const webSocketSchema = {
+  path: required(web.urlPath, 'The path that [WebSockets](websockets.md) connect to.'),
+  worker: required(
+    web.siteWorker,
+    'What gets their events: a script, the name of a `[[worker]]`, or a table with the keys of one.',
+  ),
+  origins: key(kinds.origins, [], 'Other origins whose pages may connect. `"*"` allows all.'),
+  host: optional(
+    kinds.label,
+    "With several sites, a host of the one that it belongs to. Unset, it is the default site's.",
+  ),
+  max_message_size: key(kinds.sizeWithin(1 << 10, 16 << 20), '1MB', 'The largest message from a client.'),
+  max_backlog: key(
+    kinds.sizeWithin(1 << 10, 1 << 30),
+    '4MB',
+    'How much may wait for a client that reads slowly, before it is dropped.',
+  ),
+};
+
 /** What a file may have several of, each under a heading in double brackets. */
-export const blockSchemas = { worker: workerSchema, site: siteSchema };
+export const blockSchemas = { worker: workerSchema, site: siteSchema, websocket: webSocketSchema };
 export type BlockName = keyof typeof blockSchemas;
 
 type Schema = typeof schema;
@@ -261,6 +293,8 @@ type ValuesOf<Section> = { [K in keyof Section]: Section[K] extends Key<infer T>
 export type Settings = { [S in keyof Schema]: ValuesOf<Schema[S]> };
 export type WorkerSettings = ValuesOf<typeof workerSchema>;
 export type SiteSettings = ValuesOf<typeof siteSchema>;
+
+export type WebSocketSettings = ValuesOf<typeof webSocketSchema>;
 
 export type KeyName = { [S in keyof Schema]: `${S}.${keyof Schema[S] & string}` }[keyof Schema];
 

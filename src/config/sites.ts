@@ -2,8 +2,8 @@
 import type { Block } from './assignment.js';
 import type { Settings, SiteSettings } from './schema.js';
 import { validateBlock } from './validate.js';
-import { path } from './values.js';
-import { type WorkerConfig, workerOf } from './workers.js';
+import type { WebSocketConfig } from './websockets.js';
+import { type WorkerConfig, workerFor } from './workers.js';
 
 type Rules = Pick<
   Settings['server'],
@@ -13,12 +13,18 @@ type Rules = Pick<
 /** With all that it takes from [server]. */
 export interface SiteConfig extends Rules, Pick<SiteSettings, 'hosts' | 'document_root' | 'env'> {
   workers: WorkerConfig[];
+  websockets: WebSocketConfig[];
   /** Where it was declared. Undefined for the one that [server] describes. */
   origin: string | undefined;
 }
 
 export function isDefaultSite({ hosts }: SiteConfig): boolean {
   return hosts.includes('*');
+}
+
+/** Those for requests, and those for WebSockets. */
+export function workersOf({ workers, websockets }: SiteConfig): WorkerConfig[] {
+  return [...workers, ...websockets.map(({ worker }) => worker)];
 }
 
 /** The workers that no site names are the default site's. */
@@ -60,21 +66,6 @@ function declaredSite(block: Block, server: Rules, declared: WorkerConfig[], fau
   return siteOf(own, server, worker ? [worker] : [], block.origin());
 }
 
-function workerFor(
-  given: string | Record<string, unknown>,
-  { base, origin }: Block,
-  declared: WorkerConfig[],
-  faults: string[],
-): WorkerConfig | undefined {
-  if (typeof given !== 'string')
-    return workerOf({ values: given, base, origin: (...members) => origin('worker', ...members) }, faults);
-  const file = path.schema(base).parse(given);
-  return (
-    declared.find((worker) => worker.name === given || worker.file === file) ??
-    workerOf({ values: { file }, base, origin: () => origin('worker') }, faults)
-  );
-}
-
 function siteOf(
   own: Partial<SiteSettings>,
   server: Rules,
@@ -95,6 +86,7 @@ function siteOf(
     x_sendfile: own.x_sendfile ?? server.x_sendfile,
     x_accel_redirect: own.x_accel_redirect ?? server.x_accel_redirect,
     workers,
+    websockets: [],
     origin,
   };
 }

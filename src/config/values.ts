@@ -39,6 +39,11 @@ function writeSize(bytes: number): string {
 
 export const size = kind('a size such as "100MB", "512k" or a number of bytes', parsed(readSize), writeSize);
 
+export function sizeWithin(min: number, max: number): Kind<number> {
+  const schema = parsed(readSize).refine((bytes) => bytes >= min && bytes <= max);
+  return kind(`a size from ${writeSize(min)} to ${writeSize(max)}`, schema, writeSize);
+}
+
 export const memoryLimit = kind(
   'a size of at least 2M, such as "256M", or -1 for no limit',
   parsed((text) => (text === '-1' ? -1 : readSize(text))).refine((bytes) => bytes === -1 || bytes >= 2 << 20),

@@ -123,3 +123,8 @@ export const siteWorker = kind(
   'a script, the name of a [[worker]], or a table such as { file = "public/index.php", num = 4 }',
   z.union([line.min(1), z.record(z.string(), z.unknown())]),
 );
+
+export const urlPath = kind(
+  'a path as it is sent in a URL, with no query, such as "/chat"',
+  z.string().regex(/^(?=\/)(?:\/(?!\.\.?(?:\/|$))[\w.~!$&'()+,;=:@%-]+)*\/?$/),
+);

@@ -3,6 +3,7 @@ import { ConfigError } from '../errors.js';
 import type { Block } from './assignment.js';
 import type { WorkerSettings } from './schema.js';
 import { validateBlock } from './validate.js';
+import { path } from './values.js';
 
 export interface WorkerConfig extends WorkerSettings {
   /** Where it was declared, for messages. */
@@ -14,6 +15,22 @@ export function workerOf(block: Block, faults: string[]): WorkerConfig | undefin
   if (block.values.file === undefined)
     faults.push(`${block.origin()}: a worker needs a file, such as file = "public/index.php".`);
   return file === undefined ? undefined : { file, name, num, env, watch, origin: block.origin() };
+}
+
+/** What the `worker` key of a block means. */
+export function workerFor(
+  given: string | Record<string, unknown>,
+  { base, origin }: Block,
+  declared: WorkerConfig[],
+  faults: string[],
+): WorkerConfig | undefined {
+  if (typeof given !== 'string')
+    return workerOf({ values: given, base, origin: (...members) => origin('worker', ...members) }, faults);
+  const file = path.schema(base).parse(given);
+  return (
+    declared.find((worker) => worker.name === given || worker.file === file) ??
+    workerOf({ values: { file }, base, origin: () => origin('worker') }, faults)
+  );
 }
 
 /**

@@ -1,6 +1,7 @@
 // The process that engine.ts starts.
 import { join } from 'node:path';
 import { Engine } from '../engine/engine.js';
+import { createHost } from '../engine/host-calls.js';
 import { installDir } from '../engine/native-files.js';
 import type { PhpSettings } from '../engine/settings.js';
 import { system } from '../engine/system.js';
@@ -27,7 +28,7 @@ function probe(settings: PhpSettings, done: (report: EngineReport) => void): voi
     onLog: (level, message) => level !== 'info' && warnings.push(message),
     onCodeReset: () => {},
     onOpcacheFull: () => {},
-    functions: { mercure_publish: () => Promise.reject(new Error('this is only a check')) },
+    host: createHost({}),
   });
   engine.run(engine.addClassicPool('classic', { min: 1, max: 1 }, {}), localRequest(script, '/engine.php', ''), {
     describe: () => ({ method: 'GET', url: '/' }),

@@ -15,6 +15,7 @@ export interface QueueState {
 /** native/binding/engine_addon.cc */
 export interface Addon {
   preload(extensionDir: string): void;
+  /** Returns the message of a name clash, if there is one. */
   start(
     options: {
       iniFile: string;
@@ -26,9 +27,11 @@ export interface Addon {
       scoreboardFd: number;
       blockMemory: Buffer;
       eventMemory: Buffer;
+      manifest: Buffer;
     },
     onEvents: () => void,
-  ): void;
+  ): string | undefined;
+  keepProcessAlive(keep: boolean): void;
   /** Their size in `eventMemory`, or a buffer if they do not fit. Until it has returned 0, `onEvents` is not called again. */
   takeEvents(): number | Buffer;
   addClassicPool(threads: number, env: Variables): number;
@@ -48,7 +51,7 @@ export interface Addon {
   acknowledge(id: number, size: number): void;
   freeBlock(block: number): void;
   abort(id: number): void;
-  answerCall(ticket: number, outcome: number, text: string): void;
+  answerCall(ticket: number, outcome: number, bytes: Buffer): void;
   recordWrites(): void;
   writesUntil(path: string): number;
 }

@@ -1,7 +1,8 @@
-import { errorMessage, UserError } from '../errors.js';
+import { ConfigError, errorMessage, UserError } from '../errors.js';
+import type { Logger } from '../logging/logger.js';
 import { loadEngineAddon, type QueueState, type Variables } from './addon.js';
 import { Blocks } from './blocks.js';
-import { callHost, type HostFunctions } from './host-calls.js';
+import type { Host } from './host-calls.js';
 import { extensionDir, phpBinary } from './native-files.js';
 import { Pool, type PoolSize, type WorkerListener } from './pool.js';
 import { parseLine, type RunningScript } from './scoreboard.js';
@@ -22,6 +23,7 @@ export type PhpLogLevel = 'debug' | 'info' | 'warn' | 'error';
 
 /** Where one request's response goes. */
 export interface ResponseSink {
+  readonly log?: Logger;
   /** The request, for the log. */
   describe(): object;
   /** A 1xx response. */
@@ -33,6 +35,8 @@ export interface ResponseSink {
   output(head: ResponseHead | undefined, chunk: Buffer, last: boolean): void;
   /** The script has passed its deadline. Its last output may still follow, or never. */
   timeOut(): void;
+  /** For a message, before its last output. See kReply in native/pool/wire.h. */
+  reply?(outcome: number, text: string, body: Buffer): void;
 }
 
 export interface EngineListener {
@@ -42,7 +46,9 @@ export interface EngineListener {
   onCodeReset(ticket: number): void;
   /** From now on this process compiles every script for every request. */
   onOpcacheFull(): void;
-  functions: HostFunctions;
+  host: Host;
+  /** What the TypeScript extensions declare. */
+  manifest?: Buffer | undefined;
 }
 
 export interface Overdue {
@@ -99,12 +105,23 @@ export class Engine {
       scoreboardFd,
       blockMemory: this.blocks.memory,
       eventMemory: this.blocks.events,
+      manifest: listener.manifest ?? Buffer.alloc(0),
     };
+    let clash: string | undefined;
     try {
-      this.addon.start(options, this.takeEvents);
+      clash = this.addon.start(options, this.takeEvents);
     } catch (error) {
+      this.keepProcessAlive(false);
       throw new UserError(`${errorMessage(error)}.`);
     }
+    if (clash === undefined) return;
+    this.keepProcessAlive(false);
+    throw new ConfigError(clash);
+  }
+
+  /** It does at first. */
+  keepProcessAlive(keep: boolean): void {
+    this.addon.keepProcessAlive(keep);
   }
 
   addClassicPool(name: string, size: PoolSize, env: Variables): Pool {
@@ -154,6 +171,7 @@ export class Engine {
   /** Refuses the requests that have waited for longer than `limitMs`. */
   expireQueue(pool: Pool, limitMs: number): QueueState {
     const state = this.addon.expireQueue(pool.id, limitMs);
+    pool.booted = state.booted;
     if (state.booted > 0) pool.listener?.onReady(state.booted);
     return state;
   }
@@ -193,17 +211,15 @@ export class Engine {
   }
 
   /** Resolves when every script has ended, those that go on after their response included. */
-  async stop(): Promise<void> {
+  async stop(pools: Pool[]): Promise<void> {
     this.batch.flush();
-    await Promise.all(
-      this.pools.map(
-        (pool) =>
-          new Promise<void>((resolve) => {
-            pool.onStopped = resolve;
-            this.addon.stopPool(pool.id);
-          }),
-      ),
-    );
+    for (const pool of pools) {
+      pool.stopping ??= new Promise((resolve) => {
+        pool.onStopped = resolve;
+        this.addon.stopPool(pool.id);
+      });
+    }
+    await Promise.all(pools.map(({ stopping }) => stopping));
   }
 
   private scheduleTurn(): void {
@@ -251,14 +267,33 @@ export class Engine {
         this.listener.onOpcacheFull();
         break;
       case EventType.hostCall:
-        void callHost(this.listener.functions, text, body).then((reply) =>
-          this.addon.answerCall(id, reply.outcome, reply.text),
-        );
+        this.onHostCall(id, code, text, body);
+        break;
+      case EventType.reply:
+        this.jobs.get(id)?.sink.reply?.(code, text, body);
+        break;
+      case EventType.threadReady:
+      case EventType.threadShutdown:
+        this.pools[id]?.listener?.onThread(code, type === EventType.threadReady);
         break;
       case EventType.poolStopped:
         this.pools[id]?.onStopped?.();
     }
   };
+
+  private onHostCall(ticket: number, thread: number, about: string, args: Buffer): void {
+    const { host } = this.listener;
+    const [pool, job, name = ''] = about.split(' ');
+    const call = { name, args, thread, pool: this.pools[Number(pool)], job: Number(job) };
+    if (ticket === 0) {
+      host.notice(call);
+      return;
+    }
+    const reply = host.call(call);
+    if (reply instanceof Promise)
+      void reply.then(({ outcome, bytes }) => this.addon.answerCall(ticket, outcome, bytes));
+    else this.addon.answerCall(ticket, reply.outcome, reply.bytes);
+  }
 
   private onOutput(id: number, head: ResponseHead | undefined, chunk: Buffer, last: boolean): void {
     const job = this.jobs.get(id);

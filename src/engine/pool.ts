@@ -5,6 +5,8 @@ export interface WorkerListener {
   /** `ready` threads are up. Called after each boot, and at each look at the queue while any is. */
   onReady(ready: number): void;
   onFailed(failures: number, reason: string): void;
+  /** A thread has booted its script, or has ended one that had booted. */
+  onThread(thread: number, isReady: boolean): void;
 }
 
 export interface PoolSize {
@@ -23,6 +25,10 @@ export class Pool {
   stuck = 0;
   /** What to tell a client whose request is refused because the worker cannot boot. */
   refusal = '';
+  /** Threads whose worker script was up at the last look. */
+  booted = 0;
+  /** Set once it has been told to stop. */
+  stopping: Promise<void> | undefined;
   onStopped: (() => void) | undefined;
 
   constructor(
@@ -35,6 +41,6 @@ export class Pool {
   }
 
   get full(): boolean {
-    return this.load >= this.threads + MAX_QUEUED;
+    return this.load >= this.threads + MAX_QUEUED || this.stopping !== undefined;
   }
 }

@@ -11,7 +11,12 @@ export interface PhpSettings {
   /** The default of post_max_size and upload_max_filesize, in bytes. */
   bodyLimit: number;
   env: Variables;
+  /** The TypeScript extensions. */
+  modules?: string[];
 }
+
+/** What _EPHPM_EXTENSIONS tells the CLI's helper process, as JSON. */
+export type CliExtensions = Omit<PhpSettings, 'env'> & { modules: string[] };
 
 /** What the CLI assumes when no variable tells it. */
 export const DEFAULT_BODY_LIMIT = 100 << 20;
@@ -47,6 +52,8 @@ export function addedEnvironment(settings: PhpSettings): Variables {
   if (settings.iniFile) added._EPHPM_INI_FILE = settings.iniFile;
   if (settings.iniOverrides.length > 0) added._EPHPM_INI = iniText(settings.iniOverrides);
   if (settings.bodyLimit !== DEFAULT_BODY_LIMIT) added._EPHPM_BODY_LIMIT = iniQuantity(settings.bodyLimit);
+  const { env: _, ...forHelper } = settings;
+  if (settings.modules?.length) added._EPHPM_EXTENSIONS = JSON.stringify(forHelper);
 
   // Tools in vendor/bin start with "#!/usr/bin/env php".
   const path = added.PATH ?? process.env.PATH ?? FALLBACK_PATH;

@@ -6,8 +6,8 @@ export function toBytes(text: string): string {
   return Buffer.from(text).toString('latin1');
 }
 
-/** Held in memory, or in a file that the engine closes. */
-export type RequestBody = { size: number; chunks: Buffer[] } | { size: number; fd: number };
+/** Held in memory, or in a file that the engine closes. A message is a packed value for a worker's callback. */
+export type RequestBody = { size: number; chunks: Buffer[]; isMessage?: true } | { size: number; fd: number };
 
 export interface PhpRequest {
   method: string;
@@ -72,8 +72,14 @@ export const EventType = {
   codeReset: 7,
   opcacheFull: 8,
   hostCall: 9,
+  reply: 10,
+  threadReady: 11,
+  threadShutdown: 12,
 } as const;
 
+const NO_FILE = -1;
+/** wire::kMessage */
+const MESSAGE = -2;
 const REQUEST_HEADER_SIZE = 24;
 const EVENT_HEADER_SIZE = 24;
 const BATCH_SIZE = 512 << 10;
@@ -94,16 +100,13 @@ export class RequestBatch {
     const { body } = request;
     const needed = REQUEST_HEADER_SIZE + text.length + (body && 'chunks' in body ? body.size : 0);
     if (this.size + needed > this.buffer.length) this.flush();
-    if (needed > this.buffer.length) {
-      this.buffer = Buffer.allocUnsafeSlow(needed);
-      this.view = new DataView(this.buffer.buffer);
-    }
+    if (needed > this.buffer.length) this.resize(needed);
 
     const { buffer, view, size } = this;
     view.setUint32(size, id, true);
     view.setUint32(size + 4, pool, true);
     view.setUint32(size + 8, text.length, true);
-    view.setInt32(size + 12, body && 'fd' in body ? body.fd : -1, true);
+    view.setInt32(size + 12, !body ? NO_FILE : 'fd' in body ? body.fd : body.isMessage ? MESSAGE : NO_FILE, true);
     view.setFloat64(size + 16, body?.size ?? 0, true);
     let at = size + REQUEST_HEADER_SIZE;
     at += buffer.write(text, at, 'latin1');
@@ -116,6 +119,12 @@ export class RequestBatch {
     const { size } = this;
     this.size = this.count = 0;
     if (size > 0) this.submit(this.buffer, size);
+    if (this.buffer.length > BATCH_SIZE) this.resize(BATCH_SIZE);
+  }
+
+  private resize(size: number): void {
+    this.buffer = Buffer.allocUnsafeSlow(size);
+    this.view = new DataView(this.buffer.buffer);
   }
 }
 

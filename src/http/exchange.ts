@@ -22,7 +22,7 @@ export interface Response {
   id: string;
   siteHeaders: SiteHeaders | undefined;
   /** Told if the client leaves. */
-  script: { onClientGone(): void } | undefined;
+  script: { readonly id: number; onClientGone(): void } | undefined;
   /** It means nothing to HTTP/2. */
   shouldKeepAlive: boolean;
   readonly statusCode: number;

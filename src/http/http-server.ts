@@ -23,8 +23,10 @@ export class HttpServer {
     readonly handler: Handler,
     readonly log: Logger,
     readonly stallTimeoutMs = STALL_TIMEOUT_MS,
+    /** Whether the handler may be given WebSocket handshakes. */
+    upgrades = false,
   ) {
-    this.http1 = new Http1(handler, this.connections, stallTimeoutMs);
+    this.http1 = new Http1(handler, this.connections, stallTimeoutMs, upgrades);
     setInterval(() => {
       const now = performance.now();
       for (const connection of this.connections.values()) connection.check(now);

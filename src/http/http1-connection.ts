@@ -63,7 +63,7 @@ export class Http1Connection implements Connection {
     else this.leaving = false;
   }
 
-  private get busy(): boolean {
+  get busy(): boolean {
     return this.waiting > 0 || (this.response !== undefined && !this.response.writableFinished);
   }
 

@@ -4,6 +4,7 @@ import type { Connections } from './connection.js';
 import type { Handler } from './exchange.js';
 import { Http1Connection } from './http1-connection.js';
 import { Http1Request, Http1Response } from './http1-exchange.js';
+import { responseTo, UpgradableRequest } from './http1-upgrade.js';
 import { HEADERS_TIMEOUT_MS, LINGER_MS, MAX_HEADER_BYTES, MAX_PIPELINED } from './limits.js';
 import { sendStatus } from './status-page.js';
 
@@ -15,9 +16,10 @@ export class Http1 {
     private readonly handler: Handler,
     private readonly connections: Connections,
     private readonly stallTimeoutMs: number,
+    upgrades: boolean,
   ) {
     const server = createServer({
-      IncomingMessage: Http1Request,
+      IncomingMessage: upgrades ? UpgradableRequest : Http1Request,
       ServerResponse: Http1Response,
       maxHeaderSize: MAX_HEADER_BYTES,
       joinDuplicateHeaders: true,
@@ -32,6 +34,7 @@ export class Http1 {
     server.maxHeadersCount = 0;
     // "100 Continue" is sent only when the body is wanted.
     server.on('request', this.onRequest).on('checkContinue', this.onRequest);
+    if (upgrades) server.on('upgrade', this.onUpgrade);
     // It never listens, and Node keeps track of its parsers only from this event on.
     server.emit('listening');
     this.server = server;
@@ -75,6 +78,14 @@ export class Http1 {
         }),
       );
     }
+  };
+
+  private readonly onUpgrade = (request: Http1Request, _: unknown, rest: Buffer): void => {
+    const { socket } = request;
+    const connection = this.connections.get(socket) as Http1Connection | undefined;
+    // Node lets go of the socket at once, even in the middle of an earlier response.
+    if (connection === undefined || connection.busy) socket.destroy();
+    else this.begin(responseTo(request, socket, rest), connection);
   };
 
   private begin(response: Http1Response, connection: Http1Connection): void {

@@ -10,9 +10,17 @@ export class OwnFiles {
   private readonly keysDir: string | undefined;
 
   constructor(config: Config) {
-    const { file, php, tls } = config;
+    const { file, php, tls, extensions } = config;
     const database = config['db.sqlite'].path;
-    const named = [file, php.ini_file, process.env.PHPRC, ...servedPaths(config).scripts, ...tls.cert, ...tls.key];
+    const named = [
+      file,
+      php.ini_file,
+      process.env.PHPRC,
+      ...servedPaths(config).scripts,
+      ...tls.cert,
+      ...tls.key,
+      ...extensions.modules,
+    ];
     const beside = database ? ['', '-wal', '-shm', '-journal'].map((end) => realPathOrSame(database) + end) : [];
     this.paths = new Set([...named.flatMap((path) => (path ? realPathOrSame(path) : [])), ...beside].map(toBytes));
     this.keysDir = tls.auto || tls.storage ? toBytes(`${realPathOrSame(storageDir(tls))}/`) : undefined;

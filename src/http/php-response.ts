@@ -29,7 +29,7 @@ export interface ScriptContext {
 
 /** Runs one request in PHP and frames its output, so that no script can corrupt the connection. */
 export class PhpResponse implements ResponseSink {
-  private readonly id: number;
+  readonly id: number;
   private readonly noneMatch: string | undefined;
   private spool: Spool | undefined;
   /** What the script's Content-Length still promises. */
@@ -51,6 +51,10 @@ export class PhpResponse implements ResponseSink {
   ) {
     this.noneMatch = context.compression && removeSuffixes(response.req.headers);
     this.id = context.engine.run(pool, request, this);
+  }
+
+  get log(): Logger {
+    return this.context.log;
   }
 
   onClientGone(): void {

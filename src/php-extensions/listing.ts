@@ -6,7 +6,7 @@ import { installedIn } from './installed.js';
 export interface Listed {
   name: string;
   version: string;
-  state: 'built in' | 'CLI only' | 'added' | 'php.ini' | 'refused';
+  state: 'built in' | 'CLI only' | 'added' | 'php.ini' | 'TypeScript' | 'refused';
   summary: string;
   path?: string;
 }
@@ -47,6 +47,7 @@ export function inspectionSettings(projectDir: string, iniFile: string | undefin
 export function listExtensions(projectDir: string, settings: PhpSettings): Listed[] {
   const builtIn = loadedWith(BARE);
   const loaded = loadedWith(settings);
+  const compiled = settings.modules?.length ? loadedWith({ ...settings, modules: [] }) : loaded;
   const installed = installedIn(projectDir);
   const names = new Set([...loaded.keys(), ...installed.map(({ name }) => normalName(name))]);
   return [...names].sort().map((name): Listed => {
@@ -60,6 +61,7 @@ export function listExtensions(projectDir: string, settings: PhpSettings): Liste
         summary: own.fault ?? 'PHP could not load it; ephpm php -m shows why',
       };
     if (own) return { ...base, state: 'added', path: own.path };
+    if (!compiled.has(name)) return { ...base, state: 'TypeScript', summary: '' };
     return { ...base, state: CLI_ONLY.includes(name) ? 'CLI only' : builtIn.has(name) ? 'built in' : 'php.ini' };
   });
 }

@@ -32,6 +32,15 @@ export function checkUpdate(input: unknown): Update {
   return { topics, data, private: isPrivate === true, id: id || `urn:uuid:${randomUUID()}`, type, retry };
 }
 
+/** From the arguments of mercure_publish(). */
+export function updateOfArguments([given, data, isPrivate, id, type, retry]: unknown[]): Update {
+  const isArray = typeof given === 'object' && !Buffer.isBuffer(given);
+  const topics = given instanceof Map ? [...given.values()] : isArray ? Object.values(given as object) : [given];
+  if ([...topics, data, id, type].some(Buffer.isBuffer))
+    throw new BadValue('the topics, data, id and type must be UTF-8');
+  return checkUpdate({ topics, data: data ?? '', private: isPrivate, id: id ?? '', type: type ?? '', retry });
+}
+
 export function checkName(what: string, name: unknown): string {
   if (typeof name !== 'string' || Buffer.byteLength(name) > MAX_NAME_BYTES)
     throw new BadValue(`${what} may be text of up to ${MAX_NAME_BYTES} bytes`);

@@ -9,6 +9,7 @@ import { withProbes } from '../http/probes.js';
 import type { RateLimit } from '../http/rate-limit.js';
 import { withRequestIds } from '../http/request-ids.js';
 import { createLineWriter, type Logger } from '../logging/logger.js';
+import type { WebSockets } from '../websocket/websockets.js';
 import type { Https } from './https.js';
 import type { Optional } from './optional.js';
 import type { Pools } from './pools.js';
@@ -21,19 +22,21 @@ export interface Parts {
   https: Https | undefined;
   rateLimit: RateLimit | undefined;
   realtime: Realtime | undefined;
+  websockets: WebSockets | undefined;
   proxies: Optional['proxies'];
   whyNotReady(): string | undefined;
 }
 
 export function createHandler(config: Config, parts: Parts): Handler {
-  const { engine, pools, log, https, rateLimit, realtime, proxies, whyNotReady } = parts;
+  const { engine, pools, log, https, rateLimit, realtime, websockets, proxies, whyNotReady } = parts;
   const { server, logging } = config;
   const compression = config.compression.enabled ? new Compression(config.compression) : undefined;
   const destinations = pools.bySite.map(({ site, poolFor }) => {
-    return { site, poolFor, engine, log, compression, downloads: site.downloads };
+    return { site, prefix: '', poolFor, engine, log, compression, downloads: site.downloads };
   });
   let handler: Handler = new Dispatcher(destinations, compression, rateLimit, server.max_body_size, log).handle;
   if (realtime) handler = realtime.before(handler, rateLimit);
+  if (websockets) handler = websockets.before(handler, rateLimit);
   if (https) handler = https.before(handler);
   if (logging.access && log.isLevelEnabled('info')) handler = withAccessLog(handler, createLineWriter(logging));
   if (logging.request_id ?? logging.access) handler = withRequestIds(handler);

@@ -2,8 +2,9 @@
 import { failureOf, UserError } from '../errors.js';
 import type { SocketHandle } from '../http/socket-handles.js';
 import type { Start, ToServing } from '../supervisor/messages.js';
-import { loadOptional } from './optional.js';
-import { Serving, tell } from './serving.js';
+import { prepare } from './preparation.js';
+import { Serving } from './serving.js';
+import { tell } from './tell.js';
 
 let serving: Serving | undefined;
 let shutdownTimeoutMs = 0;
@@ -17,11 +18,11 @@ function die(): void {
 async function start(message: Start): Promise<void> {
   shutdownTimeoutMs = message.config.server.shutdown_timeout;
   try {
-    serving = new Serving(message, await loadOptional(message));
+    serving = new Serving(message, await prepare(message));
     for (const one of early.splice(0)) serving.receive(...one);
     await serving.boot();
   } catch (error) {
-    if (!(error instanceof UserError)) throw error;
+    if (!(error instanceof UserError)) console.error(error);
     await tell({ type: 'failed', failure: failureOf(error) });
   }
 }

@@ -1,3 +1,4 @@
+import { servesWebSockets } from '../config/websockets.js';
 import type { Start } from '../supervisor/messages.js';
 
 /** The modules of the features that are on. Those that are off are never read. */
@@ -6,6 +7,8 @@ export interface Optional {
   https: typeof import('./https.js') | undefined;
   proxies: typeof import('../http/proxies.js') | undefined;
   rateLimit: typeof import('../http/rate-limit.js') | undefined;
+  extensions: typeof import('./extensions.js') | undefined;
+  websockets: typeof import('../websocket/websockets.js') | undefined;
 }
 
 export async function loadOptional({ config, bus, tls }: Start): Promise<Optional> {
@@ -14,5 +17,7 @@ export async function loadOptional({ config, bus, tls }: Start): Promise<Optiona
     https: tls && (await import('./https.js')),
     proxies: config.server.trusted_proxies.length > 0 ? await import('../http/proxies.js') : undefined,
     rateLimit: config.rate_limit.requests > 0 ? await import('../http/rate-limit.js') : undefined,
+    extensions: config.extensions.modules.length > 0 ? await import('./extensions.js') : undefined,
+    websockets: servesWebSockets(config) ? await import('../websocket/websockets.js') : undefined,
   };
 }

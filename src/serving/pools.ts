@@ -1,33 +1,30 @@
+import { basename } from 'node:path';
+import { isWatching } from '../config/derived.js';
 import type { Config } from '../config/load.js';
 import { poolSize } from '../config/resources.js';
+import { type WorkerConfig, workerScript } from '../config/workers.js';
 import type { Engine } from '../engine/engine.js';
 import type { Pool } from '../engine/pool.js';
 import { toBytes } from '../engine/wire.js';
+import { Worker, type WorkerOptions, type WorkerSpec } from '../engine/worker.js';
 import type { Site } from '../http/site.js';
 import type { Logger } from '../logging/logger.js';
-import { Worker } from './worker.js';
+import { octaneVariables } from './octane.js';
 
 /** Which pool runs which script of one site. */
 class SitePools {
-  readonly classic: Pool;
-  readonly workers: Worker[];
   private readonly byScript = new Map<string, Pool>();
 
   constructor(
-    config: Config,
-    patient: boolean,
     readonly site: Site,
-    engine: Engine,
+    readonly classic: Pool,
+    workers: Worker[],
     log: Logger,
   ) {
-    const env = { ...site.config.env, ...config.testEnv };
-    this.classic = engine.addClassicPool(site.qualify('classic'), poolSize(config), env);
-    this.workers = site.config.workers.map((worker) => new Worker(worker, config, patient, site, engine, log));
-
     const front = site.frontController;
-    const main = this.workers.find(({ script }) => toBytes(script) === site.realPathOf(front)) ?? this.workers[0];
+    const main = workers.find(({ script }) => toBytes(script) === site.realPathOf(front)) ?? workers[0];
     if (main && front) this.byScript.set(front, main.pool);
-    for (const { name, script, pool } of this.workers) {
+    for (const { name, script, pool } of workers) {
       const path = site.pathOf(toBytes(script));
       if (path?.endsWith('.php')) this.byScript.set(path, pool);
       else if (pool !== main?.pool)
@@ -41,11 +38,54 @@ class SitePools {
 /** Each site has pools of its own, so that it has its own environment, and waits for no other's requests. */
 export class Pools {
   readonly bySite: SitePools[];
-  private readonly workers: Worker[];
+  private readonly workers: Worker[] = [];
+  /** All but those of extensions, which outlast them. */
+  private readonly ofSites: Pool[] = [];
 
-  constructor(config: Config, patient: boolean, sites: Site[], engine: Engine, log: Logger) {
-    this.bySite = sites.map((site) => new SitePools(config, patient, site, engine, log));
-    this.workers = this.bySite.flatMap(({ workers }) => workers);
+  constructor(
+    private readonly config: Config,
+    private readonly patient: boolean,
+    sites: Site[],
+    private readonly engine: Engine,
+    private readonly log: Logger,
+  ) {
+    this.bySite = sites.map((site) => {
+      const env = { ...site.config.env, ...config.testEnv };
+      const classic = engine.addClassicPool(site.qualify('classic'), poolSize(config), env);
+      this.ofSites.push(classic);
+      const workers = site.config.workers.map((worker) => this.addToSite(site, worker));
+      return new SitePools(site, classic, workers, log);
+    });
+  }
+
+  /** No URL leads to one that is added later. */
+  addToSite(site: Site, declared: WorkerConfig, name = declared.name ?? basename(declared.file)): Worker {
+    const file = workerScript(declared);
+    const spec = { name: site.qualify(name), file, num: declared.num, env: { ...site.config.env, ...declared.env } };
+    const worker = this.add(spec, { defaultEnv: octaneVariables(file, site.rootText), documentRoot: site.root });
+    this.ofSites.push(worker.pool);
+    return worker;
+  }
+
+  add(spec: WorkerSpec, more: Partial<WorkerOptions> = {}): Worker {
+    const { config, patient } = this;
+    const options = {
+      ...spec,
+      env: { ...spec.env, ...config.testEnv },
+      size: poolSize(config, spec.num),
+      patient,
+      showsErrors: isWatching(config),
+      maxRequests: config.server.worker_max_requests,
+      ...more,
+    };
+    const worker = new Worker(options, this.engine, this.log);
+    this.workers.push(worker);
+    return worker;
+  }
+
+  /** Resolves when every script of the sites has ended. */
+  stop(): Promise<void> {
+    return this.engine.stop(this.ofSites);
   }
 
   /** Rejects if a worker cannot boot. */

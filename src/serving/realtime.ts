@@ -10,7 +10,7 @@ import type { Logger } from '../logging/logger.js';
 import type { BusOrigin, ToSequencer } from '../realtime/bus.js';
 import { Hub } from '../realtime/hub.js';
 import { LocalBus } from '../realtime/local-bus.js';
-import { checkUpdate } from '../realtime/update.js';
+import { updateOfArguments } from '../realtime/update.js';
 
 export { findOwnWrites } from '../hot-reload/own-writes.js';
 
@@ -40,7 +40,7 @@ export class Realtime {
   }
 
   readonly publish: HostFunction = async (args) => {
-    const update = checkUpdate(args);
+    const update = updateOfArguments(args);
     if (!this.settings.forApplication) throw new UserError(NO_HUB);
     await this.bus.publish(update);
     return update.id;

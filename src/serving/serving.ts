@@ -1,39 +1,38 @@
-import { phpSettings, servedPaths, siteRoot } from '../config/derived.js';
+import { basename } from 'node:path';
+import { phpSettings, siteRoot } from '../config/derived.js';
 import { hotReloadUrl, hubSettings, NO_HUB } from '../config/hub.js';
+import type { Config } from '../config/load.js';
 import { cpuCount } from '../config/resources.js';
-import { preloadEngine } from '../engine/addon.js';
+import { NO_WEBSOCKETS } from '../config/websockets.js';
+import type { Deadlines } from '../engine/deadlines.js';
 import { Engine } from '../engine/engine.js';
-import { system } from '../engine/system.js';
+import { createHost, type Host } from '../engine/host-calls.js';
+import { CHECK_EVERY_MS, startWatchdog } from '../engine/watchdog.js';
 import { UserError } from '../errors.js';
+import type { Extensions } from '../extensions/extensions.js';
 import { HttpServer } from '../http/http-server.js';
-import { OwnFiles } from '../http/own-files.js';
+import { STALL_TIMEOUT_MS } from '../http/limits.js';
 import type { RateLimit, Spent } from '../http/rate-limit.js';
 import { Site } from '../http/site.js';
 import { type SocketHandle, socketOf, stopReading } from '../http/socket-handles.js';
-import { createLogger } from '../logging/logger.js';
+import type { Logger } from '../logging/logger.js';
 import {
+  type Answers,
   FIRST_LISTENER_FD,
-  type FromServing,
   type Question,
   SCOREBOARD_FD,
   type Start,
   type ToServing,
 } from '../supervisor/messages.js';
-import { Capacity } from './capacity.js';
-import { Deadlines } from './deadlines.js';
+import { webSocketFunctions } from '../websocket/commands.js';
+import type { WebSockets } from '../websocket/websockets.js';
 import { createHandler } from './handler.js';
 import type { Https } from './https.js';
 import type { Optional } from './optional.js';
 import { Pools } from './pools.js';
-import { dropPrivileges } from './privileges.js';
+import type { Prepared } from './preparation.js';
 import type { Realtime } from './realtime.js';
-
-const CHECK_EVERY_MS = 50;
-
-/** Resolves when the message has gone, or cannot go. */
-export function tell(message: FromServing, handle?: SocketHandle): Promise<unknown> {
-  return new Promise((resolve) => process.send?.(message, handle, {}, resolve));
-}
+import { Relay, tell } from './tell.js';
 
 /** What a serving process does: HTTP on the event loop, PHP on its threads. */
 export class Serving {
@@ -44,63 +43,65 @@ export class Serving {
   private readonly realtime: Realtime | undefined;
   private readonly https: Https | undefined;
   private readonly rateLimit: RateLimit | undefined;
+  private readonly websockets: WebSockets | undefined;
+  private readonly extensions: Extensions | undefined;
+  private readonly relay = new Relay();
+  private readonly optional: Optional;
   private readonly listeners: number;
+  private hasBooted = false;
   private state: 'standing-by' | 'accepting' | 'replaced' | 'stopping' = 'standing-by';
 
-  constructor(
-    { config, account, patient, bus, listeners, tls }: Start,
-    private readonly optional: Optional,
-  ) {
+  constructor({ config, patient, bus, listeners, tls }: Start, { optional, ownFiles, log, declared }: Prepared) {
+    this.optional = optional;
     this.listeners = listeners;
-    // Before the rights go that it takes to find where they are.
-    const ownFiles = new OwnFiles(config);
-    if (account) {
-      preloadEngine();
-      system();
-      const { roots, scripts } = servedPaths(config);
-      dropPrivileges(account, [...roots, config.php.ini_file, ...scripts]);
-    }
-    const log = createLogger(config.logging);
     const sites = config.sites.map((site) => new Site(site, siteRoot(config, site), ownFiles));
     const hub = hubSettings(config);
     this.realtime = optional.realtime && hub && bus && new optional.realtime.Realtime(config, hub, bus, tell, log);
-    const settings = phpSettings(config);
-    if (config.hot_reload.enabled) settings.env = { ...settings.env, FRANKENPHP_HOT_RELOAD: hotReloadUrl(config) };
-    const engine = new Engine(settings, SCOREBOARD_FD, {
-      functions: { mercure_publish: this.realtime?.publish ?? (() => Promise.reject(new UserError(NO_HUB))) },
-      onLog: (level, message, sink, context) => log[level]({ source: 'php', ...sink?.describe(), context }, message),
-      onCodeReset: (ticket) => void tell({ type: 'reset', ticket }),
-      onOpcacheFull: () => void tell({ type: 'replace-me', reason: 'OPcache is full', urgent: false }),
-    });
+    this.websockets = optional.websockets && new optional.websockets.WebSockets(config, sites, this.relay.send);
+    this.extensions =
+      optional.extensions &&
+      new optional.extensions.Extensions(declared, {
+        maxBodySize: config.server.max_body_size,
+        startWorker: (spec) => this.pools.add(spec),
+        report: (extension, text) => log.error({ extension }, text),
+      });
+    const engine = this.startEngine(config, log);
     this.engine = engine;
-    if (config.hot_reload.enabled) engine.recordWrites();
     this.pools = new Pools(config, patient, sites, engine, log);
+    for (const site of sites) {
+      for (const one of site.config.websockets) {
+        const name = `${one.worker.name ?? basename(one.worker.file)} on ${one.path}`;
+        this.websockets?.addEndpoint(site, { config: one, worker: this.pools.addToSite(site, one.worker, name) });
+      }
+    }
 
     const share = config.server.processes > 1 ? (spent: Spent) => void tell({ type: 'spent', spent }) : undefined;
     this.rateLimit = optional.rateLimit && new optional.rateLimit.RateLimit(config.rate_limit, share);
     this.https = optional.https && tls && new optional.https.Https(tls.state, tls.port);
-    const { pools, https, rateLimit, realtime } = this;
-    const parts = { engine, pools, log, https, rateLimit, realtime, proxies: optional.proxies };
-    this.server = new HttpServer(createHandler(config, { ...parts, whyNotReady: () => this.whyNotReady() }), log);
-    this.https?.attach(this.server);
+    const { pools, https, rateLimit, realtime, websockets } = this;
+    const parts = { engine, pools, log, https, rateLimit, realtime, websockets, proxies: optional.proxies };
+    const handler = createHandler(config, { ...parts, whyNotReady: () => this.whyNotReady() });
+    this.server = new HttpServer(handler, log, STALL_TIMEOUT_MS, websockets !== undefined);
+    https?.attach(this.server);
+    websockets?.attach(this.server);
 
-    const onStuck = (): void => void tell({ type: 'replace-me', reason: 'a thread is stuck', urgent: true });
-    this.deadlines = new Deadlines(engine, config.server.request_timeout, log, onStuck);
-    const capacity = new Capacity(
-      engine,
-      config.server.queue_timeout,
-      Math.ceil(cpuCount() / config.server.processes),
-      log,
-    );
-    setInterval(() => {
-      this.deadlines.check();
-      capacity.check();
-    }, CHECK_EVERY_MS);
+    const limits = {
+      requestTimeoutMs: config.server.request_timeout,
+      queueTimeoutMs: config.server.queue_timeout,
+      cpus: Math.ceil(cpuCount() / config.server.processes),
+      onStuck: (script: object): void => {
+        log.error(script, 'A script cannot be interrupted, so its process will be replaced.');
+        void tell({ type: 'replace-me', reason: 'a thread is stuck', urgent: true });
+      },
+    };
+    this.deadlines = startWatchdog(engine, limits, log).deadlines;
   }
 
-  /** Rejects if a worker cannot boot. */
+  /** Rejects if an extension cannot start, or a worker cannot boot. */
   async boot(): Promise<void> {
+    await this.extensions?.start();
     await this.pools.started();
+    this.hasBooted = true;
     await tell({ type: 'booted', summary: this.pools.summary });
   }
 
@@ -135,6 +136,9 @@ export class Serving {
       case 'spent':
         this.rateLimit?.absorb(message.spent);
         break;
+      case 'relayed':
+        this.relay.settle(message.ticket, message.outcomes);
+        break;
       case 'question':
         void this.answer(message.ticket, message.question);
         break;
@@ -145,15 +149,42 @@ export class Serving {
 
   onOrphaned(): void {
     this.realtime?.bus.close();
+    this.relay.close();
     void this.drain(false);
   }
 
+  private startEngine(config: Config, log: Logger): Engine {
+    const settings = phpSettings(config);
+    if (config.hot_reload.enabled) settings.env = { ...settings.env, FRANKENPHP_HOT_RELOAD: hotReloadUrl(config) };
+    const engine = new Engine(settings, SCOREBOARD_FD, {
+      host: this.createHost(),
+      manifest: this.extensions?.manifest,
+      onLog: (level, message, sink, context) => log[level]({ source: 'php', ...sink?.describe(), context }, message),
+      onCodeReset: (ticket) => void tell({ type: 'reset', ticket }),
+      onOpcacheFull: () => void tell({ type: 'replace-me', reason: 'OPcache is full', urgent: false }),
+    });
+    if (config.hot_reload.enabled) engine.recordWrites();
+    return engine;
+  }
+
+  private createHost(): Host {
+    const lacking = (reason: string) => (): Promise<never> => Promise.reject(new UserError(reason));
+    const functions = {
+      mercure_publish: this.realtime?.publish ?? lacking(NO_HUB),
+      ...(this.websockets?.functions ?? webSocketFunctions(lacking(NO_WEBSOCKETS))),
+    };
+    return createHost(functions, this.extensions);
+  }
+
   private async answer(ticket: number, question: Question): Promise<void> {
-    const answer =
-      question.about === 'boot'
-        ? await this.pools.rebooted()
-        : this.optional.realtime?.findOwnWrites(this.engine, question.paths);
+    const answer = await this.answerTo(question);
     if (answer) await tell({ type: 'answer', ticket, answer });
+  }
+
+  private answerTo(question: Question): Answers[keyof Answers] | Promise<true> | undefined {
+    if (question.about === 'boot') return this.pools.rebooted();
+    if (question.about === 'websocket') return this.websockets?.executeRelayed(question.command) ?? { count: 0 };
+    return this.optional.realtime?.findOwnWrites(this.engine, question.paths);
   }
 
   /** Ends this process once its requests have been answered. */
@@ -166,21 +197,25 @@ export class Serving {
       if (this.state === 'replaced') await tell({ type: 'connection' }, stopReading(socket));
     });
     this.realtime?.hub.drain();
+    const lastEvents = this.websockets?.drain(handOver);
     await swept;
     await tell({ type: 'draining' });
     await closed;
+    await lastEvents;
     // exit() would run library destructors under the feet of a thread that is stuck.
     let checks = 0;
     setInterval(() => {
       checks = this.deadlines.onlyStuckThreadsRun ? checks + 1 : 0;
       if (checks === 3) void tell({ type: 'kill-me' });
     }, CHECK_EVERY_MS);
-    await this.engine.stop();
+    await this.pools.stop();
+    await this.extensions?.stop();
     process.exit(0);
   }
 
   private whyNotReady(): string | undefined {
     if (this.state === 'stopping') return 'The server is stopping.';
-    return this.pools.ready ? undefined : 'A worker has not booted.';
+    if (!this.pools.ready) return 'A worker has not booted.';
+    return this.hasBooted ? undefined : 'An extension has not started.';
   }
 }

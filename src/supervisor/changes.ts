@@ -1,7 +1,8 @@
 // What follows when a file changes: fresh code for --watch, and for hot reload an update for the browsers too.
 import { Announcer } from '../hot-reload/announcer.js';
-import { Bursts } from './bursts.js';
+import { type Burst, Bursts } from './bursts.js';
 import type { Fleet, Setup } from './fleet.js';
+import { followModules } from './module-changes.js';
 import { type Change, watchFiles } from './watcher.js';
 
 const CODE_GLOB = '**/*.{php,yaml,yml,twig,env}';
@@ -10,7 +11,11 @@ const PAGE_GLOB = `**/{theme.json,*.{env,htm,html,inc,latte,php,phtml,tpl,twig,x
 const IS_ASSET = new RegExp(`\\.(${ASSETS.replaceAll(',', '|')})$`, 'i');
 
 /** Resolves, to a function that stops it, once every file is being watched. */
-export async function followChanges({ config, log, sequencer }: Setup, fleet: Fleet): Promise<() => Promise<void>> {
+export async function followChanges(
+  { config, log, sequencer }: Setup,
+  fleet: Fleet,
+  reload: () => Promise<void>,
+): Promise<() => Promise<void>> {
   const { enabled, topic, watch } = config.hot_reload;
   const announcer = enabled && sequencer ? new Announcer(topic, sequencer, fleet, log) : undefined;
   const bursts = new Bursts({
@@ -41,6 +46,19 @@ export async function followChanges({ config, log, sequencer }: Setup, fleet: Fl
     onChange: (one: Change) => report(one, !IS_ASSET.test(one.path), true),
   };
   const stops = await Promise.all([forCode, forPages].map((one) => watchFiles(config, one, log)));
+  const { modules } = config.extensions;
+  if (modules.length > 0) {
+    // PHP cannot take a function back, so it takes a new process.
+    const onChanged = (burst: Burst): void => {
+      log.info({ path: burst.code }, 'An extension changed: reloading');
+      // The reload logs its own failure.
+      reload().then(
+        () => announcer?.announce(burst),
+        () => {},
+      );
+    };
+    stops.push(await followModules(modules, onChanged));
+  }
   return async () => {
     await Promise.all(stops.map((stop) => stop()));
     // Requests are being held for it.

@@ -6,6 +6,7 @@ import { realPathOrSame } from '../real-path.js';
 import {
   type ControlAnswer,
   type ControlCommand,
+  type ControlSuccess,
   type Instance,
   isOpenToApplication,
   mayControl,
@@ -24,7 +25,8 @@ export interface Described {
   instance: Instance | undefined;
 }
 
-const MAX_ANSWER_BYTES = 1 << 20;
+/** The members of a very large room. */
+const MAX_ANSWER_BYTES = 64 << 20;
 const DESCRIBE_TIMEOUT_MS = 3000;
 
 /** Every supervisor in this network namespace, whoever owns it. */
@@ -61,11 +63,16 @@ export function isFor(instance: Instance | undefined, path: string, isConfigFile
 }
 
 /** Rejects with the server's own reason if the command fails. `timeoutMs` 0 waits as long as it takes. */
-export async function command(
+export async function command(server: Supervisor, name: ControlCommand, timeoutMs = 0): Promise<Instance> {
+  return (await request(server, name, timeoutMs)).instance;
+}
+
+/** The same, with the whole answer. */
+export async function request(
   { pid, uid, socketName }: Supervisor,
   name: ControlCommand,
-  timeoutMs = 0,
-): Promise<Instance> {
+  timeoutMs: number,
+): Promise<ControlSuccess> {
   if (!mayControl(process.getuid?.(), uid) && !(uid === 0 && isOpenToApplication(name)))
     throw new UserError(`The server with pid ${pid} belongs to another user. Try sudo.`);
   let answer: ControlAnswer;
@@ -83,5 +90,5 @@ export async function command(
     throw new UserError(`The server with pid ${pid} did not answer.`);
   }
   if ('error' in answer) throw errorOf(answer);
-  return answer.instance;
+  return answer;
 }

@@ -1,12 +1,13 @@
 // How commands and the PHP CLI reach a supervisor: one line of JSON each way, on an abstract Unix socket.
 // It needs no file, and goes with its process. Each side asks the kernel who the other is.
 import type { Failure } from '../errors.js';
+import type { Command, Outcome } from '../websocket/commands.js';
 
 export const SOCKET_PREFIX = 'ephpm-control-';
 /** Of `serve --test`, so that `ephpm php` can tell without connecting whether there is one. */
 export const TEST_SOCKET_PREFIX = `${SOCKET_PREFIX}7e577e57`;
 
-export type ControlCommand = 'describe' | 'reload' | 'stop' | { publish: unknown };
+export type ControlCommand = 'describe' | 'reload' | 'stop' | { publish: unknown } | { websocket: Command };
 
 export interface Instance {
   url: string;
@@ -17,7 +18,13 @@ export interface Instance {
   testEnv?: Record<string, string> | undefined;
 }
 
-export type ControlAnswer = { instance: Instance } | Failure;
+export interface ControlSuccess {
+  instance: Instance;
+  /** Of a WebSocket command. */
+  outcome?: Outcome;
+}
+
+export type ControlAnswer = ControlSuccess | Failure;
 
 /** Root may command anyone's server; others only their own. */
 export function mayControl(commanderUid: number | undefined, ownerUid: number | undefined): boolean {

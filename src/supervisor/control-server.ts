@@ -3,6 +3,7 @@ import { createServer } from 'node:net';
 import { system } from '../engine/system.js';
 import { failureOf, UserError } from '../errors.js';
 import { handleOf } from '../http/socket-handles.js';
+import type { Command, Outcome } from '../websocket/commands.js';
 import {
   type ControlAnswer,
   type ControlCommand,
@@ -18,13 +19,14 @@ export interface Controlled {
   readonly applicationUid: number | undefined;
   describe(): Instance;
   publish(update: unknown): Promise<void>;
+  relay(command: Command): Promise<Outcome>;
   reload(): Promise<void>;
   /** Resolves when the server has stopped. */
   stop(): Promise<void>;
 }
 
-/** The largest update, with every character escaped. */
-const MAX_COMMAND_BYTES = 8 << 20;
+/** The largest WebSocket message, in base64. */
+const MAX_COMMAND_BYTES = 24 << 20;
 const COMMAND_TIMEOUT_MS = 5000;
 
 /** Listens until the process ends, and does not keep it alive. */
@@ -60,6 +62,11 @@ async function answer(line: string, isOwner: boolean, target: Controlled): Promi
   try {
     const command = JSON.parse(line) as ControlCommand;
     if (!isOwner && !isOpenToApplication(command)) throw new UserError('The server belongs to another user. Try sudo.');
+    if (Object.hasOwn(Object(command), 'websocket'))
+      return {
+        instance: target.describe(),
+        outcome: await target.relay((command as { websocket: Command }).websocket),
+      };
     if (command === 'reload') await target.reload();
     else if (command === 'stop') await target.stop();
     else if (Object.hasOwn(Object(command), 'publish')) await target.publish((command as { publish: unknown }).publish);

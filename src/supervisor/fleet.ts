@@ -6,6 +6,8 @@ import type { SocketHandle } from '../http/socket-handles.js';
 import type { Logger } from '../logging/logger.js';
 import type { Sequencer } from '../realtime/sequencer.js';
 import type { Certificates } from '../tls/certificates.js';
+import type { Command, Outcome } from '../websocket/commands.js';
+import { RELAY_TIMEOUT_MS } from '../websocket/limits.js';
 import { CrashBackoff } from './crash-backoff.js';
 import type { Listener } from './listener.js';
 import type { Answers, Question } from './messages.js';
@@ -99,6 +101,15 @@ export class Fleet {
   async askAll<Q extends Question>(question: Q, timeoutMs: number): Promise<Answers[Q['about']][]> {
     const asked = [...this.withRole('member'), ...this.withRole('successor')];
     const answers = await Promise.all(asked.map((one) => one.question(question, timeoutMs)));
+    return answers.filter((answer) => answer !== undefined);
+  }
+
+  /** Has a WebSocket command carried out by each process that can have connections. */
+  async relay(command: Command, except?: ServingProcess): Promise<Outcome[]> {
+    const asked = this.withRole('member').filter((one) => one !== except);
+    const answers = await Promise.all(
+      asked.map((one) => one.question({ about: 'websocket', command }, RELAY_TIMEOUT_MS)),
+    );
     return answers.filter((answer) => answer !== undefined);
   }
 
@@ -266,6 +277,9 @@ export class Fleet {
       this.replace(from, message.reason, message.urgent);
     } else if (message.type === 'reset') {
       void this.restart().then(() => from.send({ type: 'reset-done', ticket: message.ticket }));
+    } else if (message.type === 'relay') {
+      const { ticket, command } = message;
+      void this.relay(command, from).then((outcomes) => from.send({ type: 'relayed', ticket, outcomes }));
     } else if (message.type === 'spent') {
       for (const one of this.withRole('member')) if (one !== from) one.send(message);
     } else if (handle) {

@@ -4,6 +4,7 @@ import type { Failure } from '../errors.js';
 import type { Spent } from '../http/rate-limit.js';
 import type { BusOrigin, FromSequencer, ToSequencer } from '../realtime/bus.js';
 import type { TlsState } from '../tls/certificate.js';
+import type { Command, Outcome } from '../websocket/commands.js';
 
 /** Where a serving process finds what it inherits. */
 export const SCOREBOARD_FD = 4;
@@ -31,12 +32,14 @@ export interface OwnWrites {
   duringCommand: string[];
 }
 
-export type Question = { about: 'boot' } | { about: 'writes'; paths: string[] };
+export type Question =
+  { about: 'boot' } | { about: 'writes'; paths: string[] } | { about: 'websocket'; command: Command };
 
 export interface Answers {
   /** Comes once each worker has booted since the last restart, or has failed to. */
   boot: true;
   writes: OwnWrites;
+  websocket: Outcome;
 }
 
 export type ToServing =
@@ -55,7 +58,8 @@ export type ToServing =
   | { type: 'spent'; spent: Spent }
   /** Answered with 'restarted'. With `keepDependencies`, unchanged scripts in vendor folders stay compiled. */
   | { type: 'restart'; keepDependencies: boolean }
-  | { type: 'reset-done'; ticket: number };
+  | { type: 'reset-done'; ticket: number }
+  | { type: 'relayed'; ticket: number; outcomes: Outcome[] };
 
 export type FromServing =
   | ToSequencer
@@ -71,6 +75,8 @@ export type FromServing =
   | { type: 'spent'; spent: Spent }
   /** opcache_reset() was called, and waits for 'reset-done'. */
   | { type: 'reset'; ticket: number }
+  /** For the other serving processes. Answered with 'relayed'. */
+  | { type: 'relay'; ticket: number; command: Command }
   | { type: 'replace-me'; reason: string; urgent: boolean }
   /** It has drained, but has threads that only SIGKILL ends. */
   | { type: 'kill-me' };

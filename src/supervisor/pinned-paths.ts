@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { basename } from 'node:path';
 import { servedPaths, siteRoot } from '../config/derived.js';
 import type { Config } from '../config/load.js';
-import { workerScript } from '../config/workers.js';
+import { type WorkerConfig, workerScript } from '../config/workers.js';
 import { realPathOrSame } from '../real-path.js';
 
 export interface Release {
@@ -19,17 +19,19 @@ export function pinPaths(config: Config, cwd: string): () => Release {
   const sites = config.sites.map((site) => ({
     ...site,
     document_root: siteRoot(config, site),
-    workers: site.workers.map((worker) => ({
-      ...worker,
-      name: worker.name ?? basename(worker.file),
-      file: workerScript(worker),
-    })),
+    workers: site.workers.map(pinWorker),
+    websockets: site.websockets.map((one) => ({ ...one, worker: pinWorker(one.worker) })),
   }));
+  const modules = config.extensions.modules.map((file) => realPathOrSame(file));
   const pinned: Release = {
-    config: { ...config, php: { ...config.php, ini_file: iniFile }, sites },
+    config: { ...config, php: { ...config.php, ini_file: iniFile }, sites, extensions: { modules } },
     cwd: realPathOrSame(cwd),
   };
   const { roots, scripts } = servedPaths(pinned.config);
-  const paths = [...roots, ...scripts, ...(iniFile ? [iniFile] : [])];
+  const paths = [...roots, ...scripts, ...modules, ...(iniFile ? [iniFile] : [])];
   return () => (paths.every((path) => existsSync(path)) ? pinned : { config, cwd });
+}
+
+function pinWorker(worker: WorkerConfig): WorkerConfig {
+  return { ...worker, name: worker.name ?? basename(worker.file), file: workerScript(worker) };
 }

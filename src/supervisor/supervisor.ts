@@ -4,11 +4,13 @@ import { isWatching } from '../config/derived.js';
 import { hubSettings, NO_HUB } from '../config/hub.js';
 import type { Config } from '../config/load.js';
 import { redirectAddress, usesTls } from '../config/tls.js';
+import { NO_WEBSOCKETS, servesWebSockets } from '../config/websockets.js';
 import { prepareSqlite } from '../db/sqlite.js';
 import { ConfigError, errorMessage, UserError } from '../errors.js';
 import { createLogger } from '../logging/logger.js';
 import { loadingSettings } from '../php-extensions/installed.js';
 import { version } from '../version.js';
+import { type Command, merged, type Outcome } from '../websocket/commands.js';
 import type { Instance } from './control-protocol.js';
 import { type Controlled, listenForCommands } from './control-server.js';
 import { Fleet, type Setup } from './fleet.js';
@@ -141,6 +143,11 @@ class Supervisor implements Controlled {
     sequencer.publish(checkUpdate(update));
   }
 
+  async relay(command: Command): Promise<Outcome> {
+    if (!servesWebSockets(this.setup.config)) throw new UserError(NO_WEBSOCKETS);
+    return merged(await this.fleet.relay(command));
+  }
+
   describe(): Instance {
     const { file, projectDir, server } = this.setup.config;
     const root = server.document_root;
@@ -170,11 +177,7 @@ class Supervisor implements Controlled {
   }
 
   private async start(): Promise<void> {
-    warnOfRisks(
-      this.setup.config,
-      this.listeners.map(({ url }) => url),
-      this.setup.log,
-    );
+    this.warn();
     await this.watch();
     const summary = await this.fleet.start();
     this.setup.log.info(
@@ -205,11 +208,7 @@ class Supervisor implements Controlled {
       // The old ones may have been sent to the new processes as they booted.
       await this.fleet.shareCertificates();
       this.startCertificates();
-      warnOfRisks(
-        config,
-        this.listeners.map(({ url }) => url),
-        setup.log,
-      );
+      this.warn();
       await this.watch();
       setup.log.info(summary, 'Reloaded');
     } catch (error) {
@@ -219,6 +218,11 @@ class Supervisor implements Controlled {
     }
   }
 
+  private warn(): void {
+    const urls = this.listeners.map(({ url }) => url);
+    warnOfRisks(this.setup.config, urls, this.setup.log);
+  }
+
   private startCertificates(): void {
     if (!this.stopping) this.setup.certificates?.start(() => this.fleet.shareCertificates());
   }
@@ -226,7 +230,7 @@ class Supervisor implements Controlled {
   private async watch(): Promise<void> {
     const { setup, fleet, stopWatching: stopOld } = this;
     this.stopWatching = isWatching(setup.config)
-      ? await (await import('./changes.js')).followChanges(setup, fleet)
+      ? await (await import('./changes.js')).followChanges(setup, fleet, () => this.reload())
       : undefined;
     await stopOld?.();
     if (this.stopping) await this.stopWatching?.();

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import type { Engine } from '../engine/engine.js';
-import type { Pool } from '../engine/pool.js';
 import type { Logger } from '../logging/logger.js';
+import type { Engine } from './engine.js';
+import type { Pool } from './pool.js';
 
 const GROW_AFTER_MS = 30;
 const SHRINK_EVERY_MS = 5000;

@@ -1,6 +1,7 @@
-import type { Engine } from '../engine/engine.js';
-import type { Pool } from '../engine/pool.js';
 import type { Logger } from '../logging/logger.js';
+import type { Engine } from './engine.js';
+import type { Pool } from './pool.js';
+import type { RunningScript } from './scoreboard.js';
 
 /** Time for an interrupt, the script's shutdown functions, and a second interrupt. */
 const STUCK_AFTER_MS = 3000;
@@ -16,7 +17,7 @@ export class Deadlines {
     private readonly engine: Engine,
     private readonly timeoutMs: number,
     private readonly log: Logger,
-    private readonly onStuck: () => void,
+    private readonly onStuck: (script: RunningScript) => void,
   ) {}
 
   check(): void {
@@ -36,8 +37,7 @@ export class Deadlines {
         );
         sink?.timeOut();
       } else if (stuck && !this.known.get(serial)) {
-        this.log.error(script, 'A script cannot be interrupted, so its process will be replaced.');
-        this.onStuck();
+        this.onStuck(script);
       }
     }
     this.known = known;

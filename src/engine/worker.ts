@@ -1,15 +1,33 @@
-import { basename } from 'node:path';
-import { isWatching } from '../config/derived.js';
-import type { Config } from '../config/load.js';
-import { poolSize } from '../config/resources.js';
-import { type WorkerConfig, workerScript } from '../config/workers.js';
-import type { Engine } from '../engine/engine.js';
-import type { Pool, WorkerListener } from '../engine/pool.js';
-import { localRequest, toBytes } from '../engine/wire.js';
+import { realpathSync } from 'node:fs';
+import { basename, dirname } from 'node:path';
 import { UserError } from '../errors.js';
-import type { Site } from '../http/site.js';
 import type { Logger } from '../logging/logger.js';
-import { octaneVariables } from './octane.js';
+import type { Variables } from './addon.js';
+import type { Engine } from './engine.js';
+import type { Pool, PoolSize, WorkerListener } from './pool.js';
+import { localRequest, type PhpRequest, toBytes } from './wire.js';
+
+/** A worker as its owner asks for it. */
+export interface WorkerSpec {
+  name: string;
+  file: string;
+  /** Its threads; 0 for the usual number. */
+  num: number;
+  env: Variables;
+  onThread?: WorkerListener['onThread'];
+}
+
+export interface WorkerOptions extends WorkerSpec {
+  size: PoolSize;
+  /** Keep trying, and count as started, if it cannot boot. */
+  patient: boolean;
+  /** Tell clients why it cannot boot. */
+  showsErrors?: boolean;
+  maxRequests?: number;
+  defaultEnv?: Variables;
+  /** In bytes. Unset, it is the script's folder. */
+  documentRoot?: string;
+}
 
 const TRIES_AT_START = 6;
 const SLOW_BOOT_MS = 10_000;
@@ -24,43 +42,36 @@ export class Worker implements WorkerListener {
   /** A real path. */
   readonly script: string;
   readonly pool: Pool;
+  readonly bootRequest: PhpRequest;
   /** Resolves when every thread has booted. If `patient`, also when a boot fails. */
   readonly started: Promise<void>;
   private settle: (error?: Error) => void = () => {};
   /** Resolves at the first boot after a restart, whether it succeeds or not. */
   rebooted = Promise.resolve();
   private onRebooted: (() => void) | undefined;
-  private readonly watching: boolean;
   private hasStarted = false;
   private failing = false;
   private lastSeenUp = Number.NEGATIVE_INFINITY;
 
   constructor(
-    worker: WorkerConfig,
-    config: Config,
-    private readonly patient: boolean,
-    site: Site,
-    engine: Engine,
-    private readonly log: Logger,
+    private readonly options: WorkerOptions,
+    readonly engine: Engine,
+    readonly log: Logger,
   ) {
-    this.name = site.qualify(worker.name ?? basename(worker.file));
-    this.script = workerScript(worker);
-    this.watching = isWatching(config);
+    const { name, size, env, maxRequests = 0, defaultEnv = {} } = options;
+    this.name = name;
+    this.script = realpathSync(options.file);
     const script = toBytes(this.script);
-    this.pool = engine.addWorkerPool({
-      name: this.name,
-      size: poolSize(config, worker.num),
-      maxRequests: config.server.worker_max_requests,
-      defaultEnv: octaneVariables(this.script, site.rootText),
-      env: { ...site.config.env, ...worker.env, ...config.testEnv },
-      bootRequest: localRequest(script, site.pathOf(script) ?? `/${basename(script)}`, site.root),
-      listener: this,
-    });
+    const root = options.documentRoot ?? dirname(script);
+    const path = script.startsWith(`${root}/`) ? script.slice(root.length) : `/${basename(script)}`;
+    const bootRequest = localRequest(script, path, root);
+    this.bootRequest = bootRequest;
+    this.pool = engine.addWorkerPool({ name, size, maxRequests, defaultEnv, env, bootRequest, listener: this });
     this.started = new Promise((resolve, reject) => {
       const slow = setTimeout(
         () => log.warn({ worker: this.name }, 'Still waiting for the worker to boot'),
         SLOW_BOOT_MS,
-      );
+      ).unref();
       this.settle = (error) => {
         clearTimeout(slow);
         this.hasStarted = !error;
@@ -68,6 +79,8 @@ export class Worker implements WorkerListener {
         else resolve();
       };
     });
+    // It may be a while before anyone waits for it.
+    this.started.catch(() => {});
   }
 
   get ready(): boolean {
@@ -94,6 +107,10 @@ export class Worker implements WorkerListener {
     if (!this.hasStarted && ready >= this.pool.size.min) this.settle();
   }
 
+  onThread(thread: number, isReady: boolean): void {
+    this.options.onThread?.(thread, isReady);
+  }
+
   onFailed(failures: number, lastWords: string): void {
     const reason = /^PHP \w+ error:/.test(lastWords)
       ? lastWords
@@ -102,10 +119,10 @@ export class Worker implements WorkerListener {
     this.onRebooted?.();
     this.log.error({ worker: this.name, attempt: failures }, `The worker failed to boot: ${reason}`);
     // Paths and messages are for the developer's eyes only.
-    this.pool.refusal = this.watching
+    this.pool.refusal = this.options.showsErrors
       ? `The worker ${this.name} failed to boot:\n${reason}`
       : 'The application is not ready.';
-    if (this.patient) this.settle();
+    if (this.options.patient) this.settle();
     else if (failures >= TRIES_AT_START)
       this.settle(new UserError(`The worker ${this.script} failed to boot:\n${reason}`));
   }

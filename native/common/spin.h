@@ -1,0 +1,17 @@
+#pragma once
+
+#include <sched.h>
+
+#include <chrono>
+
+namespace ephpm {
+
+// Most answers of JavaScript come sooner than a sleeping thread can be woken. This waits awake for a short while, and
+// gives way to any thread that has work. The caller then sleeps, if it must.
+template <typename IsReady>
+void SpinUntil(IsReady is_ready) {
+  const auto until = std::chrono::steady_clock::now() + std::chrono::microseconds(100);
+  while (!is_ready() && std::chrono::steady_clock::now() < until) sched_yield();
+}
+
+}  // namespace ephpm

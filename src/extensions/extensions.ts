@@ -1,0 +1,109 @@
+import { cpuCount } from '../config/resources.js';
+import { failureReply, type Host, type HostCall, type HostReply } from '../engine/host-calls.js';
+import { unpack } from '../engine/unpack.js';
+import { describeError, errorMessage, UserError } from '../errors.js';
+import { Deadlocks } from './deadlocks.js';
+import type { Declared } from './declaration.js';
+import { manifestOf } from './manifest.js';
+import { OwnedWorker, type Platform } from './owned-worker.js';
+import { callablesOf, LocalRunner, type Runner } from './runner.js';
+import { ThreadRunner } from './threads.js';
+
+export interface ExtensionsOptions extends Platform {
+  /** For an error that no PHP code can be given. */
+  report(extension: string, text: string): void;
+}
+
+/** The TypeScript extensions of one process, from their start to their stop. */
+export class Extensions implements Host {
+  private readonly runners = new Map<Declared, Runner>();
+  private readonly byName = new Map<string, Runner>();
+  private readonly workers: OwnedWorker[] = [];
+  private readonly deadlocks = new Deadlocks();
+  private readonly started: Declared[] = [];
+  private starting: Promise<void> | undefined;
+  private isReady = false;
+
+  constructor(
+    private readonly declared: Declared[],
+    private readonly options: ExtensionsOptions,
+  ) {
+    for (const one of declared) {
+      const runner = this.runnerFor(one);
+      this.runners.set(one, runner);
+      for (const { fullName } of callablesOf(one)) this.byName.set(fullName, runner);
+      for (const { name } of one.classes) this.byName.set(`${name}::__destruct`, runner);
+    }
+  }
+
+  get manifest(): Buffer {
+    return manifestOf(this.declared);
+  }
+
+  /** Runs the start hooks, and then boots the workers. Rejects with a UserError. */
+  async start(): Promise<void> {
+    await this.runHooks();
+    await Promise.all(this.workers.map(async (worker) => (await worker.open()).started));
+  }
+
+  call(call: HostCall): HostReply | Promise<HostReply> {
+    const runner = this.byName.get(call.name);
+    if (!runner) return failureReply(new Error('it works only with ephpm serve, or its extension no longer has it'));
+    const isFromWorker = call.pool !== undefined && this.workers.some(({ pool }) => pool === call.pool);
+    // A start hook may be waiting for that worker.
+    if (this.isReady || isFromWorker) return this.deadlocks.during(call, isFromWorker, () => runner.call(call));
+    const kept = { ...call, args: Buffer.from(call.args) };
+    return this.runHooks().then(() => this.call(kept), failureReply);
+  }
+
+  notice({ name, args, thread }: HostCall): void {
+    if (name === '!script-ended') {
+      this.deadlocks.endScript(thread);
+      for (const runner of this.runners.values()) runner.endScript(thread);
+    } else {
+      this.byName.get(name)?.release(thread, (unpack(args) as [number])[0]);
+    }
+  }
+
+  /** Call it once no request can call any more. */
+  async stop(): Promise<void> {
+    const { workers } = this;
+    await this.starting?.catch(() => {});
+    // Not what is sent from now on, because only a stop hook can end a source of messages.
+    await Promise.all(workers.map((worker) => worker.settled()));
+    for (const one of this.started.splice(0).reverse()) {
+      await this.runners
+        .get(one)
+        ?.stop()
+        .catch((error) => this.options.report(one.name, describeError(error)));
+    }
+    while (!workers.every(({ isIdle }) => isIdle)) await Promise.all(workers.map((worker) => worker.settled()));
+    await Promise.all(workers.map((worker) => worker.close()));
+  }
+
+  private runHooks(): Promise<void> {
+    this.starting ??= (async () => {
+      for (const [one, runner] of this.runners) {
+        await runner.start().catch((error) => {
+          throw new UserError(`${one.origin}: the extension failed to start: ${errorMessage(error)}`);
+        });
+        this.started.push(one);
+      }
+      this.isReady = true;
+    })();
+    return this.starting;
+  }
+
+  private runnerFor(declared: Declared): Runner {
+    const { name, file, threads } = declared;
+    const report = (text: string): void => this.options.report(name, text);
+    if (threads > 0 && file) return new ThreadRunner(file, Number.isFinite(threads) ? threads : cpuCount(), report);
+    const onError = (error: unknown): void => report(describeError(error));
+    const workers = declared.workers.map((one) => {
+      const worker = new OwnedWorker(`${name}:${one.name}`, one, this.options, this.deadlocks, onError);
+      this.workers.push(worker);
+      return [one.name, worker.face];
+    });
+    return new LocalRunner(declared, { workers: Object.fromEntries(workers) }, onError);
+  }
+}

@@ -1,0 +1,18 @@
+// All that the package exports, beside fastify.ts. Extensions import it too, so it loads nothing until PHP is wanted.
+import type { Php, PhpOptions } from './library/types.js';
+
+export {
+  defineExtension,
+  type Extension,
+  type ExtensionContext,
+  float,
+  PhpException,
+  type PhpWorker,
+} from './extensions/definition.js';
+export type { LogEntry, Php, PhpOptions } from './library/types.js';
+
+/** Runs a PHP application inside this process. Resolves when its workers have booted. */
+export async function createPhp(options: PhpOptions): Promise<Php> {
+  const { fetch, handler, close } = await (await import('./library/application.js')).openApplication(options);
+  return { fetch, handler, close };
+}

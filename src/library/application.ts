@@ -1,0 +1,117 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { isIP } from 'node:net';
+import { isMainThread } from 'node:worker_threads';
+import { siteRoot } from '../config/derived.js';
+import { workerScript } from '../config/workers.js';
+import type { Engine } from '../engine/engine.js';
+import { Dispatcher } from '../http/dispatcher.js';
+import type { Handler } from '../http/exchange.js';
+import { FetchExchange } from '../http/fetch-exchange.js';
+import { OwnFiles } from '../http/own-files.js';
+import { Peer } from '../http/peer.js';
+import { Site } from '../http/site.js';
+import { sendStatus } from '../http/status-page.js';
+import type { StreamResponse } from '../http/stream-response.js';
+import type { Logger } from '../logging/logger.js';
+import { Pools } from '../serving/pools.js';
+import { createEmbeddedLogger } from './log.js';
+import { NodeExchange } from './node-exchange.js';
+import { type Settled, settle } from './options.js';
+import { inTurn, release, retain, withProcessOptions } from './shared.js';
+import type { Php, PhpOptions } from './types.js';
+
+export function openApplication(given: PhpOptions): Promise<Application> {
+  return inTurn(async () => {
+    if (!isMainThread) throw new Error('createPhp() works only in the main thread.');
+    const options = withProcessOptions(given);
+    const settled = settle(options);
+    const { config } = settled;
+    // Before PHP starts, which fixes its settings for good.
+    const sites = config.sites.map((site) => new Site(site, siteRoot(config, site), new OwnFiles(config)));
+    for (const worker of config.workers) workerScript(worker);
+    const log = createEmbeddedLogger(options.log);
+    let pools: Pools | undefined;
+    try {
+      const engine = await retain(options, settled, log);
+      pools = new Pools(config, false, sites, engine, log);
+      await pools.started();
+      return new Application(settled, engine, pools, log);
+    } catch (error) {
+      await pools?.stop();
+      await release();
+      throw error;
+    }
+  });
+}
+
+/** One document root and its pools, inside the user's process. */
+export class Application implements Php {
+  private readonly dispatch: Handler;
+  private readonly open = new Set<StreamResponse>();
+  private readonly shutdownTimeoutMs: number;
+  private closing: Promise<void> | undefined;
+
+  constructor(
+    { config, prefix }: Settled,
+    engine: Engine,
+    private readonly pools: Pools,
+    private readonly log: Logger,
+  ) {
+    const destinations = pools.bySite.map(({ site, poolFor }) => {
+      return { site, prefix, poolFor, engine, log, compression: undefined, downloads: undefined };
+    });
+    this.dispatch = new Dispatcher(destinations, undefined, undefined, config.server.max_body_size, log).handle;
+    this.shutdownTimeoutMs = config.server.shutdown_timeout;
+  }
+
+  readonly fetch: Php['fetch'] = async (input, init) => {
+    if (this.closing) throw new Error('This PHP application has been closed.');
+    const { remoteAddress, ...rest } = init ?? {};
+    if (remoteAddress !== undefined && !isIP(remoteAddress))
+      throw new TypeError('remoteAddress must be an IP address.');
+    const isWhole = input instanceof Request && Object.keys(rest).length === 0;
+    const request = isWhole
+      ? input
+      : new Request(input instanceof Request ? input : new URL(input, 'http://localhost'), rest);
+    const exchange = new FetchExchange(request, remoteAddress);
+    this.run(exchange, exchange.peer);
+    return exchange.response;
+  };
+
+  readonly handler: Php['handler'] = (request, response) => {
+    this.serve(request, response, Peer.of(request.socket, 'encrypted' in request.socket ? 'https' : 'http'));
+  };
+
+  readonly close = (): Promise<void> => {
+    this.closing ??= this.stop();
+    return this.closing;
+  };
+
+  /** `host` replaces the Host header. */
+  serve(request: IncomingMessage, response: ServerResponse, peer: Peer, host?: string): void {
+    const exchange = new NodeExchange(request, response);
+    if (host) exchange.req.headers.host = host;
+    if (this.closing) {
+      sendStatus(exchange, 503, 'The application is stopping.');
+    } else if (exchange.req.hasBody && request.readableDidRead) {
+      this.log.error({ url: request.url }, "The request's body has been read already. Put PHP before any body parser.");
+      sendStatus(exchange, 500);
+    } else {
+      this.run(exchange, peer);
+    }
+  }
+
+  private run(exchange: StreamResponse, peer: Peer): void {
+    this.open.add(exchange.on('close', () => this.open.delete(exchange)));
+    this.dispatch(exchange.req, exchange, peer);
+  }
+
+  private async stop(): Promise<void> {
+    const timer = setTimeout(() => {
+      for (const exchange of this.open) exchange.destroy();
+    }, this.shutdownTimeoutMs);
+    await this.pools.stop();
+    clearTimeout(timer);
+    await inTurn(release);
+  }
+}

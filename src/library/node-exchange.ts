@@ -1,0 +1,81 @@
+// A request and a response of another server's node:http or node:http2, as those of src/http/exchange.ts.
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Request } from '../http/exchange.js';
+import type { Head } from '../http/head.js';
+import { StreamResponse } from '../http/stream-response.js';
+
+/** With what Express and node:http2 add. */
+type Incoming = IncomingMessage & { originalUrl?: string; stream?: { endAfterHeaders: boolean } };
+
+export class NodeExchange extends StreamResponse {
+  constructor(
+    incoming: IncomingMessage,
+    private readonly outgoing: ServerResponse,
+  ) {
+    super(requestOf(incoming));
+    outgoing.on('close', () => this.destroy());
+    if (outgoing.destroyed) this.destroy();
+  }
+
+  override sendInterim(head: Head): void {
+    const link = head.take('link');
+    try {
+      if (head.status === 103 && link.length > 0 && this.req.httpVersion !== '1.0')
+        this.outgoing.writeEarlyHints({ link });
+    } catch {
+      // Node is strict about the form of a link, and a hint can be done without.
+    }
+  }
+
+  protected passHead(head: Head): void {
+    const { outgoing } = this;
+    const isHttp1 = this.req.httpVersion !== '2.0';
+    // Last, because Node re-encodes a Content-Disposition that follows it.
+    const [length] = head.take('content-length');
+    for (const { key, name } of [...head.fields]) {
+      const values = head.take(key);
+      // Headers that other code has set give way to PHP's, but for those that add up.
+      const earlier = key === 'set-cookie' || key === 'vary' ? [outgoing.getHeader(key) ?? []].flat().map(String) : [];
+      if (values.length > 0) outgoing.setHeader(name, [...earlier, ...values]);
+    }
+    if (length !== undefined) outgoing.setHeader('Content-Length', length);
+    if (isHttp1 && !this.shouldKeepAlive) outgoing.setHeader('Connection', 'close');
+    if (isHttp1 && head.reason) outgoing.statusMessage = head.reason;
+    outgoing.writeHead(head.status);
+  }
+
+  override _write(chunk: Buffer, _encoding: string, done: (error?: Error | null) => void): void {
+    // A copy, because the chunk is lent, and middleware may keep it.
+    if (this.outgoing.write(Buffer.from(chunk))) done();
+    else this.outgoing.once('drain', done);
+  }
+
+  override _final(done: () => void): void {
+    this.outgoing.end();
+    done();
+  }
+
+  override _destroy(_error: Error | null, done: (error: null) => void): void {
+    if (!this.writableFinished) this.outgoing.destroy();
+    done(null);
+  }
+}
+
+function requestOf(incoming: Incoming): Request {
+  const own = Object.entries(incoming.headers).filter(([name]) => !name.startsWith(':'));
+  const headers = Object.fromEntries(own) as Request['headers'];
+  const authority = incoming.headers[':authority'];
+  if (typeof authority === 'string') headers.host = authority;
+  const isAnnounced = headers['transfer-encoding'] !== undefined || Number(headers['content-length'] ?? 0) > 0;
+  return {
+    method: incoming.method,
+    url: incoming.originalUrl ?? incoming.url,
+    httpVersion: incoming.httpVersion,
+    headers,
+    hasBody: incoming.stream ? !incoming.stream.endAfterHeaders : isAnnounced,
+    body: incoming,
+    get complete() {
+      return incoming.readableEnded && !incoming.aborted;
+    },
+  };
+}

@@ -1,0 +1,81 @@
+// PHP starts once in a process, so all that createPhp() returns share one engine, and its extensions.
+import { isDeepStrictEqual } from 'node:util';
+import { phpSettings } from '../config/derived.js';
+import { poolSize } from '../config/resources.js';
+import type { Engine } from '../engine/engine.js';
+import { createHost, type Host } from '../engine/host-calls.js';
+import { ConfigError } from '../errors.js';
+import type { Declared } from '../extensions/declaration.js';
+import type { Extensions } from '../extensions/extensions.js';
+import { manifestOf } from '../extensions/manifest.js';
+import type { Logger } from '../logging/logger.js';
+import { Embedded } from './embedded.js';
+import type { Settled } from './options.js';
+import type { PhpOptions } from './types.js';
+
+const FOR_THE_PROCESS = ['extensions', 'ini', 'maxBodySize', 'requestTimeout'] as const;
+
+let shared: { first: PhpOptions; declared: Declared[]; embedded: Embedded } | undefined;
+let extensions: Extensions | undefined;
+let users = 0;
+/** Opening and closing take turns. */
+let turn: Promise<unknown> = Promise.resolve();
+
+export function inTurn<T>(work: () => Promise<T>): Promise<T> {
+  const result = turn.then(work);
+  turn = result.catch(() => {});
+  return result;
+}
+
+/** Those that hold for the process are taken from the first call, if they are left out. */
+export function withProcessOptions(options: PhpOptions): PhpOptions {
+  if (!shared) return options;
+  const { first } = shared;
+  for (const name of FOR_THE_PROCESS) {
+    if (options?.[name] !== undefined && !isDeepStrictEqual(options[name], first[name]))
+      throw new ConfigError(
+        `createPhp(): PHP starts once in a process, so ${name} cannot differ from the first call's.`,
+      );
+  }
+  return { ...options, ...Object.fromEntries(FOR_THE_PROCESS.map((name) => [name, first[name]])) };
+}
+
+/** Call both in turn, and release() even if this rejects. */
+export async function retain(options: PhpOptions, settled: Settled, log: Logger): Promise<Engine> {
+  const isFirst = ++users === 1;
+  shared ??= await startPhp(options, settled, log);
+  const { embedded, declared } = shared;
+  if (!isFirst) return embedded.engine;
+
+  const { config } = settled;
+  embedded.wake(config.server.request_timeout, config.server.queue_timeout, log);
+  if (declared.length > 0) {
+    extensions = new (await import('../extensions/extensions.js')).Extensions(declared, {
+      maxBodySize: config.server.max_body_size,
+      startWorker: (spec) =>
+        embedded.startWorker({ ...spec, env: { ...options.env, ...spec.env } }, poolSize(config, spec.num), false),
+      report: (extension, text) => log.error({ extension }, text),
+    });
+    await extensions.start();
+  }
+  return embedded.engine;
+}
+
+export async function release(): Promise<void> {
+  if (--users > 0) return;
+  await extensions?.stop();
+  extensions = undefined;
+  shared?.embedded.rest();
+}
+
+async function startPhp(
+  first: PhpOptions,
+  { config, extensions: listed }: Settled,
+  log: Logger,
+): Promise<NonNullable<typeof shared>> {
+  const declared = listed.length > 0 ? await (await import('../extensions/load.js')).loadExtensions(listed) : [];
+  const none = createHost({});
+  const host: Host = { call: (call) => (extensions ?? none).call(call), notice: (call) => extensions?.notice(call) };
+  const manifest = declared.length > 0 ? manifestOf(declared) : undefined;
+  return { first: { ...first }, declared, embedded: new Embedded(phpSettings(config), manifest, host, log) };
+}
