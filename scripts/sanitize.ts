@@ -1,4 +1,4 @@
-// npm run test:sanitize: the request and worker tests, with our C++ under AddressSanitizer and UBSan.
+// npm run test:sanitize: the tests of requests, workers and extensions, with our C++ under AddressSanitizer and UBSan.
 import { spawnSync } from 'node:child_process';
 import { chmodSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -8,7 +8,10 @@ import { buildNative } from './lib/native.js';
 import { buildDir, projectDir } from './lib/paths.js';
 import { outputOf, say } from './lib/steps.js';
 
-const SUITES = ['requests', 'responses', 'ini', 'worker-state', 'worker-pools', 'watch', 'deadlines', 'reload'];
+const SUITES = [
+  ...['requests', 'responses', 'ini', 'worker-state', 'worker-pools', 'watch', 'deadlines', 'reload'],
+  ...['modules', 'module-values', 'module-workers', 'websockets', 'library'],
+];
 
 const source = JSON.parse(readFileSync(join(buildDir, 'php-source.json'), 'utf8')) as {
   tarball: string;

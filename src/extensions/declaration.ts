@@ -102,7 +102,7 @@ function declareParts(exported: unknown, file: string | undefined): Omit<Declare
     within(`the class ${key}`, () => declareClass(declaredName('class', key, prefix), one)),
   );
   const classes = listed.map(([one]) => one);
-  const scopeIn = scopes(constants, classes);
+  const scopeIn = scopes(prefix, constants, classes);
   for (const [one, signatures] of listed) {
     const other = classes.find(({ implementation }) => implementation === one.implementation);
     check(other === one, `${one.name} and ${other?.name} have the same JavaScript class`);
@@ -134,13 +134,14 @@ function declareParts(exported: unknown, file: string | undefined): Omit<Declare
   } as Declared;
 }
 
-/** A name is looked for in the namespace, and then as a full one. */
+/** A name is looked for in the namespace where it stands, in the extension's, and then as a full one. */
 function scopes(
+  prefix: string,
   constants: Map<string, Scalar>,
   classes: DeclaredClass[],
 ): (namespace: string, self?: DeclaredClass) => Scope {
   return (namespace, self) => {
-    const candidates = (name: string): string[] => [qualify(name, namespace), qualify(name, '')];
+    const candidates = (name: string): string[] => [namespace, prefix, ''].map((one) => qualify(name, one));
     const classNamed = (name: string): DeclaredClass | undefined =>
       /^(self|static)$/i.test(name)
         ? self

@@ -1,7 +1,7 @@
 import { failureReply, type HostCall, HostOutcome, type HostReply, thrownReply } from '../engine/host-calls.js';
 import { pack } from '../engine/pack.js';
 import { unpack } from '../engine/unpack.js';
-import { wholeFloats } from '../engine/values.js';
+import { Tag, wholeFloats } from '../engine/values.js';
 import { BadType } from '../errors.js';
 import type { Declared, DeclaredFunction } from './declaration.js';
 import { type ExtensionContext, float } from './definition.js';
@@ -119,7 +119,10 @@ function withDefaults({ parameters, fullName, name, isStatic }: DeclaredFunction
   const hasObject = fullName !== name && !isStatic && name !== '__construct';
   for (let i = args.length - Number(hasObject); i < parameters.length; i++) {
     const packed = parameters[i]?.default?.packed;
-    if (packed) args.push(unpack(packed));
+    if (!packed) continue;
+    args.push(unpack(packed));
+    if (packed[0] === Tag.float)
+      wholeFloats.set(args, (wholeFloats.get(args) ?? new Map()).set(args.length - 1, args.at(-1) as number));
   }
   return args;
 }

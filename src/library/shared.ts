@@ -17,6 +17,8 @@ const FOR_THE_PROCESS = ['extensions', 'ini', 'maxBodySize', 'requestTimeout'] a
 
 let shared: { first: PhpOptions; declared: Declared[]; embedded: Embedded } | undefined;
 let extensions: Extensions | undefined;
+/** Why PHP did not start. It cannot try again. */
+let failure: unknown;
 let users = 0;
 /** Opening and closing take turns. */
 let turn: Promise<unknown> = Promise.resolve();
@@ -73,9 +75,16 @@ async function startPhp(
   { config, extensions: listed }: Settled,
   log: Logger,
 ): Promise<NonNullable<typeof shared>> {
+  if (failure) throw failure;
   const declared = listed.length > 0 ? await (await import('../extensions/load.js')).loadExtensions(listed) : [];
   const none = createHost({});
   const host: Host = { call: (call) => (extensions ?? none).call(call), notice: (call) => extensions?.notice(call) };
   const manifest = declared.length > 0 ? manifestOf(declared) : undefined;
-  return { first: { ...first }, declared, embedded: new Embedded(phpSettings(config), manifest, host, log) };
+  const settings = phpSettings(config);
+  try {
+    return { first: { ...first }, declared, embedded: new Embedded(settings, manifest, host, log) };
+  } catch (error) {
+    failure = error;
+    throw error;
+  }
 }

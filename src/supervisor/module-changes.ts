@@ -23,7 +23,7 @@ export async function followModules(
     onCodeChanging: () => {},
     onOver: (burst) => {
       files = new Set(filesOf(modules));
-      watcher.add(folders());
+      if (!watcher.closed) watcher.add(folders());
       onChanged(burst);
     },
   });
