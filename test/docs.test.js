@@ -6,7 +6,8 @@ import { test } from 'node:test';
 import { withReference } from '../dist/scripts/lib/config-reference.js';
 import { createProgram } from '../dist/src/cli/program.js';
 import { loadConfig } from '../dist/src/config/load.js';
-import { keys, siteSchema, workerSchema } from '../dist/src/config/schema.js';
+import { blockSchemas, keys } from '../dist/src/config/schema.js';
+import { loadExtensions } from '../dist/src/extensions/load.js';
 import { projectDir, tempDir } from './support/files.js';
 import { serve } from './support/server.js';
 
@@ -25,7 +26,7 @@ test('the configuration page matches the schema (npm run docs)', () => {
 test('the example file shows every key, and is valid with all of them on', () => {
   const example = read('ephpm.example.toml').replace(/^# (?=\w+ = |\[)/gm, '');
   loadConfig({ cwd: tempDir({ 'ephpm.toml': example, 'php.ini': '' }), env: {} });
-  for (const key of [...keys.keys(), ...Object.keys({ ...workerSchema, ...siteSchema })])
+  for (const key of [...keys.keys(), ...Object.values(blockSchemas).flatMap(Object.keys)])
     ok(example.includes(`\n${key.split('.').at(-1)} = `), key);
 });
 
@@ -33,6 +34,15 @@ test('every TOML sample is valid', () => {
   const samples = pages.flatMap((page) => [...read(page).matchAll(/```toml\n(.*?)```/gs)]);
   ok(samples.length > 0);
   for (const [, toml] of samples) loadConfig({ cwd: tempDir({ 'ephpm.toml': toml }), env: {} });
+});
+
+test('every sample of an extension loads', async () => {
+  const samples = pages.flatMap((page) => [...read(page).matchAll(/```ts\n(import \{ defineExtension.*?)```/gs)]);
+  ok(samples.length > 0);
+  for (const [, source] of samples) {
+    const [{ name }] = await loadExtensions([join(tempDir({ 'a.ts': source, 'outbox.php': '' }), 'a.ts')]);
+    ok(source.includes(`name: '${name}'`));
+  }
 });
 
 test('every command and flag is described in its section', () => {

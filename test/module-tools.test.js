@@ -233,6 +233,7 @@ test('ext stubs writes PHP that declares just what the extension does', async ()
   );
   deepEqual([real.code, stubbed.stdout], [0, real.stdout]);
   match(readFileSync(join(cwd, '.ephpm/stubs/ephpm.everywhere.stub.php'), 'utf8'), /function ephpm_ws_send\(/);
+  equal(readFileSync(join(cwd, '.ephpm/stubs/.gitignore'), 'utf8'), '*\n');
 });
 
 test('the types follow from the signatures', async () => {

@@ -28,10 +28,8 @@ describe('the package from npm pack', () => {
   const tools = tempDir({ node: { link: process.execPath } });
   // With the checkout and the cache hidden, and nothing on the PATH but node.
   const hide = 'mount -t tmpfs none "$1" && mount -t tmpfs none "$2" && export PATH="$3" && shift 3 && exec "$@"';
-  const installed = (...args) => [
-    ...['unshare', '--map-root-user', '--mount', 'sh', '-c', hide, 'sh', projectDir, cacheDir, tools],
-    ...[join(dir, 'node_modules/.bin/ephpm'), ...args],
-  ];
+  const hidden = ['unshare', '--map-root-user', '--mount', 'sh', '-c', hide, 'sh', projectDir, cacheDir, tools];
+  const installed = (...args) => [...hidden, join(dir, 'node_modules/.bin/ephpm'), ...args];
 
   before(async () => {
     const name = (await succeed(['npm', 'pack', '--silent', '--pack-destination', dir], { cwd: projectDir })).trim();
@@ -64,6 +62,27 @@ describe('the package from npm pack', () => {
     match(await succeed(installed('ext', 'list'), { cwd: dir }), /^mysqli .* built in/m);
     const { code: exit, stderr } = await run(installed('ext', 'build', '--add', 'calendar'), { cwd: dir });
     deepEqual([exit, /apt-get install build-essential make autoconf/.test(stderr)], [1, true], stderr);
+  });
+
+  test('can be imported, with its types, and starts a TypeScript extension', async () => {
+    const cwd = join(dir, 'app');
+    mkdirSync(cwd);
+    await succeed(installed('ext', 'new', 'text'), { cwd });
+    match(await succeed(installed('php', 'extensions/text.test.php'), { cwd }), /^ok +it greets/);
+    await succeed(installed('ext', 'stubs'), { cwd });
+    ok(existsSync(join(cwd, '.ephpm/stubs/ephpm.everywhere.stub.php')));
+
+    const program = `import { createPhp } from 'ephpm';
+      import 'ephpm/fastify';
+      const php = await createPhp({ root: '../www', extensions: ['extensions/text.ts'] });
+      process.stdout.write(await (await php.fetch('/')).text());
+      await php.close();`;
+    writeFileSync(join(cwd, 'main.mts'), program);
+    writeFileSync(join(cwd, 'main.mjs'), program);
+    equal(await succeed([...hidden, 'node', 'main.mjs'], { cwd }), '42');
+    const types = ['--types', 'node', '--typeRoots', join(projectDir, 'node_modules/@types'), '--skipLibCheck'];
+    const tsc = [join(projectDir, 'node_modules/.bin/tsc'), '--noEmit', '--strict', '--module', 'nodenext', ...types];
+    await succeed([...tsc, 'main.mts', 'extensions/text.ts'], { cwd });
   });
 
   test('has a licence for PHP and for each library', () => {

@@ -75,6 +75,7 @@ export async function stubs(options: StubsOptions): Promise<never> {
   // That folder is ours, and may hold the stub of an extension that is gone.
   if (!options.output) rmSync(dir, { recursive: true, force: true });
   mkdirSync(dir, { recursive: true });
+  if (!options.output) writeFileSync(join(dir, '.gitignore'), '*\n');
   const own = join(installDir, 'native/functions');
   for (const name of readdirSync(own))
     if (name.endsWith('.stub.php')) copyFileSync(join(own, name), join(dir, `ephpm.${name}`));
