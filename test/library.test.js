@@ -209,3 +209,20 @@ test('the Fastify plugin serves under its prefix, after the hooks, beside the ro
     deepEqual([(await fetch(url + '/a/', { headers: { 'x-deny': '1' } })).status, (await fetch(url + '/ab')).status], [401, 404]);
     equal((await app.inject({ url: '/a/', ...running('readfile("php://input");', { method: 'POST', payload: 'injected' }) })).body, 'injected');
     await app.close();`));
+
+test('close() lets an upload finish, and waits for a download until shutdownTimeout', () =>
+  program(`const php = await createPhp({ root: 'www', shutdownTimeout: '2s' });
+    writeFileSync('www/large.bin', Buffer.alloc(40e6));
+    const server = createServer(php.handler);
+    const url = await listening(server);
+    const [read, unread] = [await fetch(url + '/large.bin'), await fetch(url + '/large.bin')];
+    const kept = await php.fetch('/', running('echo str_repeat("x", 2e6);'));
+    const { readable, writable } = new TransformStream();
+    const upload = php.fetch('/', running('echo "uploaded";', { method: 'POST', duplex: 'half', body: readable }));
+    const closed = php.close().then(() => 'closed');
+    equal(await Promise.race([closed, sleep(100)]), undefined);
+    await writable.close();
+    deepEqual([await (await upload).text(), (await read.arrayBuffer()).byteLength, (await kept.text()).length], ['uploaded', 40e6, 2e6]);
+    await closed;
+    await rejects(unread.arrayBuffer());
+    server.close();`));

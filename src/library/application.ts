@@ -110,8 +110,16 @@ export class Application implements Php {
     const timer = setTimeout(() => {
       for (const exchange of this.open) exchange.destroy();
     }, this.shutdownTimeoutMs);
+    // An upload has yet to reach its pool, and a download may outlast its script.
+    await Promise.allSettled([...this.open].map(letGo));
     await this.pools.stop();
     clearTimeout(timer);
     await inTurn(release);
   }
+}
+
+/** The body of a fetch() is its caller's, who may read it after close(). */
+function letGo(exchange: StreamResponse): Promise<unknown> {
+  if (exchange instanceof FetchExchange) return exchange.response;
+  return new Promise((resolve) => exchange.on('close', resolve));
 }
