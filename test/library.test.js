@@ -226,3 +226,13 @@ test('close() lets an upload finish, and waits for a download until shutdownTime
     await closed;
     await rejects(unread.arrayBuffer());
     server.close();`));
+
+test('close() interrupts scripts at shutdownTimeout, but not those of another application', () =>
+  program(`const options = { root: 'www', shutdownTimeout: '200ms' };
+    const [a, b] = [await createPhp(options), await createPhp(options)];
+    const cut = rejects(a.fetch('/', running('mark("a"); sleep(200);')), /cut short/);
+    const other = b.fetch('/', running('usleep(800000); echo "whole";'));
+    await marked('a');
+    const closed = a.close();
+    equal(await (await other).text(), 'whole');
+    await Promise.all([cut, closed, b.close()]);`));

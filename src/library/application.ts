@@ -17,7 +17,7 @@ import { Pools } from '../serving/pools.js';
 import { createEmbeddedLogger } from './log.js';
 import { NodeExchange } from './node-exchange.js';
 import { type Settled, settle } from './options.js';
-import { inTurn, release, retain, withProcessOptions } from './shared.js';
+import { inTurn, interruptUntil, release, retain, withProcessOptions } from './shared.js';
 import type { Php, PhpOptions } from './types.js';
 
 export function openApplication(given: PhpOptions): Promise<Application> {
@@ -109,6 +109,7 @@ export class Application implements Php {
   private async stop(): Promise<void> {
     const timer = setTimeout(() => {
       for (const exchange of this.open) exchange.destroy();
+      void interruptUntil(this.pools.stop());
     }, this.shutdownTimeoutMs);
     // An upload has yet to reach its pool, and a download may outlast its script.
     await Promise.allSettled([...this.open].map(letGo));

@@ -4,6 +4,7 @@ import { phpSettings } from '../config/derived.js';
 import { poolSize } from '../config/resources.js';
 import type { Engine } from '../engine/engine.js';
 import { createHost, type Host } from '../engine/host-calls.js';
+import { CHECK_EVERY_MS } from '../engine/watchdog.js';
 import { ConfigError } from '../errors.js';
 import type { Declared } from '../extensions/declaration.js';
 import type { Extensions } from '../extensions/extensions.js';
@@ -20,6 +21,8 @@ let extensions: Extensions | undefined;
 /** Why PHP did not start. It cannot try again. */
 let failure: unknown;
 let users = 0;
+/** Those of them that are closing, and have passed their shutdownTimeout. */
+let overdue = 0;
 /** Opening and closing take turns. */
 let turn: Promise<unknown> = Promise.resolve();
 
@@ -61,6 +64,15 @@ export async function retain(options: PhpOptions, settled: Settled, log: Logger)
     await extensions.start();
   }
   return embedded.engine;
+}
+
+/** An interrupt reaches the scripts of every application, so it waits until all of them are overdue. */
+export async function interruptUntil(stopped: Promise<void>): Promise<void> {
+  overdue++;
+  const timer = setInterval(() => overdue === users && shared?.embedded.engine.interruptOverdue(1), CHECK_EVERY_MS);
+  await stopped;
+  clearInterval(timer);
+  overdue--;
 }
 
 export async function release(): Promise<void> {
