@@ -17,6 +17,7 @@ export default async function php(app: FastifyInstance, options: PhpOptions): Pr
     ...own,
     prefix: app.prefix,
   });
+  app.addHook('preClose', async () => application.startDeadline());
   app.addHook('onClose', application.close);
 
   // PHP reads the body itself.

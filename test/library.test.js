@@ -236,3 +236,9 @@ test('close() interrupts scripts at shutdownTimeout, but not those of another ap
     const closed = a.close();
     equal(await (await other).text(), 'whole');
     await Promise.all([cut, closed, b.close()]);`));
+
+test('a response that has no end does not keep Fastify from closing', () =>
+  program(`const app = (await import('fastify')).default();
+    app.register(import('ephpm/fastify'), { root: 'www', shutdownTimeout: '200ms' });
+    const endless = await fetch(await app.listen({ host: '127.0.0.1', port: 0 }), running('for (;;) { echo "x"; ob_flush(); flush(); usleep(10000); }'));
+    await Promise.all([rejects(endless.text()), app.close()]);`));

@@ -50,6 +50,7 @@ export class Application implements Php {
   private readonly open = new Set<StreamResponse>();
   private readonly shutdownTimeoutMs: number;
   private closing: Promise<void> | undefined;
+  private deadline: NodeJS.Timeout | undefined;
 
   constructor(
     { config, prefix }: Settled,
@@ -87,6 +88,15 @@ export class Application implements Php {
     return this.closing;
   };
 
+  /** For a server that waits for its responses before it calls close(). */
+  startDeadline(): void {
+    this.deadline ??= setTimeout(() => {
+      void this.close();
+      for (const exchange of this.open) exchange.destroy();
+      void interruptUntil(this.pools.stop());
+    }, this.shutdownTimeoutMs);
+  }
+
   /** `host` replaces the Host header. */
   serve(request: IncomingMessage, response: ServerResponse, peer: Peer, host?: string): void {
     const exchange = new NodeExchange(request, response);
@@ -107,14 +117,11 @@ export class Application implements Php {
   }
 
   private async stop(): Promise<void> {
-    const timer = setTimeout(() => {
-      for (const exchange of this.open) exchange.destroy();
-      void interruptUntil(this.pools.stop());
-    }, this.shutdownTimeoutMs);
+    this.startDeadline();
     // An upload has yet to reach its pool, and a download may outlast its script.
     await Promise.allSettled([...this.open].map(letGo));
     await this.pools.stop();
-    clearTimeout(timer);
+    clearTimeout(this.deadline);
     await inTurn(release);
   }
 }
