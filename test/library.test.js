@@ -242,3 +242,12 @@ test('a response that has no end does not keep Fastify from closing', () =>
     app.register(import('ephpm/fastify'), { root: 'www', shutdownTimeout: '200ms' });
     const endless = await fetch(await app.listen({ host: '127.0.0.1', port: 0 }), running('for (;;) { echo "x"; ob_flush(); flush(); usleep(10000); }'));
     await Promise.all([rejects(endless.text()), app.close()]);`));
+
+test('middleware reads a single header as a string', () =>
+  program(`const php = await createPhp({ root: 'www' });
+    let seen;
+    const server = createServer((request, response) => php.handler(request, (seen = response)));
+    await fetch(await listening(server), running('header("Content-Type: application/json"); setcookie("a", "1");'));
+    deepEqual([seen.getHeader('content-type'), seen.getHeader('set-cookie')], ['application/json', ['a=1']]);
+    server.close();
+    await php.close();`));

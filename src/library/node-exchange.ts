@@ -36,7 +36,9 @@ export class NodeExchange extends StreamResponse {
       const values = head.take(key);
       // Headers that other code has set give way to PHP's, but for those that add up.
       const earlier = key === 'set-cookie' || key === 'vary' ? [outgoing.getHeader(key) ?? []].flat().map(String) : [];
-      if (values.length > 0) outgoing.setHeader(name, [...earlier, ...values]);
+      const all = [...earlier, ...values];
+      // Middleware expects a string, as in Content-Type.
+      if (values.length > 0) outgoing.setHeader(name, all.length > 1 || key === 'set-cookie' ? all : all.join());
     }
     if (length !== undefined) outgoing.setHeader('Content-Length', length);
     if (isHttp1 && !this.shouldKeepAlive) outgoing.setHeader('Connection', 'close');
