@@ -251,3 +251,14 @@ test('middleware reads a single header as a string', () =>
     deepEqual([seen.getHeader('content-type'), seen.getHeader('set-cookie')], ['application/json', ['a=1']]);
     server.close();
     await php.close();`));
+
+test('over HTTP/2, repeated headers are joined, and those of HTTP/1 are left out', () =>
+  program(`const php = await createPhp({ root: 'www' });
+    const http2 = await import('node:http2');
+    const server = http2.createServer(php.handler);
+    const session = http2.connect(await listening(server));
+    const stream = session.request(running('header("Upgrade: h2c"); header("Content-Language: de"); header("Content-Language: en", false);').headers);
+    const [headers] = await Promise.race([once(stream.resume(), 'response'), once(stream, 'close')]);
+    deepEqual([headers[':status'], headers['content-language'], headers.upgrade], [200, 'de, en', undefined]);
+    session.close(); server.close();
+    await php.close();`));

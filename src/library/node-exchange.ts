@@ -7,6 +7,19 @@ import { StreamResponse } from '../http/stream-response.js';
 /** With what Express and node:http2 add. */
 type Incoming = IncomingMessage & { originalUrl?: string; stream?: { endAfterHeaders: boolean } };
 
+/** RFC 9113, 8.2.2. */
+const NOT_IN_HTTP2 = [
+  'connection',
+  'http2-settings',
+  'keep-alive',
+  'proxy-connection',
+  'te',
+  'transfer-encoding',
+  'upgrade',
+];
+/** Clients cannot take these apart again. */
+const KEPT_APART = ['www-authenticate', 'proxy-authenticate', 'link'];
+
 export class NodeExchange extends StreamResponse {
   constructor(
     incoming: IncomingMessage,
@@ -34,11 +47,13 @@ export class NodeExchange extends StreamResponse {
     const [length] = head.take('content-length');
     for (const { key, name } of [...head.fields]) {
       const values = head.take(key);
+      if (!isHttp1 && NOT_IN_HTTP2.includes(key)) continue;
       // Headers that other code has set give way to PHP's, but for those that add up.
       const earlier = key === 'set-cookie' || key === 'vary' ? [outgoing.getHeader(key) ?? []].flat().map(String) : [];
       const all = [...earlier, ...values];
-      // Middleware expects a string, as in Content-Type.
-      if (values.length > 0) outgoing.setHeader(name, all.length > 1 || key === 'set-cookie' ? all : all.join());
+      // Middleware expects a string, as in Content-Type, and node:http2 refuses to repeat many headers.
+      const isList = key === 'set-cookie' || (all.length > 1 && (isHttp1 || KEPT_APART.includes(key)));
+      if (values.length > 0) outgoing.setHeader(name, isList ? all : all.join(', '));
     }
     if (length !== undefined) outgoing.setHeader('Content-Length', length);
     if (isHttp1 && !this.shouldKeepAlive) outgoing.setHeader('Connection', 'close');
