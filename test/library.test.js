@@ -262,3 +262,17 @@ test('over HTTP/2, repeated headers are joined, and those of HTTP/1 are left out
     deepEqual([headers[':status'], headers['content-language'], headers.upgrade], [200, 'de, en', undefined]);
     session.close(); server.close();
     await php.close();`));
+
+test('an HTTP/2 client that has left during middleware keeps no thread', () =>
+  program(`const php = await createPhp({ root: 'www', threads: 1 });
+    const http2 = await import('node:http2');
+    const server = http2.createServer();
+    const session = http2.connect(await listening(server));
+    const stream = session.request(running('for (;;) { echo "x"; ob_flush(); flush(); usleep(10000); }').headers);
+    const [request, response] = await once(server, 'request');
+    stream.close(http2.constants.NGHTTP2_CANCEL);
+    await once(response, 'close');
+    php.handler(request, response);
+    equal((await php.fetch('/', { signal: AbortSignal.timeout(10_000) })).status, 200);
+    session.close(); server.close();
+    await php.close();`));

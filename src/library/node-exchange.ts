@@ -5,7 +5,7 @@ import type { Head } from '../http/head.js';
 import { StreamResponse } from '../http/stream-response.js';
 
 /** With what Express and node:http2 add. */
-type Incoming = IncomingMessage & { originalUrl?: string; stream?: { endAfterHeaders: boolean } };
+type Incoming = IncomingMessage & { originalUrl?: string; stream?: { endAfterHeaders: boolean; destroyed: boolean } };
 
 /** RFC 9113, 8.2.2. */
 const NOT_IN_HTTP2 = [
@@ -22,12 +22,13 @@ const KEPT_APART = ['www-authenticate', 'proxy-authenticate', 'link'];
 
 export class NodeExchange extends StreamResponse {
   constructor(
-    incoming: IncomingMessage,
+    incoming: Incoming,
     private readonly outgoing: ServerResponse,
   ) {
     super(requestOf(incoming));
     outgoing.on('close', () => this.destroy());
-    if (outgoing.destroyed) this.destroy();
+    // A response of node:http2 has no `destroyed`.
+    if (outgoing.destroyed || incoming.stream?.destroyed) this.destroy();
   }
 
   override sendInterim(head: Head): void {
