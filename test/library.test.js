@@ -276,3 +276,11 @@ test('an HTTP/2 client that has left during middleware keeps no thread', () =>
     equal((await php.fetch('/', { signal: AbortSignal.timeout(10_000) })).status, 200);
     session.close(); server.close();
     await php.close();`));
+
+test('the handler reads a body that middleware has paused', () =>
+  program(`const php = await createPhp({ root: 'www' });
+    const server = createServer((request, response) => php.handler(request.pause(), response));
+    const init = { method: 'POST', body: 'sent', signal: AbortSignal.timeout(10_000) };
+    equal(await (await fetch(await listening(server), running('readfile("php://input");', init))).text(), 'sent');
+    server.close();
+    await php.close();`));

@@ -108,6 +108,8 @@ export class Application implements Php {
       sendStatus(exchange, 500);
     } else {
       this.run(exchange, peer);
+      // A listener does not restart a body that middleware has paused.
+      if (request.isPaused()) request.resume();
     }
   }
 
