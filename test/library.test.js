@@ -284,3 +284,9 @@ test('the handler reads a body that middleware has paused', () =>
     equal(await (await fetch(await listening(server), running('readfile("php://input");', init))).text(), 'sent');
     server.close();
     await php.close();`));
+
+test('a path given to fetch() cannot name a host', () =>
+  program(`const php = await createPhp({ root: 'www' });
+    const page = await php.fetch('//a.example/b', running('echo $_SERVER["HTTP_HOST"], $_SERVER["REQUEST_URI"];'));
+    equal(await page.text(), 'localhost//a.example/b');
+    await php.close();`));

@@ -71,9 +71,7 @@ export class Application implements Php {
     if (remoteAddress !== undefined && !isIP(remoteAddress))
       throw new TypeError('remoteAddress must be an IP address.');
     const isWhole = input instanceof Request && Object.keys(rest).length === 0;
-    const request = isWhole
-      ? input
-      : new Request(input instanceof Request ? input : new URL(input, 'http://localhost'), rest);
+    const request = isWhole ? input : new Request(input instanceof Request ? input : urlOf(input), rest);
     const exchange = new FetchExchange(request, remoteAddress);
     this.run(exchange, exchange.peer);
     return exchange.response;
@@ -126,6 +124,11 @@ export class Application implements Php {
     clearTimeout(this.deadline);
     await inTurn(release);
   }
+}
+
+/** A path that starts with two slashes is still a path, and names no host. */
+function urlOf(input: string | URL): URL {
+  return new URL(String(input).replace(/^\//, 'http://localhost/'), 'http://localhost');
 }
 
 /** The body of a fetch() is its caller's, who may read it after close(). */
