@@ -28,7 +28,7 @@ export default async function php(app: FastifyInstance, options: PhpOptions): Pr
     reply.hijack();
     for (const [name, value] of Object.entries(reply.getHeaders()))
       if (value !== undefined) reply.raw.setHeader(name, value);
-    application.serve(request.raw, reply.raw, peerOf(request), request.host);
+    application.serve(request.raw, reply.raw, peerOf(request), request.host, request.url);
   };
   app.all('/*', serve);
   if (app.prefix.replace(/\/$/, '') !== '') app.all('/', { prefixTrailingSlash: 'no-slash' }, serve);

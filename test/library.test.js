@@ -290,3 +290,9 @@ test('a path given to fetch() cannot name a host', () =>
     const page = await php.fetch('//a.example/b', running('echo $_SERVER["HTTP_HOST"], $_SERVER["REQUEST_URI"];'));
     equal(await page.text(), 'localhost//a.example/b');
     await php.close();`));
+
+test("PHP gets the URL that Fastify's rewriteUrl gives", () =>
+  program(`const app = (await import('fastify')).default({ rewriteUrl: ({ url }) => url.replace('/old', '/new') });
+    app.register(import('ephpm/fastify'), { prefix: '/new', root: 'www' });
+    equal((await app.inject({ url: '/old/a', ...running('echo $_SERVER["REQUEST_URI"];') })).body, '/new/a');
+    await app.close();`));

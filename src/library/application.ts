@@ -95,9 +95,9 @@ export class Application implements Php {
     }, this.shutdownTimeoutMs);
   }
 
-  /** `host` replaces the Host header. */
-  serve(request: IncomingMessage, response: ServerResponse, peer: Peer, host?: string): void {
-    const exchange = new NodeExchange(request, response);
+  /** `host` and `url` replace the request's. */
+  serve(request: IncomingMessage, response: ServerResponse, peer: Peer, host?: string, url?: string): void {
+    const exchange = new NodeExchange(request, response, url);
     if (host) exchange.req.headers.host = host;
     if (this.closing) {
       sendStatus(exchange, 503, 'The application is stopping.');

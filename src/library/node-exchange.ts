@@ -24,8 +24,9 @@ export class NodeExchange extends StreamResponse {
   constructor(
     incoming: Incoming,
     private readonly outgoing: ServerResponse,
+    url = incoming.originalUrl ?? incoming.url,
   ) {
-    super(requestOf(incoming));
+    super(requestOf(incoming, url));
     outgoing.on('close', () => this.destroy());
     // A response of node:http2 has no `destroyed`.
     if (outgoing.destroyed || incoming.stream?.destroyed) this.destroy();
@@ -79,7 +80,7 @@ export class NodeExchange extends StreamResponse {
   }
 }
 
-function requestOf(incoming: Incoming): Request {
+function requestOf(incoming: Incoming, url: string | undefined): Request {
   const own = Object.entries(incoming.headers).filter(([name]) => !name.startsWith(':'));
   const headers = Object.fromEntries(own) as Request['headers'];
   const authority = incoming.headers[':authority'];
@@ -87,7 +88,7 @@ function requestOf(incoming: Incoming): Request {
   const isAnnounced = headers['transfer-encoding'] !== undefined || Number(headers['content-length'] ?? 0) > 0;
   return {
     method: incoming.method,
-    url: incoming.originalUrl ?? incoming.url,
+    url,
     httpVersion: incoming.httpVersion,
     headers,
     hasBody: incoming.stream ? !incoming.stream.endAfterHeaders : isAnnounced,
