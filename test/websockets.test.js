@@ -193,6 +193,14 @@ test('one server', async (t) => {
     deepEqual(await slow.ending(), [1008, 'More than max_backlog was waiting for it.', ['flood']]);
   });
 
+  await t.test('one message larger than the backlog may be followed by others', async () => {
+    const { ws, next } = await join(t, server);
+    for (let i = 0; i < 2; i++) {
+      ws.send('ephpm_ws_send($id, str_repeat("x", 15 << 20)); $say(1);');
+      deepEqual([(await next()).length, await next()], [15 << 20, '1']);
+    }
+  });
+
   await t.test('a client that outruns PHP is made to wait, and loses nothing', async () => {
     const client = await join(t, server);
     client.ws.send('wait_for("catch-up");');

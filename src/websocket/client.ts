@@ -28,8 +28,9 @@ export class Client implements Connection, Member {
   private onFinished: () => void = () => {};
   private ws: WebSocket | undefined;
   /** What PHP has sent before the handshake was complete. */
-  private early: [data: Buffer, binary: boolean][] = [];
+  private early: [data: Buffer, binary: boolean, onSent: () => void][] = [];
   private unsentBytes = 0;
+  private isSendingLarge = false;
   /** Set if it is this side that ends it. */
   private ending: { code: number; reason: string } | undefined;
   private heard = { bytes: 0, at: performance.now(), pinged: false };
@@ -75,8 +76,7 @@ export class Client implements Connection, Member {
       this.ending ??= { code: codeFor(errorCode(error)), reason: error.message };
     });
     ws.on('close', (code, reason) => this.onClosed(code, reason));
-    this.unsentBytes = 0;
-    for (const [data, binary] of this.early.splice(0)) ws.send(data, { binary }, this.counted(data));
+    for (const [data, binary, onSent] of this.early.splice(0)) ws.send(data, { binary }, onSent);
     if (this.ending) ws.close(this.ending.code, this.ending.reason);
   }
 
@@ -84,7 +84,7 @@ export class Client implements Connection, Member {
     if (!this.isOpen || !this.hasRoom()) return false;
     const onSent = this.counted(data);
     if (this.ws) this.ws.send(data, { binary }, onSent);
-    else this.early.push([data, binary]);
+    else this.early.push([data, binary, onSent]);
     return true;
   }
 
@@ -127,6 +127,13 @@ export class Client implements Connection, Member {
 
   /** Returns what to call when it has been sent. */
   private counted({ length }: Buffer): () => void {
+    // Counted, it would make the next message drop even the quickest client.
+    if (!this.isSendingLarge && length + MESSAGE_OVERHEAD_BYTES > this.endpoint.config.max_backlog) {
+      this.isSendingLarge = true;
+      return () => {
+        this.isSendingLarge = false;
+      };
+    }
     this.unsentBytes += length + MESSAGE_OVERHEAD_BYTES;
     return () => {
       this.unsentBytes -= length + MESSAGE_OVERHEAD_BYTES;
