@@ -153,6 +153,14 @@ test('one server', async (t) => {
     deepEqual([await client.closed, client.received], [[4000, 'no'], ['1']]);
   });
 
+  await t.test('messages that wait are dropped when PHP closes their connection', async () => {
+    const client = await join(t, server);
+    client.ws.send('usleep(200000); ephpm_ws_close($id, 1001, "out");');
+    for (let i = 0; i < 40; i++) client.ws.send('mark("too-late");');
+    deepEqual(await client.ending(), [1001, 'out', []]);
+    ok(!isMarked(server, 'too-late'));
+  });
+
   await t.test('bad arguments are refused', async () => {
     const { ask } = await join(t, server);
     for (const [call, fault] of [

@@ -33,6 +33,8 @@ export class Client implements Connection, Member {
   private isSendingLarge = false;
   /** Set if it is this side that ends it. */
   private ending: { code: number; reason: string } | undefined;
+  /** PHP wants no more of its messages. */
+  private isDismissed = false;
   private heard = { bytes: 0, at: performance.now(), pinged: false };
 
   constructor(
@@ -66,8 +68,7 @@ export class Client implements Connection, Member {
     }
     this.ws = ws;
     ws.on('message', (data: Buffer, binary) => {
-      // After ephpm_ws_close(), PHP wants no more of it.
-      if (this.ending && this.ending.code !== 1001 && this.ending.code !== 1012) return;
+      if (this.isDismissed) return;
       void this.events.push({ type: 'message', data, binary });
       this.throttle();
     });
@@ -89,6 +90,15 @@ export class Client implements Connection, Member {
   }
 
   close(code: number, reason: string): boolean {
+    if (!this.end(code, reason)) return false;
+    this.isDismissed = true;
+    this.events.dropWaiting();
+    this.throttle();
+    return true;
+  }
+
+  /** Unlike after close(), PHP still gets what the client has sent. */
+  end(code: number, reason: string): boolean {
     if (!this.isOpen) return false;
     this.ending = { code, reason };
     this.ws?.close(code, reason);
@@ -142,6 +152,7 @@ export class Client implements Connection, Member {
 
   private drop(code: number, reason: string): void {
     this.ending ??= { code, reason };
+    this.isDismissed = true;
     this.ws?.terminate();
   }
 

@@ -68,6 +68,11 @@ export class Events {
     return this.delivering;
   }
 
+  /** All but the event that PHP has been given. Call it only before the close event. */
+  dropWaiting(): void {
+    for (const event of this.waiting.splice(1)) if (event.type === 'message') this.waitingBytes -= event.data.length;
+  }
+
   private async deliver(): Promise<void> {
     for (let event = this.waiting[0]; event; event = this.waiting[0]) {
       const message = this.send(this.request, event);

@@ -75,7 +75,7 @@ export class WebSockets {
   /** A connection cannot move to another process. Resolves when PHP has heard of the end of each. */
   async drain(isReplaced: boolean): Promise<void> {
     this.closing = isReplaced ? RESTARTING : GOING_AWAY;
-    for (const client of this.clients) client.close(...this.closing);
+    for (const client of this.clients) client.end(...this.closing);
     await Promise.all([...this.clients].map(({ finished }) => finished));
   }
 
