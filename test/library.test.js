@@ -296,3 +296,12 @@ test("PHP gets the URL that Fastify's rewriteUrl gives", () =>
     app.register(import('ephpm/fastify'), { prefix: '/new', root: 'www' });
     equal((await app.inject({ url: '/old/a', ...running('echo $_SERVER["REQUEST_URI"];') })).body, '/new/a');
     await app.close();`));
+
+test("a long response adds one 'drain' listener, for middleware that cannot remove any", () =>
+  program(`const php = await createPhp({ root: 'www' });
+    let added = 0;
+    const server = createServer((request, response) => php.handler(request, response.on('newListener', (name) => name === 'drain' && added++)));
+    const page = await fetch(await listening(server), running('echo str_repeat("x", 5e6);'));
+    deepEqual([(await page.text()).length, added], [5e6, 1]);
+    server.close();
+    await php.close();`));

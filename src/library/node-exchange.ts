@@ -21,6 +21,8 @@ const NOT_IN_HTTP2 = [
 const KEPT_APART = ['www-authenticate', 'proxy-authenticate', 'link'];
 
 export class NodeExchange extends StreamResponse {
+  private onDrain: (() => void) | undefined;
+
   constructor(
     incoming: Incoming,
     private readonly outgoing: ServerResponse,
@@ -28,6 +30,12 @@ export class NodeExchange extends StreamResponse {
   ) {
     super(requestOf(incoming, url));
     outgoing.on('close', () => this.destroy());
+    // One listener, because Express's compression() cannot remove those of once().
+    outgoing.on('drain', () => {
+      const { onDrain } = this;
+      this.onDrain = undefined;
+      onDrain?.();
+    });
     // A response of node:http2 has no `destroyed`.
     if (outgoing.destroyed || incoming.stream?.destroyed) this.destroy();
   }
@@ -66,7 +74,7 @@ export class NodeExchange extends StreamResponse {
   override _write(chunk: Buffer, _encoding: string, done: (error?: Error | null) => void): void {
     // A copy, because the chunk is lent, and middleware may keep it.
     if (this.outgoing.write(Buffer.from(chunk))) done();
-    else this.outgoing.once('drain', done);
+    else this.onDrain = done;
   }
 
   override _final(done: () => void): void {
