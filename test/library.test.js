@@ -305,3 +305,14 @@ test("a long response adds one 'drain' listener, for middleware that cannot remo
     deepEqual([(await page.text()).length, added], [5e6, 1]);
     server.close();
     await php.close();`));
+
+test('over HTTP/2, HEAD comes to its end, and a response that is cut short is an error', () =>
+  program(`const php = await createPhp({ root: 'www', shutdownTimeout: '200s' });
+    const http2 = await import('node:http2');
+    const server = http2.createServer(php.handler);
+    const session = http2.connect(await listening(server));
+    const ask = (code, method) => session.request({ ':method': method, ...running(code).headers }).toArray();
+    for (const code of ['echo 1; ob_flush(); flush(); usleep(10000);', 'echo str_repeat("x", 1e6);']) deepEqual(await ask(code, 'HEAD'), []);
+    await rejects(ask('header("Content-Length: 9"); echo "short";', 'GET'), /INTERNAL_ERROR/);
+    await php.close();
+    session.close(); server.close();`));

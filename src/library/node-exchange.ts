@@ -5,7 +5,10 @@ import type { Head } from '../http/head.js';
 import { StreamResponse } from '../http/stream-response.js';
 
 /** With what Express and node:http2 add. */
-type Incoming = IncomingMessage & { originalUrl?: string; stream?: { endAfterHeaders: boolean; destroyed: boolean } };
+type Incoming = IncomingMessage & {
+  originalUrl?: string;
+  stream?: { endAfterHeaders: boolean; destroyed: boolean; writableEnded: boolean };
+};
 
 /** RFC 9113, 8.2.2. */
 const NOT_IN_HTTP2 = [
@@ -24,7 +27,7 @@ export class NodeExchange extends StreamResponse {
   private onDrain: (() => void) | undefined;
 
   constructor(
-    incoming: Incoming,
+    private readonly incoming: Incoming,
     private readonly outgoing: ServerResponse,
     url = incoming.originalUrl ?? incoming.url,
   ) {
@@ -72,8 +75,10 @@ export class NodeExchange extends StreamResponse {
   }
 
   override _write(chunk: Buffer, _encoding: string, done: (error?: Error | null) => void): void {
+    // node:http2 ends a response that has no body with its head, and a write would never drain.
+    if (this.incoming.stream?.writableEnded) done();
     // A copy, because the chunk is lent, and middleware may keep it.
-    if (this.outgoing.write(Buffer.from(chunk))) done();
+    else if (this.outgoing.write(Buffer.from(chunk))) done();
     else this.onDrain = done;
   }
 
@@ -83,7 +88,9 @@ export class NodeExchange extends StreamResponse {
   }
 
   override _destroy(_error: Error | null, done: (error: null) => void): void {
-    if (!this.writableFinished) this.outgoing.destroy();
+    // With no error, an HTTP/2 client would take the response to be whole.
+    const error = this.incoming.stream && new Error('The response was cut short.');
+    if (!this.writableFinished) this.outgoing.destroy(error);
     done(null);
   }
 }
