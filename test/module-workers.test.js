@@ -124,3 +124,48 @@ test('a reload lets a running message finish beside the new process', async (t) 
   await marked(server, 'done');
   await eventually(() => events(server).includes('stop 2'));
 });
+
+/** The worker of the first extension holds an object of each of the three. */
+const holding = (hooks) => {
+  const module = (name, more) => `import { appendFileSync } from 'node:fs';
+    import { setTimeout as sleep } from 'node:timers/promises';
+    const note = (line) => appendFileSync('events.txt', line + '\\n');
+    let isOpen = false;
+    class Link { isOpen() { return isOpen; } async [Symbol.asyncDispose]() { await sleep(50); note('release ${name}'); } }
+    export default {
+      name: '${name}',
+      namespace: '${name}',
+      classes: { Link: { class: Link, methods: ['isOpen(): bool'] } },
+      async onStart() { await sleep(300); isOpen = true; note('start ${name}'); },
+      onStop() { isOpen = false; note('stop ${name}'); },
+      ${more}
+    };`;
+  const owner = `workers: { jobs: { file: 'job.php', num: 1 } }, ${hooks}`;
+  return {
+    ...withModules({
+      'owner.mjs': module('owner', owner),
+      'plain.mjs': module('plain', ''),
+      'threaded.mjs': module('threaded', 'thread: 1'),
+    }),
+    'job.php': String.raw`<?php $links = [new owner\Link, new plain\Link, new threaded\Link];
+      while (frankenphp_handle_request(fn () => array_map(fn ($link) => $link->isOpen(), $links)));`,
+  };
+};
+
+for (const place of ['classic', 'cli']) {
+  test(`${place}: the last messages can use their worker's objects, and other extensions`, async (t) => {
+    const hooks = `functions: { 'wake(): array'() { return this.workers.jobs.sendMessage(); } },
+      onStop: async ({ workers }) => note('last ' + (await workers.jobs.sendMessage().catch(String))),`;
+    const opened = await openProject(t, place, holding(hooks));
+    await opened.value('json(owner\\wake());');
+    await opened.stop?.();
+    const [last, ...rest] = events(opened).slice(3);
+    equal(last, 'last true,true,true');
+    for (const name of ['plain', 'threaded'])
+      deepEqual(
+        rest.filter((line) => line.endsWith(name)),
+        [`release ${name}`, `stop ${name}`],
+      );
+    ok(rest.includes('release owner'));
+  });
+}

@@ -71,14 +71,23 @@ export class Extensions implements Host {
     await this.starting?.catch(() => {});
     // Not what is sent from now on, because only a stop hook can end a source of messages.
     await Promise.all(workers.map((worker) => worker.settled()));
-    for (const one of this.started.splice(0).reverse()) {
+    const started = this.started.splice(0).reverse();
+    const owners = started.filter((one) => one.workers.length > 0);
+    await this.stopEach(owners);
+    while (!workers.every(({ isIdle }) => isIdle)) await Promise.all(workers.map((worker) => worker.settled()));
+    await Promise.all(workers.map((worker) => worker.close()));
+    await Promise.all(owners.map((one) => this.runners.get(one)?.releaseAll?.()));
+    // These can be no source of messages, and the last messages may have needed them.
+    await this.stopEach(started.filter((one) => !owners.includes(one)));
+  }
+
+  private async stopEach(all: Declared[]): Promise<void> {
+    for (const one of all) {
       await this.runners
         .get(one)
         ?.stop()
         .catch((error) => this.options.report(one.name, describeError(error)));
     }
-    while (!workers.every(({ isIdle }) => isIdle)) await Promise.all(workers.map((worker) => worker.settled()));
-    await Promise.all(workers.map((worker) => worker.close()));
   }
 
   private runHooks(): Promise<void> {

@@ -78,6 +78,11 @@ export class Objects {
   /** Resolves when every object has been disposed of. */
   async releaseAll(): Promise<void> {
     for (const id of [...this.byId.keys()]) this.release(id);
+    await this.disposed();
+  }
+
+  /** The same, for those that have been released so far. */
+  async disposed(): Promise<void> {
     await Promise.all(this.disposals);
   }
 

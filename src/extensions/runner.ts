@@ -18,6 +18,8 @@ export interface Runner {
   /** The thread's script has ended, with calls that it gave up on, or objects that never reached it. */
   endScript(thread: number): void;
   stop(): Promise<void>;
+  /** For an extension with workers, whose objects outlast stop(). */
+  releaseAll?(): Promise<void>;
 }
 
 /** Holds the objects of a result that nobody waits for, until they are released. */
@@ -84,8 +86,13 @@ export class LocalRunner implements Runner {
   }
 
   async stop(): Promise<void> {
-    await this.objects.releaseAll();
+    // Its workers still run, and may hold objects.
+    await (this.declared.workers.length > 0 ? this.objects.disposed() : this.releaseAll());
     await this.declared.onStop?.(this.context);
+  }
+
+  releaseAll(): Promise<void> {
+    return this.objects.releaseAll();
   }
 
   /** False if the thread has given up. */
