@@ -169,3 +169,10 @@ for (const place of ['classic', 'cli']) {
     ok(rest.includes('release owner'));
   });
 }
+
+test('a message from onStart waits for the start of the extensions that it calls', async (t) => {
+  const hooks = "onStart: async ({ workers }) => note('first ' + (await workers.jobs.sendMessage())),";
+  const server = await openProject(t, 'classic', holding(hooks));
+  await server.value('echo 1;');
+  deepEqual(events(server), ['start plain', 'start threaded', 'first false,true,true']);
+});

@@ -17,8 +17,10 @@ export interface ExtensionsOptions extends Platform {
 /** The TypeScript extensions of one process, from their start to their stop. */
 export class Extensions implements Host {
   private readonly runners = new Map<Declared, Runner>();
-  private readonly byName = new Map<string, Runner>();
+  private readonly byName = new Map<string, Declared>();
   private readonly workers: OwnedWorker[] = [];
+  private readonly owners = new Map<OwnedWorker, Declared>();
+  private readonly starts = new Map<Declared, Promise<void>>();
   private readonly deadlocks = new Deadlocks();
   private readonly started: Declared[] = [];
   private starting: Promise<void> | undefined;
@@ -29,10 +31,9 @@ export class Extensions implements Host {
     private readonly options: ExtensionsOptions,
   ) {
     for (const one of declared) {
-      const runner = this.runnerFor(one);
-      this.runners.set(one, runner);
-      for (const { fullName } of callablesOf(one)) this.byName.set(fullName, runner);
-      for (const { name } of one.classes) this.byName.set(`${name}::__destruct`, runner);
+      this.runners.set(one, this.runnerFor(one));
+      for (const { fullName } of callablesOf(one)) this.byName.set(fullName, one);
+      for (const { name } of one.classes) this.byName.set(`${name}::__destruct`, one);
     }
   }
 
@@ -47,13 +48,15 @@ export class Extensions implements Host {
   }
 
   call(call: HostCall): HostReply | Promise<HostReply> {
-    const runner = this.byName.get(call.name);
+    const target = this.byName.get(call.name);
+    const runner = target && this.runners.get(target);
     if (!runner) return failureReply(new Error('it works only with ephpm serve, or its extension no longer has it'));
-    const isFromWorker = call.pool !== undefined && this.workers.some(({ pool }) => pool === call.pool);
-    // A start hook may be waiting for that worker.
-    if (this.isReady || isFromWorker) return this.deadlocks.during(call, isFromWorker, () => runner.call(call));
+    const caller = call.pool && this.workers.find(({ pool }) => pool === call.pool);
+    if (this.isReady || (caller && this.mayCallEarly(caller, target)))
+      return this.deadlocks.during(call, caller !== undefined, () => runner.call(call));
     const kept = { ...call, args: Buffer.from(call.args) };
-    return this.runHooks().then(() => this.call(kept), failureReply);
+    // An earlier start hook may be waiting for that worker, so the extension starts out of turn.
+    return (caller ? this.startOne(target) : this.runHooks()).then(() => this.call(kept), failureReply);
   }
 
   notice({ name, args, thread }: HostCall): void {
@@ -61,7 +64,8 @@ export class Extensions implements Host {
       this.deadlocks.endScript(thread);
       for (const runner of this.runners.values()) runner.endScript(thread);
     } else {
-      this.byName.get(name)?.release(thread, (unpack(args) as [number])[0]);
+      const target = this.byName.get(name);
+      if (target) this.runners.get(target)?.release(thread, (unpack(args) as [number])[0]);
     }
   }
 
@@ -69,6 +73,7 @@ export class Extensions implements Host {
   async stop(): Promise<void> {
     const { workers } = this;
     await this.starting?.catch(() => {});
+    await Promise.allSettled(this.starts.values());
     // Not what is sent from now on, because only a stop hook can end a source of messages.
     await Promise.all(workers.map((worker) => worker.settled()));
     const started = this.started.splice(0).reverse();
@@ -92,15 +97,32 @@ export class Extensions implements Host {
 
   private runHooks(): Promise<void> {
     this.starting ??= (async () => {
-      for (const [one, runner] of this.runners) {
-        await runner.start().catch((error) => {
-          throw new UserError(`${one.origin}: the extension failed to start: ${errorMessage(error)}`);
-        });
-        this.started.push(one);
-      }
+      for (const one of this.declared) await this.startOne(one);
       this.isReady = true;
     })();
     return this.starting;
+  }
+
+  private startOne(one: Declared): Promise<void> {
+    const start = async (): Promise<void> => {
+      await this.runners
+        .get(one)
+        ?.start()
+        .catch((error) => {
+          throw new UserError(`${one.origin}: the extension failed to start: ${errorMessage(error)}`);
+        });
+      this.started.push(one);
+    };
+    const starting = this.starts.get(one) ?? start();
+    this.starts.set(one, starting);
+    return starting;
+  }
+
+  /** True once `target` has started, and while its start hook may be waiting for `caller`, even through other workers. */
+  private mayCallEarly(caller: OwnedWorker, target: Declared): boolean {
+    const mayWait = (worker: OwnedWorker): boolean =>
+      this.owners.get(worker) === target && (worker === caller || !worker.isIdle);
+    return this.started.includes(target) || this.workers.some(mayWait);
   }
 
   private runnerFor(declared: Declared): Runner {
@@ -111,6 +133,7 @@ export class Extensions implements Host {
     const workers = declared.workers.map((one) => {
       const worker = new OwnedWorker(`${name}:${one.name}`, one, this.options, this.deadlocks, onError);
       this.workers.push(worker);
+      this.owners.set(worker, declared);
       return [one.name, worker.face];
     });
     return new LocalRunner(declared, { workers: Object.fromEntries(workers) }, onError);
