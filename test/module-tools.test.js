@@ -7,7 +7,7 @@ import { nodeRelease } from '../dist/scripts/lib/third-party.js';
 import { declare } from '../dist/src/extensions/declaration.js';
 import { projectDir, tempDir, writeFiles } from './support/files.js';
 import { openProject, withModules } from './support/modules.js';
-import { ephpm, eventually, run } from './support/processes.js';
+import { ephpm, ephpmBin, eventually, run } from './support/processes.js';
 import { serve } from './support/server.js';
 
 const declaring = (name, ...signatures) =>
@@ -272,4 +272,18 @@ test('the types follow from the signatures', async () => {
   const wrong = source.split('\n').flatMap((line, i) => (line.endsWith('// wrong') ? [i + 1] : []));
   deepEqual([...new Set([...stdout.matchAll(/^a\.mts\((\d+)/gm)].map(([, line]) => Number(line)))], wrong, stdout);
   doesNotMatch(stdout, /implicitly/);
+});
+
+test('the CLI loses no output, neither its own nor that of a module, to a slow pipe', async () => {
+  const cwd = tempDir({
+    ...withModules({
+      'loud.mjs':
+        "export default { name: 'loud', functions: { 'say(int $n)': (n) => console.log('x'.repeat(n - 1)) } };",
+    }),
+    'own.php': '<?php say(1); touch("full"); fwrite(STDOUT, str_repeat("x", 299999));',
+    'module.php': '<?php touch("full"); say(300000);',
+  });
+  const pipeline = '"$0" "$1" php "$2" 2>&1 | { until rm full 2>/dev/null; do sleep 0.1; done; sleep 1; wc -c; }';
+  for (const script of ['own.php', 'module.php'])
+    equal((await run(['sh', '-c', pipeline, process.execPath, ephpmBin, script], { cwd })).stdout, '300000\n', script);
 });

@@ -18,6 +18,7 @@ delete process.env._EPHPM_EXTENSIONS;
 let fault: unknown;
 const extensions = await (async () => {
   if (configured === undefined) return undefined;
+  for (const stream of [process.stdout, process.stderr]) keepBlocking(stream);
   process.on('unhandledRejection', (error) => console.error(`A rejection was not handled: ${describeError(error)}`));
   return (await import('./helper-extensions.js')).openExtensions(JSON.parse(configured) as CliExtensions, functions);
 })().catch((error) => {
@@ -25,6 +26,14 @@ const extensions = await (async () => {
   return undefined;
 });
 const host = createHost(functions, extensions);
+
+/**
+ * Node makes a pipe non-blocking, and PHP shares this one: its fwrite() would drop what a full pipe does not take.
+ * And process.exit() would drop what Node has queued.
+ */
+function keepBlocking(stream: object): void {
+  (stream as { _handle?: { setBlocking?(blocking: boolean): void } })._handle?.setBlocking?.(true);
+}
 
 let stopping: Promise<void> | undefined;
 function stop(): Promise<void> {
