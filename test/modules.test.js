@@ -293,6 +293,12 @@ describe('waiting', () => {
     deepEqual([await server.value('echo ping();'), servingPid(server)], [1, pid]);
   });
 
+  test('an object made in place of one that was lost with its thread is released', async (t) => {
+    const server = await serveWaits(t, 1);
+    await server.run('$t = new Thing("lost"); try { quit(); } catch (Exception) { $t = new Thing("second"); }');
+    await marked(server, 'disposed-second');
+  });
+
   test('a stray rejection or exception loses no request', async (t) => {
     const server = await serveWaits(t, false);
     const pid = servingPid(server);

@@ -8,6 +8,11 @@ interface Disposable {
   [Symbol.asyncDispose]?(): unknown;
 }
 
+export interface IdRange {
+  first: number;
+  last: number;
+}
+
 /** The JavaScript objects of one extension that PHP objects stand for. native/bridge/objects.h is the other side. */
 export class Objects {
   private readonly byId = new Map<number, { object: object; thread: number }>();
@@ -17,7 +22,8 @@ export class Objects {
   private readonly holders = new Map<object, number>();
   private readonly classNames: Map<unknown, string>;
   /** An id from another extension, or from before a fork or a thread's crash, must find nothing. */
-  private lastId = randomInt(2 ** 47) * 32;
+  private readonly firstId = randomInt(2 ** 47) * 32 + 1;
+  private lastId = this.firstId - 1;
   private readonly disposals = new Set<Promise<unknown>>();
 
   constructor(
@@ -53,6 +59,11 @@ export class Objects {
       if (name !== undefined) return name;
     }
     return undefined;
+  }
+
+  /** Those given out so far. */
+  get ids(): IdRange {
+    return { first: this.firstId, last: this.lastId };
   }
 
   heldBy(thread: number): number {

@@ -19,8 +19,15 @@ parentPort?.on('message', async (message: ToThread) => {
   if (message.type === 'call') {
     const { name, thread, args } = message;
     const { outcome, bytes } = await runner.call({ name, thread, args: Buffer.from(args) });
+    const { objects } = runner;
     // A copy, since all of a buffer's memory would be sent.
-    tell({ type: 'reply', outcome, bytes: new Uint8Array(bytes).buffer, held: runner.objects.heldBy(thread) });
+    tell({
+      type: 'reply',
+      outcome,
+      bytes: new Uint8Array(bytes).buffer,
+      held: objects.heldBy(thread),
+      ids: objects.ids,
+    });
   } else if (message.type === 'release') {
     runner.release(message.thread, message.id);
   } else if (message.type === 'end-script') {

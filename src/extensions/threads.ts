@@ -1,6 +1,7 @@
 import { Worker } from 'node:worker_threads';
 import { failureReply, type HostReply } from '../engine/host-calls.js';
 import { describeError, errorMessage } from '../errors.js';
+import type { IdRange } from './objects.js';
 import type { Call, Runner } from './runner.js';
 
 export type ToThread =
@@ -12,7 +13,7 @@ export type ToThread =
 export type FromThread =
   | { type: 'ready' }
   /** `held` counts the objects that the calling PHP thread has here now. */
-  | { type: 'reply'; outcome: number; bytes: ArrayBuffer; held: number }
+  | { type: 'reply'; outcome: number; bytes: ArrayBuffer; held: number; ids: IdRange }
   | { type: 'error'; text: string };
 
 interface Task {
@@ -28,6 +29,8 @@ interface Lane {
   task: Task | undefined;
   /** By PHP thread: how many of this lane's objects it holds. All its calls come here while it holds any. */
   held: Map<number, number>;
+  /** Of all the objects that it has had. */
+  ids?: IdRange;
   ended: Promise<string>;
 }
 
@@ -60,10 +63,12 @@ export class ThreadRunner implements Runner {
 
   release(thread: number, id: number): void {
     const lane = this.homeOf(thread);
-    const others = (lane?.held.get(thread) ?? 1) - 1;
-    if (others > 0) lane?.held.set(thread, others);
-    else lane?.held.delete(thread);
-    lane?.worker.postMessage({ type: 'release', thread, id } satisfies ToThread);
+    // One that was lost with an earlier lane does not count here.
+    if (!lane?.ids || id < lane.ids.first || id > lane.ids.last) return;
+    const others = (lane.held.get(thread) ?? 1) - 1;
+    if (others > 0) lane.held.set(thread, others);
+    else lane.held.delete(thread);
+    lane.worker.postMessage({ type: 'release', thread, id } satisfies ToThread);
   }
 
   endScript(thread: number): void {
@@ -132,10 +137,11 @@ export class ThreadRunner implements Runner {
     return lane;
   }
 
-  private onReply(lane: Lane, { outcome, bytes, held }: FromThread & { type: 'reply' }): void {
+  private onReply(lane: Lane, { outcome, bytes, held, ids }: FromThread & { type: 'reply' }): void {
     const { task } = lane;
     if (!task) return;
     lane.task = undefined;
+    lane.ids = ids;
     clearTimeout(task.killer);
     if (held > 0 && !task.killer) lane.held.set(task.message.thread, held);
     task.resolve({ outcome, bytes: Buffer.from(bytes) });
