@@ -176,3 +176,35 @@ test('a message from onStart waits for the start of the extensions that it calls
   await server.value('echo 1;');
   deepEqual(events(server), ['start plain', 'start threaded', 'first false,true,true']);
 });
+
+test('no URL leads to the scripts of workers that take no requests, or to imported TypeScript', async (t) => {
+  const files = {
+    ...project('[[websocket]]\npath = "/ws"\nworker = "ws.php"'),
+    'pools.mjs': `import './secret.ts'; import './shared.js'; ${MODULE}`,
+    'secret.ts': 'export const key = 1;',
+    'shared.js': 'export const rule = 1;',
+    'ws.php': JOB,
+    'other.php': '<?php echo "other";',
+  };
+  const server = await openProject(t, 'classic', files);
+  const answers = [];
+  for (const path of ['/missing.php', '/job.php', '/job.php/more', '/ws.php', '/other.php', '/shared.js'])
+    answers.push((await server.send(path)).text);
+  deepEqual(answers, ['1', '1', '1', '1', 'other', files['shared.js']]);
+  equal((await server.send('/secret.ts')).status, 404);
+});
+
+test("errors name their cause: a wrong request, an error's own, and the end of the CLI's helper", async (t) => {
+  const module = `export default { name: 'faults', workers: { one: { file: './job.php' } }, functions: {
+    'wrong(): void'() { return this.workers.one.sendRequest('/path'); },
+    'nested(): void'() { throw new Error('outer', { cause: new Error('inner', { cause: 'root' }) }); },
+    'crash(): void': () => new Promise(() => setImmediate(() => { throw new Error('stray'); })),
+  } };`;
+  const { value } = await openProject(t, 'cli', { ...withModules({ 'faults.mjs': module }), 'job.php': JOB });
+  const [wrong, stack, crash] = await value(
+    'try { nested(); } catch (Exception $e) {} json([thrown(wrong(...)), $e->stack, thrown(crash(...))]);',
+  );
+  match(wrong, /sendRequest\(\) takes a Request/);
+  match(stack, /^Error: outer\n.*\nCaused by: Error: inner\n.*\nCaused by: 'root'$/s);
+  match(crash, /helper process has ended\. The next call starts another/);
+});

@@ -24,9 +24,11 @@ struct Buffers {
 
 zend_class_entry* exception_class = nullptr;
 
+thread_local std::unique_ptr<Buffers> own_buffers;
+
 Buffers& OfThisThread() {
-  thread_local const auto buffers = std::make_unique<Buffers>();
-  return *buffers;
+  if (!own_buffers) own_buffers = std::make_unique<Buffers>();
+  return *own_buffers;
 }
 
 void Trim(std::string* bytes) {

@@ -22,9 +22,12 @@ zend_object_handlers handlers;
 std::map<std::string, zend_class_entry*, std::less<>> classes;
 
 // This thread's objects, which it does not own.
-std::unordered_map<int64_t, zend_object*>& Living() {
-  thread_local const auto living = std::make_unique<std::unordered_map<int64_t, zend_object*>>();
-  return *living;
+using Objects = std::unordered_map<int64_t, zend_object*>;
+thread_local std::unique_ptr<Objects> own_objects;
+
+Objects& Living() {
+  if (!own_objects) own_objects = std::make_unique<Objects>();
+  return *own_objects;
 }
 
 StandIn& StandInOf(zend_object* object) {

@@ -27,6 +27,7 @@ UniqueFd connection;
 // After pcntl_fork(), the child needs a helper of its own.
 pid_t connected_process = 0;
 bool knows_script = false;
+bool has_answered = false;
 const bool has_extensions = getenv("_EPHPM_EXTENSIONS") != nullptr;
 // Before the script can leave it.
 const std::string first_folder = [] {
@@ -125,14 +126,19 @@ wire::HostReply Call(std::string_view name, std::string_view arguments) {
   if (connected_process != getpid()) {
     connection = StartHelper();
     knows_script = false;
+    has_answered = false;
   }
   connected_process = getpid();
   // The helper finds the project's server by it. There is none yet while PHP starts.
   const char* script = SG(request_info).path_translated;
   if (script != nullptr && !std::exchange(knows_script, true)) Notify("!script", script);
   wire::HostReply reply;
-  if (SendCall(/*wants_reply=*/true, name, arguments) && ReceiveReply(&reply)) return reply;
+  if (SendCall(/*wants_reply=*/true, name, arguments) && ReceiveReply(&reply)) {
+    has_answered = true;
+    return reply;
+  }
   connected_process = 0;
+  if (has_answered) return {wire::kFailure, "ephpm's helper process has ended. The next call starts another"};
   return {wire::kFailure, "ephpm's helper process has ended, or cannot start. It needs node on the PATH"};
 }
 

@@ -27,7 +27,7 @@ export class Capacity {
       const { busy, queued, expired, longestWaitMs } = this.engine.expireQueue(pool, this.queueTimeoutMs);
       // A script that has ended its response is no longer in the load, but still has its thread.
       pool.peakLoad = Math.max(pool.peakLoad, busy + queued);
-      if ((expired > 0 || pool.full) && now >= this.nextWarning) {
+      if ((expired > 0 || (pool.full && !pool.stopping)) && now >= this.nextWarning) {
         this.nextWarning = now + WARN_EVERY_MS;
         this.log.warn(
           { pool: pool.name, threads: pool.threads, queued },

@@ -1,6 +1,6 @@
 // How PHP reaches a function written in TypeScript: from a thread in the server, or from the CLI through a helper
 // process. native/bridge/call.h is PHP's side.
-import { BadType, BadValue, errorCode, errorMessage } from '../errors.js';
+import { BadType, BadValue, describeError, errorCode, errorMessage } from '../errors.js';
 import { pack } from './pack.js';
 import type { Pool } from './pool.js';
 import { unpack } from './unpack.js';
@@ -73,10 +73,23 @@ export function thrownReply(error: unknown): HostReply {
       Number.isSafeInteger(code) ? BigInt(code as number) : 0,
       text(name, 'Error'),
       errorCode(error) ?? null,
-      text(stack),
+      text(stack) + causesOf(error),
     ];
     return { outcome: HostOutcome.thrown, bytes: pack(fields) };
   } catch {
     return failureReply(new Error('it threw a value that cannot be read'));
   }
+}
+
+const MAX_CAUSES = 4;
+
+/** fetch() says only that it failed, and keeps the reason there. */
+function causesOf(error: unknown): string {
+  let text = '';
+  let { cause } = Object(error) as { cause?: unknown };
+  for (let i = 0; cause !== undefined && i < MAX_CAUSES; i++) {
+    text += `\nCaused by: ${describeError(cause)}`;
+    ({ cause } = Object(cause) as { cause?: unknown });
+  }
+  return text.slice(0, MAX_ERROR_TEXT);
 }

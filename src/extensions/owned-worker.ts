@@ -92,6 +92,8 @@ export class OwnedWorker {
   }
 
   private sendRequest(request: Request): Promise<Response> {
+    if (!(request instanceof Request))
+      return Promise.reject(new TypeError('sendRequest() takes a Request, such as new Request("http://localhost/").'));
     return this.run(({ engine, pool, bootRequest, log }) => {
       const exchange = new FetchExchange(request);
       const { req, peer } = exchange;

@@ -2,6 +2,7 @@ import { servedPaths } from '../config/derived.js';
 import type { Config } from '../config/load.js';
 import { storageDir } from '../config/tls.js';
 import { toBytes } from '../engine/wire.js';
+import { filesOf } from '../extensions/imports.js';
 import { realPathOrSame } from '../real-path.js';
 
 /** The files that the server itself uses, which no site may send, whatever their names. */
@@ -20,6 +21,8 @@ export class OwnFiles {
       ...tls.cert,
       ...tls.key,
       ...extensions.modules,
+      // Browsers may share the JavaScript and JSON that they import.
+      ...filesOf(extensions.modules).filter((path) => /\.[cm]?ts$/.test(path)),
     ];
     const beside = database ? ['', '-wal', '-shm', '-journal'].map((end) => realPathOrSame(database) + end) : [];
     this.paths = new Set([...named.flatMap((path) => (path ? realPathOrSame(path) : [])), ...beside].map(toBytes));

@@ -1,6 +1,7 @@
 import { realpathSync, type Stats, statSync } from 'node:fs';
 import type { SiteConfig } from '../config/sites.js';
 import { toBytes } from '../engine/wire.js';
+import { realPathOrSame } from '../real-path.js';
 import { Downloads } from './downloads.js';
 import type { OwnFiles } from './own-files.js';
 import { pathMatcher } from './patterns.js';
@@ -26,6 +27,7 @@ export class Site implements RoutingRules {
   readonly isBlocked: RoutingRules['isBlocked'];
   readonly headers: SiteHeaders | undefined;
   readonly downloads: Downloads | undefined;
+  private withheld: Set<string> | undefined;
   private readonly cacheRules: { matches(path: string): boolean; value: string }[];
 
   constructor(
@@ -47,6 +49,7 @@ export class Site implements RoutingRules {
     this.cacheRules = config.cache_control.map(([pattern, value]) => {
       return { matches: pathMatcher([pattern]), value: toBytes(value) };
     });
+    this.withhold(config.websockets.map(({ worker }) => worker.file));
   }
 
   /** What the log calls something of this site's. */
@@ -58,7 +61,19 @@ export class Site implements RoutingRules {
     return this.cacheRules.find(({ matches }) => matches(path))?.value || undefined;
   }
 
+  /** Makes the scripts of workers that take no requests look absent, unless the site runs them for requests too. */
+  withhold(scripts: string[]): void {
+    const served = this.config.workers.map(({ file }) => realPathOrSame(file));
+    for (const script of scripts.map(realPathOrSame)) {
+      const path = served.includes(script) ? undefined : this.pathOf(toBytes(script));
+      if (path === undefined || path === frontControllerOf(this)) continue;
+      this.withheld ??= new Set();
+      this.withheld.add(path);
+    }
+  }
+
   readonly lookup: Lookup = (path) => {
+    if (this.withheld?.has(path)) return undefined;
     const stats = this.statsOf(path);
     return stats?.isFile() ? 'file' : stats?.isDirectory() ? 'directory' : undefined;
   };

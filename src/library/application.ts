@@ -17,7 +17,7 @@ import { Pools } from '../serving/pools.js';
 import { createEmbeddedLogger } from './log.js';
 import { NodeExchange } from './node-exchange.js';
 import { type Settled, settle } from './options.js';
-import { inTurn, interruptUntil, release, retain, withProcessOptions } from './shared.js';
+import { extensionWorkerScripts, inTurn, interruptUntil, release, retain, withProcessOptions } from './shared.js';
 import type { Php, PhpOptions } from './types.js';
 
 export function openApplication(given: PhpOptions): Promise<Application> {
@@ -33,6 +33,7 @@ export function openApplication(given: PhpOptions): Promise<Application> {
     let pools: Pools | undefined;
     try {
       const engine = await retain(options, settled, log);
+      for (const site of sites) site.withhold(extensionWorkerScripts());
       pools = new Pools(config, false, sites, engine, log);
       await pools.started();
       return new Application(settled, engine, pools, log);

@@ -66,6 +66,10 @@ export async function retain(options: PhpOptions, settled: Settled, log: Logger)
   return embedded.engine;
 }
 
+export function extensionWorkerScripts(): string[] {
+  return shared?.declared.flatMap(({ workers }) => workers.map(({ file }) => file)) ?? [];
+}
+
 /** An interrupt reaches the scripts of every application, so it waits until all of them are overdue. */
 export async function interruptUntil(stopped: Promise<void>): Promise<void> {
   overdue++;
