@@ -211,11 +211,11 @@ test('the Fastify plugin serves under its prefix, after the hooks, beside the ro
     await app.close();`));
 
 test('close() lets an upload finish, and waits for a download until shutdownTimeout', () =>
-  program(`const php = await createPhp({ root: 'www', shutdownTimeout: '2s' });
+  program(`const [php, hasty] = [await createPhp({ root: 'www' }), await createPhp({ root: 'www', shutdownTimeout: '200ms' })];
     writeFileSync('www/large.bin', Buffer.alloc(40e6));
-    const server = createServer(php.handler);
+    const server = createServer((request, response) => (request.url.endsWith('?hasty') ? hasty : php).handler(request, response));
     const url = await listening(server);
-    const [read, unread] = [await fetch(url + '/large.bin'), await fetch(url + '/large.bin')];
+    const [read, unread] = [await fetch(url + '/large.bin'), await fetch(url + '/large.bin?hasty')];
     const kept = await php.fetch('/', running('echo str_repeat("x", 2e6);'));
     const { readable, writable } = new TransformStream();
     const upload = php.fetch('/', running('echo "uploaded";', { method: 'POST', duplex: 'half', body: readable }));
@@ -223,7 +223,7 @@ test('close() lets an upload finish, and waits for a download until shutdownTime
     equal(await Promise.race([closed, sleep(100)]), undefined);
     await writable.close();
     deepEqual([await (await upload).text(), (await read.arrayBuffer()).byteLength, (await kept.text()).length], ['uploaded', 40e6, 2e6]);
-    await closed;
+    await Promise.all([closed, hasty.close()]);
     await rejects(unread.arrayBuffer());
     server.close();`));
 

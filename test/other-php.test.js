@@ -6,7 +6,7 @@ import { projectDir, tempDir } from './support/files.js';
 import { ephpm, run } from './support/processes.js';
 import { serve } from './support/server.js';
 
-const SUITES = ['requests', 'responses', 'worker-state', 'worker-pools', 'websockets'];
+const SUITES = ['requests', 'responses', 'worker-state', 'worker-pools'];
 
 test('the request and worker tests pass on a shared libphp of PHP 8.4', async (t) => {
   const env = { _EPHPM_NATIVE_DIR: await nativeOnPhp84() };

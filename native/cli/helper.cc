@@ -149,5 +149,7 @@ void Notify(std::string_view name, std::string_view arguments) {
 }  // namespace ephpm::host
 
 void ephpm::StopHelper() {
+  // PHP has freed the script's path by now.
+  host::knows_script = true;
   if (host::connected_process == getpid()) host::Call("!stop", {});
 }
