@@ -16,6 +16,20 @@ export class BadValue extends UserError {}
 /** The same, where it is the value's type that is wrong. */
 export class BadType extends UserError {}
 
+export function asSentence(clause: string): string {
+  return `${clause.replace(/^[a-z]+ /, (word) => word.charAt(0).toUpperCase() + word.slice(1))}.`;
+}
+
+/** For a command whose UserErrors may be clauses. */
+export async function asSentences(work: () => Promise<void>): Promise<void> {
+  try {
+    await work();
+  } catch (error) {
+    if (error instanceof UserError && !/[.?]$/.test(error.message)) error.message = asSentence(error.message);
+    throw error;
+  }
+}
+
 export function errorCode(error: unknown): string | undefined {
   return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
 }
@@ -41,4 +55,13 @@ export function failureOf(error: unknown): Failure {
 
 export function errorOf({ error, exitCode }: Failure): UserError {
   return exitCode === 2 ? new ConfigError(error) : new UserError(error);
+}
+
+/** For a call into an addon, whose errors are clauses. */
+export function withUserErrors<T>(work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    throw error instanceof UserError ? error : new UserError(asSentence(errorMessage(error)));
+  }
 }

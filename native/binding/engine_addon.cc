@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "isolation/own_writes.h"
+#include "kv/janitor.h"
 #include "pool/host_calls.h"
 #include "pool/pool.h"
 #include "sapi/classic.h"
@@ -203,6 +204,12 @@ Napi::Value WritesUntil(const Napi::CallbackInfo& info) {
   return Napi::Number::New(info.Env(), OwnWritesUntil(Text(info[0])));
 }
 
+Napi::Value OpenKv(const Napi::CallbackInfo& info) {
+  kv::Store& store = kv::Store::Open(kv::Place::Parse(Text(info[0])));
+  kv::StartJanitor(store);
+  return Napi::Value::From(info.Env(), store.shared().sizes().memory_limit);
+}
+
 void StopPool(const Napi::CallbackInfo& info) { TheEngine().pool(Uint(info[0])).Stop(); }
 
 void Submit(const Napi::CallbackInfo& info) {
@@ -242,6 +249,7 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports["answerCall"] = Napi::Function::New(env, AnswerCall);
   exports["recordWrites"] = Napi::Function::New(env, RecordWrites);
   exports["writesUntil"] = Napi::Function::New(env, WritesUntil);
+  exports["openKv"] = Napi::Function::New(env, OpenKv);
   return exports;
 }
 

@@ -25,6 +25,7 @@ void Log(wire::LogLevel level, std::string_view message, std::string_view contex
   smart_str_free(&line);
 }
 
+bool MayStartThreads() { return false; }
 bool InWorker() { return false; }
 bool HandleRequest(zend_fcall_info* /*callback*/, zend_fcall_info_cache* /*cache*/) { return false; }
 

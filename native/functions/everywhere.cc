@@ -8,6 +8,8 @@ void ephpm::RegisterCommonFunctions(int module_number) {
   zend_register_functions(nullptr, ext_functions, nullptr, MODULE_PERSISTENT);
   register_everywhere_symbols(module_number);
   RegisterExceptionClass();
+  RegisterKvFunctions();
+  RegisterSessionHandler();
 }
 
 ZEND_FUNCTION(frankenphp_handle_request) {

@@ -16,6 +16,9 @@ wire::HostReply Call(std::string_view name, std::string_view arguments);
 // The same with no wait and no answer. It arrives before this thread's next call.
 void Notify(std::string_view name, std::string_view arguments);
 
+// Not in the CLI, which may fork.
+bool MayStartThreads();
+
 bool InWorker();
 // Only if InWorker().
 bool HandleRequest(zend_fcall_info* callback, zend_fcall_info_cache* cache);

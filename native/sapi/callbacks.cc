@@ -99,6 +99,8 @@ void host::Notify(std::string_view name, std::string_view arguments) {
     process_outbox->Post(wire::EventType::kHostCall, HostCalls::kNoTicket, ThreadId(), About(name), arguments);
 }
 
+bool host::MayStartThreads() { return true; }
+
 bool host::InWorker() { return Worker::OfThisThread() != nullptr; }
 
 bool host::HandleRequest(zend_fcall_info* callback, zend_fcall_info_cache* cache) {

@@ -8,7 +8,7 @@ import { buildDir, projectDir } from './paths.js';
 import { sha256, sha256OfFile, step } from './steps.js';
 
 const sourceDir = join(projectDir, 'native');
-const PRODUCTS = ['engine.node', 'system.node', 'bin/php', 'build.json'];
+const PRODUCTS = ['engine.node', 'system.node', 'kv.node', 'bin/php', 'build.json'];
 
 /** A build beside the product's, which _EPHPM_NATIVE_DIR selects. */
 type Variant = 'sanitize' | 'training' | 'default' | 'optimized' | `php${string}`;
@@ -19,7 +19,7 @@ interface Stamp {
   werror: boolean;
 }
 
-/** Builds the two addons and the PHP CLI and returns their folder. Once asked for, -Werror stays on in this checkout. */
+/** Builds the addons and the PHP CLI and returns their folder. Once asked for, -Werror stays on in this checkout. */
 export async function buildNative(
   libphp: Libphp,
   { werror: wantWerror = false, variant }: { werror?: boolean | undefined; variant?: Variant },

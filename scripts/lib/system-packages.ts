@@ -6,19 +6,23 @@ export type Purpose = 'test' | 'lint' | 'bench' | 'training';
 
 const TOOLS = { 'c++': 'build-essential', make: 'make', 'pkg-config': 'pkgconf', cmake: 'cmake', xz: 'xz-utils' };
 
+/** What the KV store is linked with, by pkg-config name. */
+const OWN_LIBRARIES = { lmdb: 'liblmdb-dev', libsodium: 'libsodium-dev' };
+
 // None of these starts a service or brings a php command. third-party.ts unpacks those that would.
 const APPLICATIONS = ['debian-archive-keyring', 'mariadb-client-core', 'mariadb-server-core'];
 const EXTRA: Record<Purpose, string[]> = {
   training: APPLICATIONS,
   test: [
     ...APPLICATIONS,
-    ...'autoconf chromium git libargon2-1 libreadline8 locales nghttp2-client openssl pebble'.split(' '),
+    ...'autoconf chromium git libargon2-1 libreadline8 locales nghttp2-client openssl pebble redis-tools'.split(' '),
   ],
   lint: ['clang-format', 'clang-tidy'],
   bench: [
     ...APPLICATIONS,
     'nghttp2-client',
     'openssl',
+    'redis-tools',
     'wrk',
     'libacl1',
     'libapparmor1',
@@ -37,7 +41,7 @@ export function missingPackages(names: string[]): string[] {
 
 /** A libphp from elsewhere brings its own libraries. */
 export async function ensureSystemPackages(purpose: Purpose | undefined, ownLibphp = true): Promise<void> {
-  const libraries = ownLibphp ? LIBRARIES : {};
+  const libraries = { ...OWN_LIBRARIES, ...(ownLibphp && LIBRARIES) };
   if (outputOf('apt-get', '--version') === undefined) return checkWithoutApt(Object.keys(libraries));
   const wanted = [
     ...Object.values(TOOLS),

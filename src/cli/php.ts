@@ -19,11 +19,14 @@ const SHORTHANDS = new Map([
 /** `args` are the last arguments of this process. */
 export async function php(args: string[]): Promise<never> {
   const rest = [...args];
-  const file = takeConfigFlag(rest);
+  const siteFirst = takeFlag(rest, '--site', 'host');
+  const file = takeFlag(rest, '--config', 'file');
+  const site = siteFirst ?? takeFlag(rest, '--site', 'host');
   const leading = takeSubcommand(rest);
   const settings = await settingsFor(file, rest);
   // For host-helper.ts, which finds the server by it.
   if (file !== undefined) settings.env._EPHPM_CONFIG = resolve(file);
+  if (site !== undefined) Object.assign(settings.env, { _EPHPM_SITE: site, _EPHPM_KV: '' });
   return becomePhp(settings, leading, rest.length);
 }
 
@@ -47,12 +50,12 @@ async function settingsFor(file: string | undefined, args: string[]): Promise<Ph
   return phpSettings(config);
 }
 
-function takeConfigFlag(args: string[]): string | undefined {
-  if (args[0]?.startsWith('--config=')) return args.shift()?.slice('--config='.length);
-  if (args[0] !== '--config') return undefined;
-  const [, file] = args.splice(0, 2);
-  if (file === undefined) throw new ConfigError('--config needs a file.');
-  return file;
+function takeFlag(args: string[], flag: string, what: string): string | undefined {
+  if (args[0]?.startsWith(`${flag}=`)) return args.shift()?.slice(flag.length + 1);
+  if (args[0] !== flag) return undefined;
+  const [, value] = args.splice(0, 2);
+  if (value === undefined) throw new ConfigError(`${flag} needs a ${what}.`);
+  return value;
 }
 
 /** Removes a subcommand from `args`, and returns the PHP flags that it stands for. */

@@ -1,6 +1,7 @@
 import { Command, Option } from 'commander';
 import { version } from '../version.js';
 import type { ControlOptions } from './control.js';
+import { addKvCommands } from './kv-commands.js';
 import { addProjectCommands, configOption } from './project-commands.js';
 import type { ServeOptions } from './serve.js';
 import type { TestRunOptions } from './test.js';
@@ -75,6 +76,7 @@ export function createProgram(): Command {
   }
 
   addProjectCommands(program);
+  addKvCommands(program);
 
   program
     .command('test')

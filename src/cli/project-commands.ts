@@ -10,7 +10,7 @@ export function configOption(): Option {
   return new Option('-c, --config <FILE>', 'the configuration file (default: ./ephpm.toml, if there is one)');
 }
 
-function inspecting(parent: Command, usage: string, description: string): Command {
+export function inspecting(parent: Command, usage: string, description: string): Command {
   return parent.command(usage).description(description).addOption(configOption()).option('--json', 'print JSON');
 }
 

@@ -1,28 +1,25 @@
 // The host functions that the CLI passes on to its project's server.
-import { statSync } from 'node:fs';
-import { dirname, resolve } from 'node:path';
+import type { PhpOperations } from '../cluster/php-operations.js';
 import type { HostFunction } from '../engine/host-calls.js';
 import { UserError } from '../errors.js';
+import type { Store } from '../kv/place.js';
 import { updateOfArguments } from '../realtime/update.js';
-import {
-  describeAll,
-  isFor,
-  listSupervisors,
-  request,
-  type Supervisor,
-  supervisorAt,
-} from '../supervisor/control-client.js';
+import { request, type Supervisor, supervisorAt } from '../supervisor/control-client.js';
 import type { ControlCommand, ControlSuccess } from '../supervisor/control-protocol.js';
 import { webSocketFunctions } from '../websocket/commands.js';
+import { findProjectServer, projectPaths, type Whereabouts } from './project-server.js';
 
 const ANSWER_TIMEOUT_MS = 10_000;
 
 /** `script` gives the path that PHP was started with, once that is known. */
 export function serverFunctions(cwd: string, script: () => string): Record<string, HostFunction> {
+  const configFile = process.env._EPHPM_CONFIG || process.env.EPHPM_CONFIG || undefined;
+  const where = (): Whereabouts => ({ cwd, script: script(), configFile });
   let known: Supervisor | undefined;
   const ask = async (command: ControlCommand, missing: string): Promise<ControlSuccess> => {
     // A queue worker outlives servers.
-    if (!known || supervisorAt(known.socketName)?.uid !== known.uid) known = await findServer(cwd, script(), missing);
+    if (!known || supervisorAt(known.socketName)?.uid !== known.uid) known = (await findProjectServer(where()))?.server;
+    if (!known) throw new UserError(`${missing}, because no ephpm is serving ${projectPaths(where())[0]}`);
     return request(known, command, ANSWER_TIMEOUT_MS);
   };
   return {
@@ -31,30 +28,34 @@ export function serverFunctions(cwd: string, script: () => string): Record<strin
       await ask({ publish: update }, 'no Mercure hub is running');
       return update.id;
     },
+    ...kvFunctions(where),
     ...webSocketFunctions(
       async (websocket) => (await ask({ websocket }, 'no WebSockets are served')).outcome ?? { count: 0 },
     ),
   };
 }
 
-/** The server that uses the script's configuration file, or else runs for its folder. */
-async function findServer(cwd: string, script: string, missing: string): Promise<Supervisor> {
-  const config = process.env._EPHPM_CONFIG || process.env.EPHPM_CONFIG;
-  const scriptFile = resolve(cwd, script);
-  // The second is for bin/console.
-  const scriptDirs = statSync(scriptFile, { throwIfNoEntry: false })?.isFile()
-    ? [dirname(scriptFile), dirname(dirname(scriptFile))]
-    : [];
-  const wanted = config ? [resolve(cwd, config)] : [...scriptDirs, cwd];
-  const servers = await describeAll(listSupervisors());
-  for (const path of wanted) {
-    // Any user can run a server that claims the folder, and would be sent private updates.
-    const trusted = [0, process.getuid?.(), statSync(path, { throwIfNoEntry: false })?.uid];
-    const found = servers.filter(({ instance }) => isFor(instance, path, Boolean(config))).map(({ server }) => server);
-    const [first, second] = found.filter(({ uid }) => trusted.includes(uid));
-    if (second) throw new UserError(`several servers are running for ${path}. Name one with --config`);
-    if (first) return first;
-    if (found[0]) throw new UserError(`the server for ${path} belongs to uid ${found[0].uid}. Run this as that user`);
-  }
-  throw new UserError(`${missing}, because no ephpm is serving ${wanted[0]}`);
+/** A local store is opened by PHP itself, once it knows where that is. */
+function kvFunctions(where: () => Whereabouts): Record<string, HostFunction> {
+  const locate = async (): Promise<{ store: Store; site: string }> =>
+    (await import('./kv-location.js')).locateKv(where(), process.env._EPHPM_SITE);
+  const connect = async (): Promise<PhpOperations> => {
+    const [{ store }, { PhpOperations }] = await Promise.all([locate(), import('../cluster/php-operations.js')]);
+    if (store.kind !== 'redis') throw new UserError('the server that started this script has ended');
+    return new PhpOperations(store);
+  };
+  let onRedis: Promise<PhpOperations> | undefined;
+  return {
+    async '!kv-place'() {
+      const { store, site } = await locate();
+      return (await import('../kv/place.js')).placeText(store, site);
+    },
+    async '!kv'(args) {
+      onRedis ??= connect().catch((error) => {
+        onRedis = undefined;
+        throw error;
+      });
+      return (await onRedis).run(args);
+    },
+  };
 }

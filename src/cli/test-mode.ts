@@ -1,5 +1,5 @@
 // What `serve --test` changes in a configuration.
-import { chownSync, existsSync } from 'node:fs';
+import { chownSync, existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { accountOf } from '../config/account.js';
 import { applicationDir } from '../config/derived.js';
@@ -9,6 +9,7 @@ import { isDefaultSite } from '../config/sites.js';
 import { scratchFolder } from '../db/scratch.js';
 import { sqliteVariables } from '../db/sqlite.js';
 import { ConfigError } from '../errors.js';
+import { placeOf } from '../kv/place.js';
 
 export interface TestOptions {
   test?: boolean;
@@ -36,6 +37,12 @@ export function testMode({ test, dbMemory, dbTemp }: TestOptions, forOneRun: boo
       ['error_reporting', 'E_ALL'],
     );
 
+    // Tests empty caches, so they get a store of their own, and no cluster.
+    config.cluster.redis_url = [];
+    const { memory_limit: limit, eviction_policy: policy } = config.kv;
+    const { uid, gid } = statSync(scratch);
+    config.store = { kind: 'memory', dir: join(scratch, 'kv'), limit, policy, uid, gid };
+
     config.testEnv = sqliteVariables(config);
     if (forOneRun) {
       config.testEnv.APP_URL = process.env.APP_URL ?? '';
@@ -49,6 +56,7 @@ export function testMode({ test, dbMemory, dbTemp }: TestOptions, forOneRun: boo
       });
       if (!config.sites.some(isDefaultSite)) config.sites[0]?.hosts.push('*');
     }
+    config.testEnv._EPHPM_TEST_KV = JSON.stringify(placeOf(config, config.store));
     // With its cached configuration, Laravel would ignore the variables and use the real database.
     if (config.sites.some((site) => existsSync(join(applicationDir(config, site), 'artisan'))))
       config.testEnv.APP_CONFIG_CACHE = join(scratch, 'config.php');

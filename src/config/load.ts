@@ -1,11 +1,13 @@
 import { dirname, resolve } from 'node:path';
 import { ConfigError } from '../errors.js';
+import type { Store } from '../kv/place.js';
 import type { Assignment, Block } from './assignment.js';
 import { checkIniFile, defaultConfigFile, defaultIniFile } from './discovery.js';
 import { assignmentsInEnvironment } from './from-environment.js';
 import { readConfigFile } from './from-file.js';
 import { readFrankenphpConfig } from './from-frankenphp.js';
 import { hasAccessRule } from './hub.js';
+import { checkKv } from './kv.js';
 import { type KeyName, keys, type Settings, splitKey } from './schema.js';
 import { type SiteConfig, sitesOf, workersOf } from './sites.js';
 import { settleTls } from './tls.js';
@@ -31,6 +33,8 @@ export interface Config extends Settings {
   unsettled: string[];
   /** Under --test: variables that win over all others. */
   testEnv?: Record<string, string> | undefined;
+  /** Once a server has settled where its keys are. Read it by storeOf(). */
+  store?: Store;
 }
 
 export interface Flag {
@@ -133,6 +137,7 @@ export function inspectConfig(sources: ConfigSources): { config: Config; faults:
   const sites = sitesOf(inFile.sites, settings.server, forRequests, faults);
   addToSites(websockets, sites, faults);
   if (!unsettled.some((key) => key.startsWith('tls.'))) settleTls(settings, sites, origins, faults);
+  if (!unsettled.includes('kv.password')) checkKv(settings, origins, faults);
 
   const projectDir = path ? dirname(path) : cwd;
   const { php } = settings;

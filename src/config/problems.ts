@@ -3,6 +3,7 @@ import { accessSync, constants, readFileSync } from 'node:fs';
 import { sqliteFault } from '../db/sqlite.js';
 import { askPhp } from '../engine/run-php.js';
 import { errorMessage, UserError } from '../errors.js';
+import { storeFault } from '../kv/place.js';
 import { installedIn, refusal } from '../php-extensions/installed.js';
 import { expiryFault, readGivenPair } from '../tls/given.js';
 import { Storage } from '../tls/storage.js';
@@ -24,6 +25,7 @@ export function problemsOf(sources: ConfigSources): { config: Config; problems: 
     () => (config.tls.auto ? new Storage(config.tls).fault() : undefined),
     () => void accountOf(config),
     () => sqliteFault(config),
+    () => storeFault(config),
     () => iniFault(config),
     () => modulesFault(config),
     ...installedIn(config.projectDir).map((one) => () => one.fault && refusal(one)),

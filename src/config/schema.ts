@@ -1,5 +1,6 @@
 // Every configuration key. Types, defaults, validation, variable names and docs/configuration.md come from here.
 import type { Kind } from './kind.js';
+import { clusterName, redisUrls } from './kv.js';
 import * as kinds from './values.js';
 import * as web from './web-values.js';
 
@@ -209,6 +210,25 @@ export const schema = {
       [],
       'The [TypeScript extensions](typescript-extensions.md) to load: `.ts` or `.mjs` files.',
     ),
+  },
+  kv: {
+    memory_limit: key(kinds.sizeWithin(1 << 20, 2 ** 40), '256MB', 'How much the [KV store](kv.md#memory) may hold.'),
+    eviction_policy: key(
+      kinds.oneOf('allkeys-lru', 'noeviction'),
+      'allkeys-lru',
+      'At that limit, `allkeys-lru` removes keys that have not been used for long, and `noeviction` refuses the write.',
+    ),
+    path: optional(kinds.path, 'A folder in which the keys outlive restarts. Unset, they are in memory.'),
+    listen: optional(kinds.address, 'Where to answer [Redis clients](redis-protocol.md), such as `127.0.0.1:6379`.'),
+    password: optional(kinds.label, 'What those clients must give. Required unless the address is loopback.'),
+  },
+  cluster: {
+    redis_url: key(
+      redisUrls,
+      [],
+      'The Redis or Valkey that [several nodes](cluster.md) share. For a Redis Cluster, it may be a list.',
+    ),
+    name: key(clusterName, 'ephpm', 'Starts every key on Redis, so that several clusters can share one.'),
   },
   'db.sqlite': {
     path: optional(

@@ -54,6 +54,7 @@ export interface Addon {
   answerCall(ticket: number, outcome: number, bytes: Buffer): void;
   recordWrites(): void;
   writesUntil(path: string): number;
+  openKv(place: string): number;
 }
 
 let addon: Addon | undefined;

@@ -1,4 +1,4 @@
-import { ConfigError, errorMessage, UserError } from '../errors.js';
+import { ConfigError, errorMessage, UserError, withUserErrors } from '../errors.js';
 import type { Logger } from '../logging/logger.js';
 import { loadEngineAddon, type QueueState, type Variables } from './addon.js';
 import { Blocks } from './blocks.js';
@@ -160,6 +160,11 @@ export class Engine {
   /** When the last request that wrote to this real path ended: 0, a time, or Infinity. "" stands for any command. */
   writesUntil(path: string): number {
     return this.addon.writesUntil(path);
+  }
+
+  /** Without this, the store is opened and looked after from the first script that uses it. Returns its limit. */
+  openKv(place: string): number {
+    return withUserErrors(() => this.addon.openKv(place));
   }
 
   /** Threads start when requests wait for them, and end when they are idle. */

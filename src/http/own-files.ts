@@ -8,7 +8,7 @@ import { realPathOrSame } from '../real-path.js';
 /** The files that the server itself uses, which no site may send, whatever their names. */
 export class OwnFiles {
   private readonly paths: Set<string>;
-  private readonly keysDir: string | undefined;
+  private readonly prefixes: string[];
 
   constructor(config: Config) {
     const { file, php, tls, extensions } = config;
@@ -26,10 +26,14 @@ export class OwnFiles {
     ];
     const beside = database ? ['', '-wal', '-shm', '-journal'].map((end) => realPathOrSame(database) + end) : [];
     this.paths = new Set([...named.flatMap((path) => (path ? realPathOrSame(path) : [])), ...beside].map(toBytes));
-    this.keysDir = tls.auto || tls.storage ? toBytes(`${realPathOrSame(storageDir(tls))}/`) : undefined;
+    const stores = [config.kv.path, config.store?.kind === 'disk' && config.store.dir];
+    this.prefixes = [
+      ...(tls.auto || tls.storage ? [`${realPathOrSame(storageDir(tls))}/`] : []),
+      ...stores.flatMap((dir) => (dir ? `${realPathOrSame(dir)}/kv.` : [])),
+    ].map(toBytes);
   }
 
   has(realPath: string): boolean {
-    return this.paths.has(realPath) || (this.keysDir !== undefined && realPath.startsWith(this.keysDir));
+    return this.paths.has(realPath) || this.prefixes.some((prefix) => realPath.startsWith(prefix));
   }
 }

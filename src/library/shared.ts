@@ -9,6 +9,7 @@ import { ConfigError } from '../errors.js';
 import type { Declared } from '../extensions/declaration.js';
 import type { Extensions } from '../extensions/extensions.js';
 import { manifestOf } from '../extensions/manifest.js';
+import { placeText, storeOf } from '../kv/place.js';
 import type { Logger } from '../logging/logger.js';
 import { Embedded } from './embedded.js';
 import type { Settled } from './options.js';
@@ -58,7 +59,11 @@ export async function retain(options: PhpOptions, settled: Settled, log: Logger)
     extensions = new (await import('../extensions/extensions.js')).Extensions(declared, {
       maxBodySize: config.server.max_body_size,
       startWorker: (spec) =>
-        embedded.startWorker({ ...spec, env: { ...options.env, ...spec.env } }, poolSize(config, spec.num), false),
+        embedded.startWorker(
+          { ...spec, env: { ...options.env, ...spec.env, _EPHPM_KV: placeText(storeOf(config)) } },
+          poolSize(config, spec.num),
+          false,
+        ),
       report: (extension, text) => log.error({ extension }, text),
     });
     await extensions.start();

@@ -22,8 +22,8 @@ export type ToSequencer = { type: 'bus'; update?: Update };
 
 export type FromSequencer =
   | { type: 'bus'; kind: 'entry'; position: number; update: Update }
-  /** `end` is the end of the sequencer's history. */
-  | { type: 'bus'; kind: 'confirmed'; end: number };
+  /** `end` is the end of the sequencer's history. With `error`, the update was not published. */
+  | { type: 'bus'; kind: 'confirmed'; end: number; error?: string };
 
 /** Where a new process's copy of the history begins. */
 export interface BusOrigin {

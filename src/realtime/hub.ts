@@ -1,6 +1,6 @@
 import { HUB_PATH, type HubSettings } from '../config/hub.js';
 import { toBytes } from '../engine/wire.js';
-import { BadValue, errorMessage, UserError } from '../errors.js';
+import { asSentence, BadValue, errorMessage, UserError } from '../errors.js';
 import { type Handler, isUnanswered, type Request, type Response, startResponse } from '../http/exchange.js';
 import { type Fields, Head } from '../http/head.js';
 import { connectionLimit } from '../http/limits.js';
@@ -164,8 +164,4 @@ function statusOf(error: unknown): number {
   if (error instanceof Refusal) return error.status;
   if (error instanceof BadValue) return 400;
   return error instanceof UserError ? 503 : 500;
-}
-
-function asSentence(clause: string): string {
-  return `${clause.charAt(0).toUpperCase()}${clause.slice(1)}.`;
 }

@@ -46,6 +46,7 @@ export class LocalBus implements Bus {
     const { history, behind } = this;
     if (message.kind === 'confirmed') {
       const waiter = this.unconfirmed.shift();
+      if (message.error) waiter?.reject(new UserError(message.error));
       if (waiter) behind.push({ ...waiter, end: message.end });
     } else {
       if (message.position !== history.end) {

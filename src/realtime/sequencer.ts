@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { errorMessage } from '../errors.js';
 import type { BusOrigin, FromSequencer, ToSequencer } from './bus.js';
 import { History } from './history.js';
 import { BUS_WINDOW_BYTES } from './limits.js';
@@ -13,6 +14,13 @@ interface Link {
   bytesOnTheWay: number;
 }
 
+/** Orders the updates of several servers, and gives each to their publish(). */
+export interface Upstream {
+  publish(update: Update): Promise<void>;
+  /** It never rejects. */
+  catchUp(): Promise<void>;
+}
+
 /** What a small message costs in a queue, beyond its content. */
 const OVERHEAD_BYTES = 512;
 
@@ -20,11 +28,24 @@ const OVERHEAD_BYTES = 512;
 export class Sequencer {
   private readonly history = new History(randomBytes(6).toString('hex'));
   private readonly links = new Set<Link>();
+  upstream: Upstream | undefined;
 
   get origin(): BusOrigin {
     return { epoch: this.history.epoch, start: this.history.start };
   }
 
+  /** For the subscribers of every node. With no update, it only waits for those that came before. */
+  async submit(update: Update | undefined): Promise<void> {
+    if (this.upstream) await (update ? this.upstream.publish(update) : this.upstream.catchUp());
+    else if (update) this.publish(update);
+  }
+
+  /** Updates have been missed. The serving processes see the gap at the next one. */
+  skip(): void {
+    this.history.skipTo(this.history.end + 1);
+  }
+
+  /** For this server's subscribers alone. */
   publish(update: Update): void {
     this.history.add(update);
     for (const link of this.links) this.feed(link);
@@ -35,10 +56,14 @@ export class Sequencer {
     const link = { send, next: this.history.start, bytesOnTheWay: 0 };
     this.links.add(link);
     this.feed(link);
+    let confirmed: Promise<unknown> = Promise.resolve();
     return {
       receive: ({ update }) => {
-        if (update) this.publish(update);
-        send({ type: 'bus', kind: 'confirmed', end: this.history.end });
+        const outcome = this.submit(update).then(
+          () => ({ end: this.history.end }),
+          (error) => ({ end: 0, error: errorMessage(error) }),
+        );
+        confirmed = confirmed.then(async () => send({ type: 'bus', kind: 'confirmed', ...(await outcome) }));
       },
       detach: () => this.links.delete(link),
     };

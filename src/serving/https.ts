@@ -1,5 +1,5 @@
 // The TLS side of one serving process. Loaded only if it is on.
-import type { Handler } from '../http/exchange.js';
+import { type Handler, isUnanswered } from '../http/exchange.js';
 import type { HttpServer } from '../http/http-server.js';
 import { sendRedirect, sendStatus, sendText } from '../http/status-page.js';
 import { parseTarget } from '../http/target.js';
@@ -15,6 +15,8 @@ export class Https {
     private state: TlsState,
     /** The one that is listened on. Undefined for a Unix socket. */
     private readonly port: number | undefined,
+    /** In a cluster: the challenges of the other nodes. */
+    private readonly shared: { answerTo(token: string): Promise<string | undefined> } | undefined,
   ) {}
 
   attach(host: HttpServer): void {
@@ -30,18 +32,25 @@ export class Https {
   /** Answers the CA, and redirects plain HTTP. A trusted proxy that vouches for HTTPS would be redirected for ever. */
   before(next: Handler): Handler {
     const port = this.port === undefined || this.port === 443 ? '' : `:${this.port}`;
-    return (request, response, peer) => {
-      const { url = '', headers } = request;
-      const token = url.startsWith(CHALLENGE_PATH) ? url.slice(CHALLENGE_PATH.length) : undefined;
-      const { challenges } = this.state;
-      if (token && Object.hasOwn(challenges, token)) return sendText(response, 200, challenges[token] ?? '');
+    const passOn: Handler = (request, response, peer) => {
       if (peer.scheme === 'https') return next(request, response, peer);
-
-      const target = parseTarget(url);
-      const host = target?.authority ?? headers.host;
+      const target = parseTarget(request.url ?? '');
+      const host = target?.authority ?? request.headers.host;
       const name = host && peer.serverName(host);
       if (!target || !name) return sendStatus(response, 400, 'Use HTTPS, with a valid path and Host header.');
       sendRedirect(response, `https://${name}${peer.proxied ? '' : port}${target.uri}`);
+    };
+    return (request, response, peer) => {
+      const { url = '', method } = request;
+      const token = url.startsWith(CHALLENGE_PATH) ? url.slice(CHALLENGE_PATH.length) : undefined;
+      const { challenges } = this.state;
+      if (token && Object.hasOwn(challenges, token)) return sendText(response, 200, challenges[token] ?? '');
+      if (!token || !this.shared || method !== 'GET') return passOn(request, response, peer);
+      void this.shared.answerTo(token).then((answer) => {
+        if (!isUnanswered(response)) return;
+        if (answer === undefined) passOn(request, response, peer);
+        else sendText(response, 200, answer);
+      });
     };
   }
 }

@@ -8,6 +8,7 @@ export interface Optional {
   proxies: typeof import('../http/proxies.js') | undefined;
   rateLimit: typeof import('../http/rate-limit.js') | undefined;
   extensions: typeof import('./extensions.js') | undefined;
+  cluster: typeof import('./cluster.js') | undefined;
   websockets: typeof import('../websocket/websockets.js') | undefined;
 }
 
@@ -18,6 +19,7 @@ export async function loadOptional({ config, bus, tls }: Start): Promise<Optiona
     proxies: config.server.trusted_proxies.length > 0 ? await import('../http/proxies.js') : undefined,
     rateLimit: config.rate_limit.requests > 0 ? await import('../http/rate-limit.js') : undefined,
     extensions: config.extensions.modules.length > 0 ? await import('./extensions.js') : undefined,
+    cluster: config.store?.kind === 'redis' ? await import('./cluster.js') : undefined,
     websockets: servesWebSockets(config) ? await import('../websocket/websockets.js') : undefined,
   };
 }

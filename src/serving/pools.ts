@@ -8,6 +8,7 @@ import type { Pool } from '../engine/pool.js';
 import { toBytes } from '../engine/wire.js';
 import { Worker, type WorkerOptions, type WorkerSpec } from '../engine/worker.js';
 import type { Site } from '../http/site.js';
+import { placeOf, placeText, siteName, siteNamed, storeOf } from '../kv/place.js';
 import type { Logger } from '../logging/logger.js';
 import { octaneVariables } from './octane.js';
 
@@ -50,7 +51,7 @@ export class Pools {
     private readonly log: Logger,
   ) {
     this.bySite = sites.map((site) => {
-      const env = { ...site.config.env, ...config.testEnv };
+      const env = { ...site.config.env, ...config.testEnv, ...this.kvVariable(site) };
       const classic = engine.addClassicPool(site.qualify('classic'), poolSize(config), env);
       this.ofSites.push(classic);
       const workers = site.config.workers.map((worker) => this.addToSite(site, worker));
@@ -61,7 +62,8 @@ export class Pools {
   /** No URL leads to one that is added later. */
   addToSite(site: Site, declared: WorkerConfig, name = declared.name ?? basename(declared.file)): Worker {
     const file = workerScript(declared);
-    const spec = { name: site.qualify(name), file, num: declared.num, env: { ...site.config.env, ...declared.env } };
+    const env = { ...site.config.env, ...declared.env, ...this.kvVariable(site) };
+    const spec = { name: site.qualify(name), file, num: declared.num, env };
     const worker = this.add(spec, { defaultEnv: octaneVariables(file, site.rootText), documentRoot: site.root });
     this.ofSites.push(worker.pool);
     return worker;
@@ -71,7 +73,7 @@ export class Pools {
     const { config, patient } = this;
     const options = {
       ...spec,
-      env: { ...spec.env, ...config.testEnv },
+      env: { ...this.kvVariable(), ...spec.env, ...config.testEnv },
       size: poolSize(config, spec.num),
       patient,
       showsErrors: isWatching(config),
@@ -105,6 +107,13 @@ export class Pools {
 
   get ready(): boolean {
     return this.workers.every(({ ready }) => ready);
+  }
+
+  /** With no site, as for an extension's worker, it is the default one. */
+  private kvVariable(site?: Site): { _EPHPM_KV: string } {
+    const store = storeOf(this.config);
+    const name = site ? siteName(site.config) : siteNamed(placeOf(this.config, store).sites)?.name;
+    return { _EPHPM_KV: placeText(store, name) };
   }
 
   /** For the log. */

@@ -1,4 +1,5 @@
 import { basename } from 'node:path';
+import type { PhpOperations } from '../cluster/php-operations.js';
 import { phpSettings, siteRoot } from '../config/derived.js';
 import { hotReloadUrl, hubSettings, NO_HUB } from '../config/hub.js';
 import type { Config } from '../config/load.js';
@@ -15,6 +16,7 @@ import { STALL_TIMEOUT_MS } from '../http/limits.js';
 import type { RateLimit, Spent } from '../http/rate-limit.js';
 import { Site } from '../http/site.js';
 import { type SocketHandle, socketOf, stopReading } from '../http/socket-handles.js';
+import { storeOf } from '../kv/place.js';
 import type { Logger } from '../logging/logger.js';
 import {
   type Answers,
@@ -32,6 +34,7 @@ import type { Optional } from './optional.js';
 import { Pools } from './pools.js';
 import type { Prepared } from './preparation.js';
 import type { Realtime } from './realtime.js';
+import { openStore } from './store.js';
 import { Relay, tell } from './tell.js';
 
 /** What a serving process does: HTTP on the event loop, PHP on its threads. */
@@ -45,6 +48,7 @@ export class Serving {
   private readonly rateLimit: RateLimit | undefined;
   private readonly websockets: WebSockets | undefined;
   private readonly extensions: Extensions | undefined;
+  private readonly onRedis: PhpOperations | undefined;
   private readonly relay = new Relay();
   private readonly optional: Optional;
   private readonly listeners: number;
@@ -66,7 +70,10 @@ export class Serving {
         startWorker: (spec) => this.pools.add(spec),
         report: (extension, text) => log.error({ extension }, text),
       });
+    const store = storeOf(config);
+    this.onRedis = optional.cluster && store.kind === 'redis' ? new optional.cluster.PhpOperations(store) : undefined;
     const engine = this.startEngine(config, log);
+    if (store.kind !== 'redis') openStore(engine, store, log);
     this.engine = engine;
     this.pools = new Pools(config, patient, sites, engine, log);
     for (const site of sites) {
@@ -78,7 +85,10 @@ export class Serving {
 
     const share = config.server.processes > 1 ? (spent: Spent) => void tell({ type: 'spent', spent }) : undefined;
     this.rateLimit = optional.rateLimit && new optional.rateLimit.RateLimit(config.rate_limit, share);
-    this.https = optional.https && tls && new optional.https.Https(tls.state, tls.port);
+    const { cluster } = optional;
+    const shared =
+      cluster && this.onRedis && config.tls.auto ? new cluster.RedisCertificates(this.onRedis.link) : undefined;
+    this.https = optional.https && tls && new optional.https.Https(tls.state, tls.port, shared);
     const { pools, https, rateLimit, realtime, websockets } = this;
     const parts = { engine, pools, log, https, rateLimit, realtime, websockets, proxies: optional.proxies };
     const handler = createHandler(config, { ...parts, whyNotReady: () => this.whyNotReady() });
@@ -171,6 +181,7 @@ export class Serving {
   private createHost(): Host {
     const lacking = (reason: string) => (): Promise<never> => Promise.reject(new UserError(reason));
     const functions = {
+      ...(this.onRedis && { '!kv': this.onRedis.run }),
       mercure_publish: this.realtime?.publish ?? lacking(NO_HUB),
       ...(this.websockets?.functions ?? webSocketFunctions(lacking(NO_WEBSOCKETS))),
     };

@@ -1,8 +1,9 @@
 // What follows when a file changes: fresh code for --watch, and for hot reload an update for the browsers too.
 import { Announcer } from '../hot-reload/announcer.js';
 import { type Burst, Bursts } from './bursts.js';
-import type { Fleet, Setup } from './fleet.js';
+import type { Fleet } from './fleet.js';
 import { followModules } from './module-changes.js';
+import type { Setup } from './setup.js';
 import { type Change, watchFiles } from './watcher.js';
 
 const CODE_GLOB = '**/*.{php,yaml,yml,twig,env}';

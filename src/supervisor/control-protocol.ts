@@ -1,6 +1,7 @@
 // How commands and the PHP CLI reach a supervisor: one line of JSON each way, on an abstract Unix socket.
 // It needs no file, and goes with its process. Each side asks the kernel who the other is.
 import type { Failure } from '../errors.js';
+import type { Place } from '../kv/place.js';
 import type { Command, Outcome } from '../websocket/commands.js';
 
 export const SOCKET_PREFIX = 'ephpm-control-';
@@ -16,6 +17,8 @@ export interface Instance {
   dirs: string[];
   /** With --test: the variables that lead to its database. */
   testEnv?: Record<string, string> | undefined;
+  /** A server of an earlier release has none. */
+  kv?: Place;
 }
 
 export interface ControlSuccess {

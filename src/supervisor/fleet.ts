@@ -1,29 +1,13 @@
-import type { Account } from '../config/account.js';
 import { isWatching } from '../config/derived.js';
-import type { Config } from '../config/load.js';
 import { errorMessage, UserError } from '../errors.js';
 import type { SocketHandle } from '../http/socket-handles.js';
-import type { Logger } from '../logging/logger.js';
-import type { Sequencer } from '../realtime/sequencer.js';
-import type { Certificates } from '../tls/certificates.js';
 import type { Command, Outcome } from '../websocket/commands.js';
 import { RELAY_TIMEOUT_MS } from '../websocket/limits.js';
 import { CrashBackoff } from './crash-backoff.js';
 import type { Listener } from './listener.js';
 import type { Answers, Question } from './messages.js';
-import type { Release } from './pinned-paths.js';
 import { type Ending, type MessageListener, ServingProcess } from './serving-process.js';
-
-export interface Setup {
-  config: Config;
-  release(): Release;
-  account: Account | undefined;
-  log: Logger;
-  /** If a hub runs. */
-  sequencer: Sequencer | undefined;
-  /** If HTTPS is on. */
-  certificates: Certificates | undefined;
-}
+import type { Setup } from './setup.js';
 
 /** A successor boots beside those it will replace; a member serves; a retiree finishes its requests. */
 type Role = 'successor' | 'member' | 'retiree';
@@ -104,8 +88,14 @@ export class Fleet {
     return answers.filter((answer) => answer !== undefined);
   }
 
-  /** Has a WebSocket command carried out by each process that can have connections. */
+  /** Has a WebSocket command carried out by each process that can have connections, on every node. */
   async relay(command: Command, except?: ServingProcess): Promise<Outcome[]> {
+    const here = await this.relayHere(command, except);
+    const isDone = 'id' in command && here.some(({ count }) => count > 0);
+    return isDone ? here : [...here, ...((await this.setup.cluster?.ask(command)) ?? [])];
+  }
+
+  async relayHere(command: Command, except?: ServingProcess): Promise<Outcome[]> {
     const asked = this.withRole('member').filter((one) => one !== except);
     const answers = await Promise.all(
       asked.map((one) => one.question({ about: 'websocket', command }, RELAY_TIMEOUT_MS)),

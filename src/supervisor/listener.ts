@@ -37,6 +37,10 @@ export async function openListeners(settings: Settings): Promise<[Listener, ...L
   }
 }
 
+export async function openKvListener({ kv }: Settings): Promise<Listener | undefined> {
+  return kv.listen && openListener(kv.listen, 'redis', 'kv.listen');
+}
+
 async function openListener(address: ListenAddress, scheme: string, setting: string): Promise<Listener> {
   // Its own failure to load is not the address's.
   system();

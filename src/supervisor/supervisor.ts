@@ -1,23 +1,21 @@
 import { basename, dirname } from 'node:path';
-import { type Account, accountOf } from '../config/account.js';
 import { isWatching } from '../config/derived.js';
 import { hubSettings, NO_HUB } from '../config/hub.js';
 import type { Config } from '../config/load.js';
-import { redirectAddress, usesTls } from '../config/tls.js';
 import { NO_WEBSOCKETS, servesWebSockets } from '../config/websockets.js';
-import { prepareSqlite } from '../db/sqlite.js';
-import { ConfigError, errorMessage, UserError } from '../errors.js';
-import { createLogger } from '../logging/logger.js';
-import { loadingSettings } from '../php-extensions/installed.js';
+import { errorMessage, UserError } from '../errors.js';
+import { placeOf, storeOf } from '../kv/place.js';
 import { version } from '../version.js';
 import { type Command, merged, type Outcome } from '../websocket/commands.js';
 import type { Instance } from './control-protocol.js';
 import { type Controlled, listenForCommands } from './control-server.js';
-import { Fleet, type Setup } from './fleet.js';
-import { type Listener, openListeners } from './listener.js';
+import { Fleet } from './fleet.js';
+import type { KvProcess } from './kv-process.js';
+import { type Listener, openKvListener, openListeners } from './listener.js';
 import { reapOrphans } from './orphans.js';
 import { claimPidFile } from './pid-file.js';
-import { pinPaths } from './pinned-paths.js';
+import { type Setup, setUp } from './setup.js';
+import { releaseStore, warnOfDamage } from './store.js';
 import { warnOfRisks } from './warnings.js';
 
 export interface SupervisorOptions {
@@ -37,59 +35,21 @@ const REPEATED_SIGNAL_MS = 500;
 /** Runs the server until it is told to stop. Rejects if it cannot start. */
 export async function supervise(options: SupervisorOptions): Promise<void> {
   const config = options.loadConfig();
-  const release = pinPaths(config, options.cwd);
-  const log = createLogger(config.logging);
-  const account = accountToBecome(config, log);
-  prepareFiles(config, account);
   const releasePidFile = options.pidFile ? claimPidFile(options.pidFile) : undefined;
+  let setup: Setup | undefined;
   try {
-    const sequencer = await sequencerFor(config, undefined);
-    const certificates = await certificatesFor(config, log, undefined);
-    const setup = { config, release, account, log, sequencer, certificates };
-    await new Supervisor(options, setup, await openListeners(config)).run();
+    setup = await setUp(config, options.cwd, undefined);
+    const listeners = await openListeners(config);
+    const kvListener = await openKvListener(config).catch((error) => {
+      for (const { close } of listeners) close();
+      throw error;
+    });
+    const kv = kvListener && new (await import('./kv-process.js')).KvProcess(setup, kvListener);
+    await new Supervisor(options, setup, listeners, kv).run();
   } finally {
+    await setup?.cluster?.leave();
     releasePidFile?.();
   }
-}
-
-function prepareFiles(config: Config, account: Account | undefined): void {
-  loadingSettings(config.projectDir);
-  prepareSqlite(config, account);
-}
-
-function accountToBecome(config: Config, log: Setup['log']): Account | undefined {
-  const account = accountOf(config);
-  const uid = process.getuid?.();
-  if (uid === 0 && !account) log.warn('PHP is running as root. Set server.user to give it fewer rights.');
-  if (uid !== 0 && account && account.uid !== uid)
-    log.warn('server.user has no effect, because ephpm was not started as root.');
-  return uid === 0 ? account : undefined;
-}
-
-/** One that exists is kept, so that its history outlives a reload. */
-async function sequencerFor(config: Config, existing: Setup['sequencer']): Promise<Setup['sequencer']> {
-  if (!hubSettings(config)) return undefined;
-  return existing ?? new (await import('../realtime/sequencer.js')).Sequencer();
-}
-
-async function certificatesFor(
-  config: Config,
-  log: Setup['log'],
-  earlier: Setup['certificates'],
-): Promise<Setup['certificates']> {
-  return usesTls(config.tls)
-    ? (await import('../tls/certificates.js')).Certificates.open(config, log, earlier)
-    : undefined;
-}
-
-/** What the sockets and the rights of a running server depend on. */
-function fixedSettings(config: Config): Record<string, unknown> {
-  return {
-    'Whether HTTPS is on': usesTls(config.tls),
-    'server.listen': config.server.listen,
-    'server.user': config.server.user,
-    'tls.http_redirect': redirectAddress(config),
-  };
 }
 
 class Supervisor implements Controlled {
@@ -97,6 +57,7 @@ class Supervisor implements Controlled {
   private readonly url: string;
   private stopWatching: (() => Promise<void>) | undefined;
   private stopping: { since: number; done: Promise<void> } | undefined;
+  private hasServed = false;
   private onStopping = (): void => {};
   /** The latest reload, and whether it has yet to read the configuration. Later requests share one that has. */
   private reloading: { done: Promise<void>; waiting: boolean } = { done: Promise.resolve(), waiting: false };
@@ -105,6 +66,7 @@ class Supervisor implements Controlled {
     private readonly options: SupervisorOptions,
     private setup: Setup,
     private readonly listeners: [Listener, ...Listener[]],
+    private readonly kv: KvProcess | undefined,
   ) {
     this.fleet = new Fleet(setup, listeners);
     this.url = listeners[0].url;
@@ -116,7 +78,7 @@ class Supervisor implements Controlled {
     });
     process.on('SIGTERM', this.onStopSignal).on('SIGINT', this.onStopSignal);
     process.on('SIGHUP', () => this.reload().catch(() => {}));
-    if (process.pid === 1) reapOrphans(() => this.fleet.pids);
+    if (process.pid === 1) reapOrphans(() => [...this.fleet.pids, this.kv?.pid ?? 0]);
     listenForCommands(this, this.setup.config.testEnv !== undefined && !this.options.forOneRun);
 
     this.reloading.done = this.start();
@@ -140,7 +102,7 @@ class Supervisor implements Controlled {
     const { checkUpdate } = await import('../realtime/update.js');
     const { config, sequencer } = this.setup;
     if (!sequencer || !hubSettings(config)?.forApplication) throw new UserError(NO_HUB);
-    sequencer.publish(checkUpdate(update));
+    await sequencer.submit(checkUpdate(update));
   }
 
   async relay(command: Command): Promise<Outcome> {
@@ -149,14 +111,15 @@ class Supervisor implements Controlled {
   }
 
   describe(): Instance {
-    const { file, projectDir, server } = this.setup.config;
+    const { config } = this.setup;
+    const { file, projectDir, server, testEnv } = config;
     const root = server.document_root;
     const dirs = [
       projectDir,
       this.options.cwd,
       ...(root ? [root, basename(root) === 'public' ? dirname(root) : root] : []),
     ];
-    return { url: this.url, configFile: file, dirs, testEnv: this.setup.config.testEnv };
+    return { url: this.url, configFile: file, dirs, testEnv, kv: placeOf(config, storeOf(config)) };
   }
 
   reload(): Promise<void> {
@@ -179,9 +142,20 @@ class Supervisor implements Controlled {
   private async start(): Promise<void> {
     this.warn();
     await this.watch();
-    const summary = await this.fleet.start();
+    const { url, fleet, kv } = this;
+    // It listens already, so a worker that connects as it boots just waits.
+    const [summary] = await Promise.all([fleet.start(), kv?.start()]);
+    this.hasServed = true;
+    warnOfDamage(this.setup.config, this.setup.log);
+    await this.setup.cluster?.join({
+      url,
+      log: () => this.setup.log,
+      servesWebSockets: () => servesWebSockets(this.setup.config),
+      carryOut: (command) => fleet.relayHere(command),
+    });
+    const database = this.setup.config['db.sqlite'].path;
     this.setup.log.info(
-      { url: this.url, redirect: this.listeners[1]?.url, ...summary, database: this.setup.config['db.sqlite'].path },
+      { url, redirect: this.listeners[1]?.url, kv: kv?.listener.url, ...summary, database },
       `ephpm ${version} is listening`,
     );
     this.startCertificates();
@@ -190,21 +164,11 @@ class Supervisor implements Controlled {
 
   private async reloadNow(): Promise<void> {
     try {
-      const config = this.options.loadConfig();
-      const release = pinPaths(config, this.options.cwd);
-      const before = fixedSettings(this.setup.config);
-      for (const [name, value] of Object.entries(fixedSettings(config))) {
-        if (JSON.stringify(value) === JSON.stringify(before[name])) continue;
-        throw new ConfigError(`${name} has changed, which needs a restart and not a reload.`);
-      }
-      prepareFiles(config, this.setup.account);
-      const sequencer = await sequencerFor(config, this.setup.sequencer);
-      const log = createLogger(config.logging);
-      const certificates = await certificatesFor(config, log, this.setup.certificates);
-      const setup = { ...this.setup, config, release, sequencer, log, certificates };
+      const setup = await setUp(this.options.loadConfig(), this.options.cwd, this.setup);
       const summary = await this.fleet.reload(setup);
       this.setup.certificates?.stop(false);
       this.setup = setup;
+      this.kv?.update(setup);
       // The old ones may have been sent to the new processes as they booted.
       await this.fleet.shareCertificates();
       this.startCertificates();
@@ -240,7 +204,10 @@ class Supervisor implements Controlled {
     if (!this.stopping) {
       for (const listener of this.listeners) listener.close();
       this.setup.certificates?.stop(true);
-      const done = Promise.all([this.stopWatching?.(), this.fleet.stop()]).then(() => {});
+      const done = Promise.all([this.stopWatching?.(), this.fleet.stop()]).then(async () => {
+        await this.kv?.stop();
+        if (this.hasServed) await releaseStore(this.setup.config, this.setup.log);
+      });
       this.stopping = { since: performance.now(), done };
       this.onStopping();
     }

@@ -1,5 +1,6 @@
 import { servedPaths } from '../config/derived.js';
 import { hubSettings } from '../config/hub.js';
+import { idleKvKeys } from '../config/kv.js';
 import type { Config } from '../config/load.js';
 import { isLocalName } from '../config/tls.js';
 import type { Logger } from '../logging/logger.js';
@@ -35,6 +36,7 @@ export function warnOfRisks(config: Config, urls: string[], log: Logger): void {
     const inner = roots.find((root) => root.startsWith(`${outer}/`));
     if (inner) log.warn(`The site in ${outer} also serves ${inner}, without the rules of the site that is there.`);
   }
+  if (!config.testEnv) for (const text of idleKvKeys(config)) log.warn(text);
   const { publisherKey, subscriberKey } = hubSettings(config) ?? {};
   if ([publisherKey, subscriberKey].some((key) => key && Buffer.byteLength(key) < SAFE_SECRET_BYTES))
     log.warn(`A Mercure key is shorter than ${SAFE_SECRET_BYTES} bytes, and could be guessed from any token.`);

@@ -4,7 +4,7 @@ import { ConfigError } from '../errors.js';
 import type { Logger } from '../logging/logger.js';
 import { asDate, type TlsState, validityOf } from './certificate.js';
 import { expiryFault, type GivenPair, readGivenPair } from './given.js';
-import { Keeper } from './keeper.js';
+import { Keeper, type SharedCertificates } from './keeper.js';
 
 const DAY_MS = 86_400_000;
 const WARN_BEFORE_MS = 14 * DAY_MS;
@@ -22,11 +22,16 @@ export class Certificates {
   ) {}
 
   /** Throws a ConfigError if nothing could be served. One expired certificate must not take the other sites down. */
-  static async open(config: Config, log: Logger, earlier: Certificates | undefined): Promise<Certificates> {
+  static async open(
+    config: Config,
+    log: Logger,
+    earlier: Certificates | undefined,
+    shared: SharedCertificates | undefined,
+  ): Promise<Certificates> {
     const { tls } = config;
     const given = tls.cert.map((_, index) => readGivenPair(config, index));
     if (!tls.auto && given.every(expiryFault)) throw new ConfigError(given.map(expiryFault).join('\n'));
-    return new Certificates(given, tls.auto ? await Keeper.open(tls, log, earlier?.keeper) : undefined, log);
+    return new Certificates(given, tls.auto ? await Keeper.open(tls, log, earlier?.keeper, shared) : undefined, log);
   }
 
   get state(): TlsState {

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { isLocalName, type TlsSettings } from '../config/tls.js';
 import { ConfigError, errorMessage } from '../errors.js';
 import type { Logger } from '../logging/logger.js';
@@ -11,6 +11,18 @@ import { checked, readPair, replaceFile, Storage, textOf } from './storage.js';
 const LONGEST_WAIT_MS = 600_000;
 /** Between two certificates for one name, whatever dates the CA gives them. */
 const LEAST_RENEWAL_MS = 1000;
+/** While another node has the lock. */
+const ASK_AGAIN_MS = 500;
+
+/** What the nodes of a cluster have in common. All of it may reject with an IssueFailure. */
+export interface SharedCertificates {
+  /** Keeps and returns whichever lasts longer, `own` or the stored one. */
+  exchange(name: string, own: KeyPair | undefined): Promise<KeyPair | undefined>;
+  /** Undefined if another node has it. */
+  lock(name: string): Promise<{ release(afterMs?: number): Promise<void> } | undefined>;
+  /** Lets every node answer a challenge. */
+  offer(token: string, answer: string): Promise<void>;
+}
 
 interface Kept {
   domain: string;
@@ -36,23 +48,31 @@ export class Keeper {
     private readonly log: Logger,
     readonly challenges: Map<string, string>,
     private readonly shutdown: AbortController,
+    private readonly shared: SharedCertificates | undefined,
   ) {
     this.storage = new Storage(settings);
   }
 
   /** Reads what is stored, and makes what is local. It goes on from `earlier`, and asks no CA yet. */
-  static async open(settings: TlsSettings, log: Logger, earlier: Keeper | undefined): Promise<Keeper> {
+  static async open(
+    settings: TlsSettings,
+    log: Logger,
+    earlier: Keeper | undefined,
+    shared: SharedCertificates | undefined,
+  ): Promise<Keeper> {
     const keeper = new Keeper(
       settings,
       log,
       earlier?.challenges ?? new Map(),
       earlier?.shutdown ?? new AbortController(),
+      shared,
     );
     const fault = keeper.storage.fault();
     if (fault) throw new ConfigError(fault);
     const known = earlier?.storage.acmeDir === keeper.storage.acmeDir ? earlier.kept : [];
     for (const domain of settings.domains)
       keeper.kept.push(known.find((one) => one.domain === domain) ?? (await keeper.load(domain)));
+    await Promise.allSettled(keeper.kept.map((one) => keeper.exchange(one)));
     return keeper;
   }
 
@@ -101,6 +121,7 @@ export class Keeper {
   private async renewDue(onChange: () => Promise<void>): Promise<void> {
     for (const one of this.kept) {
       await one.renewal;
+      if (await this.exchange(one).catch(() => false)) await onChange();
       if (one.due > Date.now() || this.retired) continue;
       one.renewal = this.renew(one, onChange);
       await one.renewal;
@@ -114,14 +135,18 @@ export class Keeper {
     const { signal } = this.shutdown;
     const { domain, issued } = one;
     try {
-      const pair = checked(
-        await (isLocalName(domain) ? this.issueLocally(domain) : this.order(domain, onChange, signal)),
-      );
-      const due = Math.max(renewalTime(pair), Date.now() + LEAST_RENEWAL_MS);
-      Object.assign(one, { pair, issued: true, due, failures: 0 });
-      this.store(domain, pair);
+      const isOwn = await this.inTurn(one, async () => {
+        this.use(
+          one,
+          checked(await (isLocalName(domain) ? this.issueLocally(domain) : this.order(domain, onChange, signal))),
+        );
+      });
       await onChange();
-      this.log.info({ domain, expires: asDate(validityOf(pair).to) }, `${issued ? 'Renewed' : 'Got'} a certificate`);
+      if (isOwn)
+        this.log.info(
+          { domain, expires: asDate(validityOf(one.pair).to) },
+          `${issued ? 'Renewed' : 'Got'} a certificate`,
+        );
     } catch (error) {
       if (signal.aborted) return;
       const waitMs = retryDelayMs(error, ++one.failures);
@@ -133,15 +158,56 @@ export class Keeper {
     }
   }
 
+  /** In a cluster, one node issues, and the others take its result. Returns whether it was this one. */
+  private async inTurn(one: Kept, issue: () => Promise<void>): Promise<boolean> {
+    if (!this.shared || isLocalName(one.domain)) return issue().then(() => true);
+    const lock = await this.shared.lock(this.sharedName(one));
+    if (!lock) one.due = Date.now() + ASK_AGAIN_MS;
+    let restMs = 0;
+    try {
+      if (!lock || ((await this.exchange(one)) && renewalTime(one.pair) > Date.now())) return false;
+      await issue();
+      // If Redis is down now, the next round stores it.
+      await this.exchange(one).catch(() => {});
+      return true;
+    } catch (error) {
+      // The CA counts the refusals of all nodes together.
+      if (!this.shutdown.signal.aborted) restMs = retryDelayMs(error, one.failures + 1);
+      throw error;
+    } finally {
+      await lock?.release(restMs);
+    }
+  }
+
+  /** Returns whether it has taken another node's. */
+  private async exchange(one: Kept): Promise<boolean> {
+    if (isLocalName(one.domain)) return false;
+    const pair = await this.shared?.exchange(this.sharedName(one), one.issued ? one.pair : undefined);
+    if (!pair || textOf(pair) === textOf(one.pair)) return false;
+    this.use(one, pair);
+    this.log.info({ domain: one.domain, expires: asDate(validityOf(pair).to) }, "Took the cluster's certificate");
+    return true;
+  }
+
+  private sharedName({ domain }: Kept): string {
+    return `${basename(this.storage.acmeDir)}:${domain}`;
+  }
+
+  private use(one: Kept, pair: KeyPair): void {
+    const due = Math.max(renewalTime(pair), Date.now() + LEAST_RENEWAL_MS);
+    Object.assign(one, { pair, issued: true, due, failures: 0 });
+    this.store(one.domain, pair);
+  }
+
   private async issueLocally(domain: string): Promise<KeyPair> {
     return (await import('./local-issuer.js')).issueLocally(domain, this.storage.localDir);
   }
 
   private async order(domain: string, onChange: () => Promise<void>, signal: AbortSignal): Promise<KeyPair> {
-    const publish = (token: string, answer: string | undefined): Promise<void> => {
+    const publish = async (token: string, answer: string | undefined): Promise<void> => {
       if (answer === undefined) this.challenges.delete(token);
       else this.challenges.set(token, answer);
-      return onChange();
+      await Promise.all([onChange(), answer !== undefined && this.shared?.offer(token, answer)]);
     };
     return (await import('./acme-issuer.js')).issueByAcme(domain, this.settings, this.storage.acmeDir, publish, signal);
   }

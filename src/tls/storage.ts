@@ -51,8 +51,11 @@ export class Storage {
 
 /** Undefined if there is no such file. Throws if it is damaged. */
 export function readPair(path: string): KeyPair | undefined {
-  if (!existsSync(path)) return undefined;
-  const text = readFileSync(path, 'utf8');
+  return existsSync(path) ? pairOf(readFileSync(path, 'utf8')) : undefined;
+}
+
+/** Throws if it is damaged. */
+export function pairOf(text: string): KeyPair {
   const start = text.indexOf('-----BEGIN CERTIFICATE-----');
   const pair = { key: text.slice(0, start), cert: text.slice(start) };
   return checked(pair);

@@ -1,4 +1,5 @@
 // The WebSockets of one serving process. Loaded only if there is a [[websocket]].
+import { isClustered } from '../config/kv.js';
 import type { Config } from '../config/load.js';
 import type { HostFunction } from '../engine/host-calls.js';
 import type { Handler, Request, Response } from '../http/exchange.js';
@@ -115,7 +116,7 @@ export class WebSockets {
 
   private async run(command: Command): Promise<Outcome> {
     // While it drains, its successor has the connections.
-    const isAlone = this.config.server.processes === 1 && !this.closing;
+    const isAlone = this.config.server.processes === 1 && !this.closing && !isClustered(this.config);
     const isOwn = 'id' in command && this.rooms.has(command.id);
     const here = this.rooms.execute(command);
     return isAlone || isOwn ? here : merged([here, ...(await this.relay(command))]);

@@ -1,0 +1,50 @@
+// Which store, and which site in it, a command means.
+import { readdirSync } from 'node:fs';
+import { basename, dirname, resolve } from 'node:path';
+import { accountOf } from '../config/account.js';
+import { loadConfig } from '../config/load.js';
+import { UserError } from '../errors.js';
+import { asItsOwner, type Place, placeOf, prepareFolder, type Store, siteNamed, storeOf } from '../kv/place.js';
+import { realPathOrSame } from '../real-path.js';
+import { listSupervisors } from '../supervisor/control-client.js';
+import { mayControl } from '../supervisor/control-protocol.js';
+import { findProjectServer, type Whereabouts } from './project-server.js';
+
+/** A running server knows best, since its flags and variables may differ from ours. Its errors are clauses. */
+export async function locateKv(where: Whereabouts, host: string | undefined): Promise<{ store: Store; site: string }> {
+  const ofTestRun = process.env._EPHPM_TEST_KV;
+  const { store, sites } = ofTestRun
+    ? (JSON.parse(ofTestRun) as Place)
+    : ((await findProjectServer(where))?.instance.kv ?? configuredPlace(where));
+  const around = (path: string): string | undefined =>
+    sites
+      .map(({ name, dir }) => ({ name, dir: `${realPathOrSame(dir)}/` }))
+      .filter(({ dir }) => `${realPathOrSame(path)}/`.startsWith(dir))
+      .sort((a, b) => b.dir.length - a.dir.length || Number(b.name === 'default') - Number(a.name === 'default'))[0]
+      ?.name;
+  const site = host
+    ? siteNamed(sites, host)?.name
+    : (around(resolve(where.cwd, where.script)) ?? around(where.cwd) ?? siteNamed(sites)?.name);
+  if (!site)
+    throw new UserError(`no site has the host ${host}. There are: ${sites.map(({ name }) => name).join(', ')}`);
+  return { store, site };
+}
+
+function configuredPlace({ cwd, configFile }: Whereabouts): Place {
+  // That variable is about the server alone.
+  const config = loadConfig({ cwd, file: configFile, env: { ...process.env, FRANKENPHP_CONFIG: '' } });
+  const store = asItsOwner(storeOf(config, process.getuid?.() === 0 ? accountOf(config) : undefined));
+  if (store.kind === 'memory') checkForOtherOwner(store.dir);
+  prepareFolder(store);
+  return placeOf(config, store);
+}
+
+/** Another user's server does not tell us what it serves, and a store of our own would hide that. */
+function checkForOtherOwner(dir: string): void {
+  const stem = basename(dir).replace(/\d+$/, '');
+  const other = readdirSync(dirname(dir)).find((name) => name.startsWith(stem) && name !== basename(dir));
+  const uid = Number(other?.slice(stem.length));
+  const isHidden = (owner: number): boolean => !mayControl(process.getuid?.(), owner) && [0, uid].includes(owner);
+  if (other && listSupervisors().some((server) => isHidden(server.uid)))
+    throw new UserError(`this project's KV store belongs to uid ${uid}. Run this as that user`);
+}

@@ -1,0 +1,123 @@
+import { randomBytes } from 'node:crypto';
+import { hostname } from 'node:os';
+import type { RedisStore } from '../kv/place.js';
+import type { Logger } from '../logging/logger.js';
+import type { Sequencer } from '../realtime/sequencer.js';
+import { version } from '../version.js';
+import type { Command, Outcome } from '../websocket/commands.js';
+import { RedisCertificates } from './certificates.js';
+import { HEARTBEAT_MS } from './limits.js';
+import { Link } from './link.js';
+import { listMembers, type Member, type NodeInfo, unregister } from './members.js';
+import { Relay, type RelayMessage } from './relay.js';
+import { Updates } from './updates.js';
+
+/** The server as its node sees it. A reload may change what these give. */
+export interface Local {
+  url: string;
+  log(): Logger;
+  servesWebSockets(): boolean;
+  carryOut(command: Command): Promise<Outcome[]>;
+}
+
+/** A supervisor's place in the cluster. It lasts across reloads. */
+export class ClusterNode {
+  readonly certificates: RedisCertificates;
+  private readonly id = randomBytes(6).toString('hex');
+  private readonly started = new Date().toISOString();
+  private readonly link: Link;
+  private readonly relay: Relay;
+  private subscriber: Link | undefined;
+  private updates: Updates | undefined;
+  private local: Local | undefined;
+  private others: Member[] = [];
+  private timer: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly store: RedisStore,
+    firstLog: Logger,
+  ) {
+    this.link = new Link(store, {
+      onState: (fault) => {
+        const log = this.local?.log() ?? firstLog;
+        if (fault) log.error(`${fault}. KV calls, sessions and publishing fail until it is back.`);
+        else log.info({ node: this.id, redis: this.link.address }, 'Connected to Redis');
+      },
+    });
+    this.certificates = new RedisCertificates(this.link);
+    this.relay = new Relay(this.link, this.id, async (command) => (await this.local?.carryOut(command)) ?? []);
+  }
+
+  /** From now on, the hub's updates go through Redis. */
+  share(sequencer: Sequencer): void {
+    if (this.updates?.sequencer === sequencer) return;
+    this.updates = new Updates(this.link, sequencer);
+    sequencer.upstream = this.updates;
+  }
+
+  /** It resolves while Redis is down too, and registers once that is back. */
+  async join(local: Local): Promise<void> {
+    const { link } = this;
+    this.local = local;
+    const channels = ['nodes', 'updates', 'websockets', `node:${this.id}`].map((name) => link.channel(name));
+    this.subscriber = new Link(this.store, {
+      subscriber: {
+        beside: link,
+        prepare: (client) => client.on('message', this.onMessage).subscribe(...channels),
+      },
+    });
+    this.timer = setInterval(() => void this.beat(), HEARTBEAT_MS);
+    await this.beat();
+  }
+
+  /** Has the other nodes carry a WebSocket command out. */
+  async ask(command: Command): Promise<Outcome[]> {
+    const others = this.others.filter(({ websockets }) => websockets);
+    return others.length > 0 ? this.relay.ask(command, others) : [];
+  }
+
+  async leave(): Promise<void> {
+    clearInterval(this.timer);
+    if (this.local) await Promise.allSettled([unregister(this.link, this.id).then(() => this.announce())]);
+    this.link.close();
+    this.subscriber?.close();
+  }
+
+  private async beat(): Promise<void> {
+    const { id, started, local } = this;
+    const self: NodeInfo = {
+      id,
+      host: hostname(),
+      pid: process.pid,
+      url: local?.url ?? '',
+      version,
+      started,
+      websockets: local?.servesWebSockets() ?? false,
+    };
+    // A connection that only listens would never notice that it is dead, and a notice may have been missed.
+    const checks = [this.subscriber?.call('ping'), this.updates?.catchUp()];
+    await Promise.allSettled([...checks, this.refresh(self)]);
+  }
+
+  private async refresh(self?: NodeInfo): Promise<void> {
+    const others = (await listMembers(this.link, self)).filter(({ id }) => id !== this.id);
+    const hasMet = others.some(({ id }) => !this.others.some((known) => known.id === id));
+    this.others = others;
+    // So that they need not wait for their next heartbeat to learn of this one.
+    if (self && hasMet) await this.announce();
+  }
+
+  private announce(): Promise<unknown> {
+    return this.link.call('publish', this.link.channel('nodes'), '');
+  }
+
+  private readonly onMessage = (channel: string, text: string): void => {
+    const handle = async (): Promise<void> => {
+      if (channel === this.link.channel('nodes')) await this.refresh();
+      else if (channel === this.link.channel('updates')) await this.updates?.catchUp();
+      else await this.relay.receive(JSON.parse(text) as RelayMessage);
+    };
+    // The link reports an outage, and anybody with access to Redis can publish nonsense.
+    handle().catch(() => {});
+  };
+}

@@ -1,0 +1,99 @@
+// What the supervisor makes of a configuration, at the start and at each reload.
+import type { ClusterNode } from '../cluster/node.js';
+import { type Account, accountOf } from '../config/account.js';
+import { hubSettings } from '../config/hub.js';
+import type { Config } from '../config/load.js';
+import { redirectAddress, usesTls } from '../config/tls.js';
+import { prepareSqlite } from '../db/sqlite.js';
+import { ConfigError } from '../errors.js';
+import { prepareFolder, storeOf } from '../kv/place.js';
+import { createLogger, type Logger } from '../logging/logger.js';
+import { loadingSettings } from '../php-extensions/installed.js';
+import type { Sequencer } from '../realtime/sequencer.js';
+import type { Certificates } from '../tls/certificates.js';
+import { pinPaths, type Release } from './pinned-paths.js';
+import { sameStore } from './store.js';
+
+export interface Setup {
+  config: Config;
+  release(): Release;
+  account: Account | undefined;
+  log: Logger;
+  /** If a hub runs. */
+  sequencer: Sequencer | undefined;
+  /** If HTTPS is on. */
+  certificates: Certificates | undefined;
+  cluster: ClusterNode | undefined;
+}
+
+/** `earlier` is the one that runs, which this leaves as it is. */
+export async function setUp(config: Config, cwd: string, earlier: Setup | undefined): Promise<Setup> {
+  if (earlier) checkFixedSettings(earlier.config, config);
+  const log = createLogger(config.logging);
+  const account = earlier ? earlier.account : accountToBecome(config, log);
+  const store = earlier ? sameStore(storeOf(earlier.config), config) : storeOf(config, account);
+  config.store = store;
+  const release = pinPaths(config, cwd);
+  loadingSettings(config.projectDir);
+  prepareSqlite(config, account);
+  prepareFolder(store);
+
+  const cluster =
+    store.kind === 'redis'
+      ? (earlier?.cluster ?? new (await import('../cluster/node.js')).ClusterNode(store, log))
+      : undefined;
+  try {
+    const sequencer = await sequencerFor(config, earlier?.sequencer);
+    if (sequencer) cluster?.share(sequencer);
+    const certificates = usesTls(config.tls)
+      ? await (await import('../tls/certificates.js')).Certificates.open(
+          config,
+          log,
+          earlier?.certificates,
+          cluster?.certificates,
+        )
+      : undefined;
+    return { config, release, account, log, sequencer, certificates, cluster };
+  } catch (error) {
+    if (!earlier) await cluster?.leave();
+    throw error;
+  }
+}
+
+function accountToBecome(config: Config, log: Logger): Account | undefined {
+  const account = accountOf(config);
+  const uid = process.getuid?.();
+  if (uid === 0 && !account) log.warn('PHP is running as root. Set server.user to give it fewer rights.');
+  if (uid !== 0 && account && account.uid !== uid)
+    log.warn('server.user has no effect, because ephpm was not started as root.');
+  return uid === 0 ? account : undefined;
+}
+
+/** One that exists is kept, so that its history outlives a reload. */
+async function sequencerFor(config: Config, existing: Sequencer | undefined): Promise<Sequencer | undefined> {
+  if (!hubSettings(config)) return undefined;
+  return existing ?? new (await import('../realtime/sequencer.js')).Sequencer();
+}
+
+/** What the sockets, the rights and the store of a running server depend on. */
+function fixedSettings(config: Config): Record<string, unknown> {
+  return {
+    'Whether HTTPS is on': usesTls(config.tls),
+    'server.listen': config.server.listen,
+    'server.user': config.server.user,
+    'tls.http_redirect': redirectAddress(config),
+    'kv.path': config.kv.path,
+    'kv.memory_limit': config.kv.memory_limit,
+    'kv.listen': config.kv.listen,
+    'cluster.redis_url': config.cluster.redis_url,
+    'cluster.name': config.cluster.name,
+  };
+}
+
+function checkFixedSettings(old: Config, config: Config): void {
+  const before = fixedSettings(old);
+  for (const [name, value] of Object.entries(fixedSettings(config))) {
+    if (JSON.stringify(value) !== JSON.stringify(before[name]))
+      throw new ConfigError(`${name} has changed, which needs a restart and not a reload.`);
+  }
+}
