@@ -133,6 +133,9 @@ export const symfony = (): Promise<string> =>
     'require symfony/framework-bundle symfony/runtime symfony/web-link --no-audit',
   ]);
 
+export const predis = (): Promise<string> =>
+  composerProject('predis', ['init --name=test/predis', 'require predis/predis --no-audit']);
+
 export const symfonyMercure = (): Promise<string> =>
   debianTree('trixie', ['php-symfony-mercure', 'php-symfony-http-client', 'php-lcobucci-jwt'], PHP_LIBRARY);
 
@@ -182,6 +185,7 @@ export async function fetchTestSoftware(source: Source): Promise<void> {
   await lockedProject();
   await symfony();
   await symfonyMercure();
+  await predis();
   await nodeRelease(20);
   await nodeRelease(24);
   if (process.arch === 'x64') await php84();

@@ -8,7 +8,7 @@ import { toBytes } from '../engine/wire.js';
 import { asSentences, ConfigError, errorCode, errorMessage, UserError } from '../errors.js';
 import { loadBackend } from '../kv/backend.js';
 import { KvClient, type Shown, shown } from '../kv/client.js';
-import { pairsOf } from '../kv/commands/command.js';
+import { fits, pairsOf } from '../kv/commands/command.js';
 import { DATABASES, MAX_VALUE_BYTES } from '../kv/limits.js';
 import type { Store } from '../kv/place.js';
 import { exportLines, importFile } from '../kv/transfer.js';
@@ -77,7 +77,8 @@ const actions = {
 
   async incr({ client, options, args: [key = ''] }: Context) {
     const [{ by = '1' }, ttl] = [options, ttlOf(options)];
-    if (!/^[+-]?\d+$/.test(by)) throw new ConfigError(`--by must be a whole number, got "${by}"`);
+    if (!/^[+-]?\d+$/.test(by) || !fits(BigInt(by)))
+      throw new ConfigError(`--by must be a whole number of up to 64 bits, got "${by}"`);
     // So that a counter starts with its expiry, and later calls keep it.
     const start = ttl ? [['set', key, '0', 'nx', 'px', ttl]] : [];
     const value = (await client.transact(...start, ['incrby', key, String(BigInt(by))])).at(-1);
