@@ -10,7 +10,7 @@ import { servingPids } from './support/proc.js';
 import { ephpm, eventually } from './support/processes.js';
 import { marked } from './support/scripts.js';
 
-const SITES = `[[site]]\nhosts = ["*"]\n[[site]]\nhosts = ["other.test"]\ndocument_root = "other"`;
+const SITES = `[[site]]\nhosts = ["*"]\ndocument_root = "."\n[[site]]\nhosts = ["other.test"]\ndocument_root = "other"`;
 const OTHER = { headers: { Host: 'other.test' } };
 
 for (const kind of BACK_ENDS) {

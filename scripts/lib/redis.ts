@@ -6,6 +6,11 @@ import { freePort } from './free-port.js';
 
 const run = promisify(execFile);
 
+const running = new Set<ChildProcess>();
+process.on('exit', () => {
+  for (const child of running) child.kill('SIGKILL');
+});
+
 /** A redis-server of our own on loopback. It keeps its port, and what it has saved in `dir`, when it is started again. */
 export class RedisServer {
   private child: ChildProcess | undefined;
@@ -15,9 +20,7 @@ export class RedisServer {
     readonly port: number,
     private readonly dir: string,
     private readonly args: string[],
-  ) {
-    process.on('exit', () => this.signal('SIGKILL'));
-  }
+  ) {}
 
   static async start(dir: string, args: string[] = []): Promise<RedisServer> {
     const server = new RedisServer(await freePort(), dir, args);
@@ -35,6 +38,7 @@ export class RedisServer {
     const child = spawn('redis-check-rdb', args, { argv0: 'redis-server', cwd: this.dir });
     this.child = child;
     this.ended = once(child, 'exit');
+    running.add(child);
     return new Promise((ready, fail) => {
       let log = '';
       for (const stream of [child.stdout, child.stderr])

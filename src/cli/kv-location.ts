@@ -1,10 +1,10 @@
 // Which store, and which site in it, a command means.
-import { readdirSync } from 'node:fs';
+import { readdirSync, statSync } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
 import { accountOf } from '../config/account.js';
 import { loadConfig } from '../config/load.js';
 import { UserError } from '../errors.js';
-import { asItsOwner, type Place, placeOf, prepareFolder, type Store, siteNamed, storeOf } from '../kv/place.js';
+import { asItsOwner, type Place, placeOf, prepareFolder, projectIn, type Store, siteNamed, storeOf } from '../kv/place.js';
 import { realPathOrSame } from '../real-path.js';
 import { listSupervisors } from '../supervisor/control-client.js';
 import { mayControl } from '../supervisor/control-protocol.js';
@@ -28,6 +28,14 @@ export async function locateKv(where: Whereabouts, host: string | undefined): Pr
   if (!site)
     throw new UserError(`no site has the host ${host}. There are: ${sites.map(({ name }) => name).join(', ')}`);
   return { store, site };
+}
+
+/** For a command that a served script has started, in whatever folder. */
+export function ofParentScript(): Whereabouts | undefined {
+  const project = projectIn(process.env._EPHPM_KV);
+  if (project === undefined) return undefined;
+  const isFolder = statSync(project, { throwIfNoEntry: false })?.isDirectory();
+  return { cwd: isFolder ? project : dirname(project), script: '', configFile: isFolder ? undefined : project };
 }
 
 function configuredPlace({ cwd, configFile }: Whereabouts): Place {

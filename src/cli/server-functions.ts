@@ -37,8 +37,10 @@ export function serverFunctions(cwd: string, script: () => string): Record<strin
 
 /** A local store is opened by PHP itself, once it knows where that is. */
 function kvFunctions(where: () => Whereabouts): Record<string, HostFunction> {
-  const locate = async (): Promise<{ store: Store; site: string }> =>
-    (await import('./kv-location.js')).locateKv(where(), process.env._EPHPM_SITE);
+  const locate = async (): Promise<{ store: Store; site: string }> => {
+    const { locateKv, ofParentScript } = await import('./kv-location.js');
+    return locateKv(ofParentScript() ?? where(), process.env._EPHPM_SITE);
+  };
   const connect = async (): Promise<PhpOperations> => {
     const [{ store }, { PhpOperations }] = await Promise.all([locate(), import('../cluster/php-operations.js')]);
     if (store.kind !== 'redis') throw new UserError('the server that started this script has ended');

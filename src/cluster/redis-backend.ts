@@ -24,6 +24,8 @@ interface Batch {
 }
 
 const bytes = (text: string): Buffer => Buffer.from(text, 'latin1');
+/** In lower case, the library would turn the reply to hgetall into an object. */
+const wireName = ({ args }: Call): string => nameOf(args).toUpperCase();
 
 export class RedisBackend implements Backend {
   readonly link: Link;
@@ -45,7 +47,7 @@ export class RedisBackend implements Backend {
   async run(call: Call): Promise<Reply> {
     const { keys } = commandOf(call.args);
     if (keys === 'none') return this.runOnAll(call);
-    const [name = '', ...rest] = call.args;
+    const [name, rest] = [wireName(call), call.args.slice(1)];
     const args = this.prefixed(call);
     const isSplit = (keys === 'all' && rest.length > 1) || nameOf(call.args) === 'mset';
     if (!isSplit || !(await this.link.use(async (client) => client instanceof Cluster)))
@@ -65,7 +67,7 @@ export class RedisBackend implements Backend {
       const lone = calls.find(({ args }) => commandOf(args).keys === 'none');
       if (lone) fail(`'${nameOf(lone.args)}' cannot be part of a transaction with cluster.redis_url`);
       if (calls.length === 0) return [];
-      const batch = calls.map((call) => ['callBuffer', nameOf(call.args), ...this.prefixed(call)]);
+      const batch = calls.map((call) => ['callBuffer', wireName(call), ...this.prefixed(call)]);
       const results = await this.link.use((client) =>
         (client.multi(batch) as unknown as Batch).execBuffer().catch(explainBatch),
       );

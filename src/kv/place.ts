@@ -81,10 +81,17 @@ export function siteNamed(sites: KvSite[], host = DEFAULT_SITE): KvSite | undefi
   return found ?? (host === DEFAULT_SITE ? sites[0] : undefined);
 }
 
-/** For _EPHPM_KV and the addons. native/kv/place.cc reads it. */
-export function placeText(store: Store, site = DEFAULT_SITE): string {
-  if (store.kind === 'redis') return `${site} redis`;
+/**
+ * For _EPHPM_KV and the addons. native/kv/place.cc reads it. Scripts can see it, so in place of Redis's URL it has
+ * `project`: the configuration file, or else the folder, by which a child of a script finds that.
+ */
+export function placeText(store: Store, site = DEFAULT_SITE, project = ''): string {
+  if (store.kind === 'redis') return `${site} redis ${project}`;
   return [site, store.kind, store.policy, store.limit, store.uid, store.gid, store.dir].join(' ');
+}
+
+export function projectIn(text: string | undefined): string | undefined {
+  return /^\S+ redis (.+)$/s.exec(text ?? '')?.[1];
 }
 
 /** Its user may have no right to make the folder of a store on disk. */

@@ -67,6 +67,10 @@ export class Session implements Client {
 
   private dispatch(name: string, args: string[]): Reply | Promise<Reply> {
     if (!this.isAuthenticated && name !== 'auth' && name !== 'hello') return NO_AUTH;
+    if (name === 'exec' && args.length > 1) {
+      this.forget();
+      return new ReplyError("EXECABORT Transaction discarded because of: wrong number of arguments for 'exec' command");
+    }
     if (name === 'multi' || name === 'exec' || name === 'discard') {
       checkCount(args, [0, 0]);
       return name === 'multi' ? this.begin() : this.end(name);

@@ -113,7 +113,7 @@ export class Pools {
   private kvVariable(site?: Site): { _EPHPM_KV: string } {
     const store = storeOf(this.config);
     const name = site ? siteName(site.config) : siteNamed(placeOf(this.config, store).sites)?.name;
-    return { _EPHPM_KV: placeText(store, name) };
+    return { _EPHPM_KV: placeText(store, name, this.config.file ?? this.config.projectDir) };
   }
 
   /** For the log. */

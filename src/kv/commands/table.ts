@@ -26,7 +26,7 @@ export function commandOf(args: string[]): Command {
   if (!command) {
     let quoted = '';
     for (const arg of args.slice(1, QUOTED_BYTES))
-      if (quoted.length < QUOTED_BYTES) quoted += `'${arg.slice(0, QUOTED_BYTES - quoted.length)}' `;
+      if (quoted.length < QUOTED_BYTES) quoted += `'${arg.slice(0, QUOTED_BYTES - quoted.length).split('\0')[0]}' `;
     fail(`unknown command '${args[0]?.slice(0, QUOTED_BYTES)}', with args beginning with: ${quoted}`);
   }
   checkCount(args, command.count);
