@@ -54,7 +54,7 @@ try {
   for (const dir of [join(prebuilt, 'lib'), join(licences, 'php')]) mkdirSync(dir, { recursive: true });
 
   const libraries = new Map(
-    ['engine.node', 'bin/php', 'ext/opcache.so'].flatMap((file) => librariesOf(join(native, file))),
+    ['engine.node', 'kv.node', 'bin/php', 'ext/opcache.so'].flatMap((file) => librariesOf(join(native, file))),
   );
   for (const [name, path] of libraries) copyFileSync(path, join(prebuilt, 'lib', name));
   const rows = [...libraries].sort().map(([name, path]) => credit(name, path));

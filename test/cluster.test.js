@@ -63,9 +63,15 @@ for (const kind of ['Redis', 'Redis Cluster']) {
     await eventually(async () => (await status(b)).length === 1);
 
     const c = await startNode(t, toml);
-    deepEqual(await (await c.subscribe({ topic: 't' }, { 'Last-Event-ID': 'seen' })).until('after'), ['by CLI', 'after']);
+    deepEqual(await (await c.subscribe({ topic: 't' }, { 'Last-Event-ID': 'seen' })).until('after'), [
+      'by CLI',
+      'after',
+    ]);
     await b.stop();
-    deepEqual((await status(c)).map(({ url }) => url), [c.url]);
+    deepEqual(
+      (await status(c)).map(({ url }) => url),
+      [c.url],
+    );
   });
 
   test(`${kind}: two nodes order one certificate, and one renews it when the other is killed`, async (t) => {
@@ -109,14 +115,24 @@ test('while Redis is down, calls fail visibly, other pages work, and it reconnec
   const stream = await node.subscribe({ topic: 't' });
   await node.logged(down);
 
-  const outages = [[() => {}, () => redis.start()], [() => redis.stop(), () => redis.start()], [() => redis.signal('SIGSTOP'), () => redis.signal('SIGCONT')]];
+  const outages = [
+    [() => {}, () => redis.start()],
+    [() => redis.stop(), () => redis.start()],
+    [() => redis.signal('SIGSTOP'), () => redis.signal('SIGCONT')],
+  ];
   for (const [i, [breakIt, mendIt]] of outages.entries()) {
     await breakIt();
     match(await print(node, FAULT), down);
-    match(await print(node, 'ini_set("display_errors", 1); var_dump(session_start());'), /cannot be used[\s\S]*bool\(false\)/);
+    match(
+      await print(node, 'ini_set("display_errors", 1); var_dump(session_start());'),
+      /cannot be used[\s\S]*bool\(false\)/,
+    );
     deepEqual([await node.text('/'), (await node.send('/_ephpm/ready')).status], ['1', 200]);
     equal((await node.publish({ topic: 't', data: 'refused' })).status, 503);
-    for (const command of [['kv', 'ping'], ['cluster', 'status']]) {
+    for (const command of [
+      ['kv', 'ping'],
+      ['cluster', 'status'],
+    ]) {
       const { code, stderr } = await ephpm(command, { cwd: node.dir });
       deepEqual([code, down.test(stderr)], [1, true], stderr);
     }
@@ -134,7 +150,9 @@ test('when one master of a Redis Cluster is down, only its keys fail, until it i
   const { toml, servers } = await openBackEnd(t, 'Redis Cluster');
   const node = await serveKv(t, toml);
   const failures = () =>
-    node.value('return count(array_filter(range(1, 30), fn ($i) => thrown(fn () => ephpm_kv_set("k$i", "v")) !== "nothing"));');
+    node.value(
+      'return count(array_filter(range(1, 30), fn ($i) => thrown(fn () => ephpm_kv_set("k$i", "v")) !== "nothing"));',
+    );
   equal(await failures(), 0);
   const lost = Number(await servers[0].cli('dbsize'));
   await servers[0].stop();
@@ -153,9 +171,13 @@ test('a password, a database and TLS are taken from the URL, and clusters of two
   const project = (password, name = 'one') =>
     tempDir({ 'ephpm.toml': `[cluster]\nredis_url = "rediss://:${password}@127.0.0.1:${port}/2"\nname = "${name}"` });
   const env = { NODE_EXTRA_CA_CERTS: `${dir}/cert` };
-  const count = (cwd, options = { env }) => ephpm(['php', '-r', FAULT], { cwd, ...options }).then(({ stdout }) => stdout);
+  const count = (cwd, options = { env }) =>
+    ephpm(['php', '-r', FAULT], { cwd, ...options }).then(({ stdout }) => stdout);
   const right = 'p%40ss%20word';
-  deepEqual([await count(project(right)), await count(project(right)), await count(project(right, 'two'))], ['1', '2', '1']);
+  deepEqual(
+    [await count(project(right)), await count(project(right)), await count(project(right, 'two'))],
+    ['1', '2', '1'],
+  );
   equal(await redis.cli('-a', 'p@ss word', '-n', '2', 'get', 'one:kv:default:0:n'), '2');
   const [wrong, untrusted] = [await count(project('hunter2')), await count(project(right), {})];
   match(wrong, /WRONGPASS/);

@@ -8,6 +8,8 @@ import { createProgram } from '../dist/src/cli/program.js';
 import { loadConfig } from '../dist/src/config/load.js';
 import { blockSchemas, keys } from '../dist/src/config/schema.js';
 import { loadExtensions } from '../dist/src/extensions/load.js';
+import { connectionCommands } from '../dist/src/kv/commands/connection.js';
+import { commands } from '../dist/src/kv/commands/table.js';
 import { projectDir, tempDir } from './support/files.js';
 import { serve } from './support/server.js';
 
@@ -67,6 +69,14 @@ test('the functions that exist are those that the PHP page lists', async (t) => 
     .slice(1)
     .flatMap((row) => row.split(' | ')[0].match(/(?<=`)\w+(?=\()/g) ?? []);
   deepEqual((await server.json('/')).sort(), listed.sort());
+});
+
+test('the Redis commands that exist are those that their page lists', () => {
+  const table = read('docs/redis-protocol.md').match(/^\|.*/gm).join('');
+  const listed = table.replace(/, `[A-Z]+`/g, '').match(/(?<=`)[A-Z]+/g);
+  const ofSession = ['multi', 'exec', 'discard', 'watch', 'quit'];
+  const known = [...commands.keys(), ...connectionCommands.keys(), ...ofSession].filter((name) => name !== 'eval');
+  deepEqual(listed.map((name) => name.toLowerCase()).sort(), known.sort());
 });
 
 test('the generated headers match their stubs (npm run arginfo)', () => {

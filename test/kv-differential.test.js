@@ -21,21 +21,64 @@ function generator() {
       const choice = choices[below(choices.length)];
       return typeof choice === 'function' ? choice() : choice;
     };
-  const some = (most, ...parts) => () => Array.from({ length: below(most + 1) }, () => parts.map((part) => part())).flat(2);
+  const some =
+    (most, ...parts) =>
+    () =>
+      Array.from({ length: below(most + 1) }, () => parts.map((part) => part())).flat(2);
 
   const key = among('a', 'b', 'c', 'ab', 'A', 'h', 'user:1', '', '\0\xff\r\n', '[a]', 'k'.repeat(5000));
   const field = among('f', 'g', 'n', '', '\xff');
-  const odd = among('', 'x', ' 1', '+1', '01', '-0', '1.5', '9223372036854775807', '-9223372036854775808', '9223372036854775808');
+  const odd = among(
+    '',
+    'x',
+    ' 1',
+    '+1',
+    '01',
+    '-0',
+    '1.5',
+    '9223372036854775807',
+    '-9223372036854775808',
+    '9223372036854775808',
+  );
   const integer = among(0, 1, -1, 2, 7, -3, 100, odd);
   const float = among('0.1', '-2.5', '1e3', '.5', '5.', '1e-7', '3.0e2', 'inf', 'nan', '1,5', integer);
   const value = among('v', 'some text', '\0\r\n\xff', () => 'z'.repeat(1800 + below(9000)), integer, float);
   // Far apart and far ahead, so that no reply depends on the moment. Each is later than the one before.
   let latest = 0;
-  const time = (unit, base) => among(() => (base + (++latest % 2 ? 1e6 + latest * 100 : 1e9 - latest * 100)) * unit, 0, -1, 'x', '9223372036854775807');
+  const time = (unit, base) =>
+    among(
+      () => (base + (++latest % 2 ? 1e6 + latest * 100 : 1e9 - latest * 100)) * unit,
+      0,
+      -1,
+      'x',
+      '9223372036854775807',
+    );
   const [seconds, ms, at, atMs] = [time(1, 0), time(1000, 0), time(1, 5e9), time(1000, 5e9)];
-  const timed = [() => ['EX', seconds()], () => ['px', ms()], () => ['EXAT', at()], () => ['pxat', atMs()], () => ['pxat', 5]];
+  const timed = [
+    () => ['EX', seconds()],
+    () => ['px', ms()],
+    () => ['EXAT', at()],
+    () => ['pxat', atMs()],
+    () => ['pxat', 5],
+  ];
   const flags = some(2, among('NX', 'xx', 'GT', 'lt', 'lt', 'GT', 'no'));
-  const pattern = among('*', 'a*', '?', '*b', '[a-c]', '[^a]', '[c-a]*', '\\[a\\]', 'user:*', '*\xff*', 'k*k', '[', 'a\\', '[ab', 'a**');
+  const pattern = among(
+    '*',
+    'a*',
+    '?',
+    '*b',
+    '[a-c]',
+    '[^a]',
+    '[c-a]*',
+    '\\[a\\]',
+    'user:*',
+    '*\xff*',
+    'k*k',
+    '[',
+    'a\\',
+    '[ab',
+    'a**',
+  );
   const scanning = () => [0, 'COUNT', among(1000, 1000, 1000, 0, 'x')(), ...some(1, among('MATCH'), pattern)()];
 
   const shapes = {
@@ -76,7 +119,10 @@ function generator() {
     const args = parts.flatMap((part) => part());
     // Sometimes with an argument too few or too many.
     const slip = below(40);
-    return [below(2) ? name : name.toUpperCase(), ...(slip === 0 ? args.slice(0, -1) : slip === 1 ? [...args, 'extra'] : args)];
+    return [
+      below(2) ? name : name.toUpperCase(),
+      ...(slip === 0 ? args.slice(0, -1) : slip === 1 ? [...args, 'extra'] : args),
+    ];
   };
 }
 
@@ -85,7 +131,9 @@ function settled([name], reply) {
   const word = name.toLowerCase();
   if (Array.isArray(reply) && word === 'keys') return reply.toSorted();
   if (Array.isArray(reply) && word === 'scan') return [reply[0], reply[1].toSorted()];
-  return /^p?(ttl|expiretime)$/.test(word) && /^:[1-9]/.test(reply) ? Number(reply.slice(1)) / (word[0] === 'p' ? 1000 : 1) : reply;
+  return /^p?(ttl|expiretime)$/.test(word) && /^:[1-9]/.test(reply)
+    ? Number(reply.slice(1)) / (word[0] === 'p' ? 1000 : 1)
+    : reply;
 }
 
 function alike(ours, theirs) {
@@ -100,7 +148,8 @@ for (const kind of ['local', 'Redis']) {
     const server = await serveKv(t, `${(await openBackEnd(t, kind)).toml}kv.listen = "127.0.0.1:0"`);
     // Two clients of each, so that one acts while the other queues.
     const pairs = [];
-    for (let i = 0; i < 2; i++) pairs.push({ clients: [await respClient(t, server.kvPort), await respClient(t, redis.port)] });
+    for (let i = 0; i < 2; i++)
+      pairs.push({ clients: [await respClient(t, server.kvPort), await respClient(t, redis.port)] });
     const [next, succeeded, history] = [generator(), new Set(), []];
     for (let i = 0; i < (kind === 'local' ? COMMANDS : COMMANDS / 8); i++) {
       const [args, pair] = [next(), pairs[(i >> 2) % 2]];
@@ -113,7 +162,9 @@ for (const kind of ['local', 'Redis']) {
       if (name === 'dbsize') await pair.clients[1]('scan', 0, 'count', 1000);
       const replies = await Promise.all(pair.clients.map((call) => call(...args)));
       const [ours, theirs] = replies.map((reply) =>
-        name === 'exec' && Array.isArray(reply) ? reply.map((one, n) => settled(pair.queue[n], one)) : settled(args, reply),
+        name === 'exec' && Array.isArray(reply)
+          ? reply.map((one, n) => settled(pair.queue[n], one))
+          : settled(args, reply),
       );
       try {
         deepEqual(alike(ours, theirs), theirs);
@@ -134,7 +185,17 @@ test('WATCH dooms the same transactions as in redis-server', async (t) => {
   const redis = await RedisServer.start(tempDir());
   t.after(() => redis.stop());
   const server = await serveKv(t, 'kv.listen = "127.0.0.1:0"');
-  const changes = ['get s', 'set s 1', 'del s', 'expire s 900', 'hset h f 1', 'hdel h g', 'set none 1', 'set other 1', 'flushall'];
+  const changes = [
+    'get s',
+    'set s 1',
+    'del s',
+    'expire s 900',
+    'hset h f 1',
+    'hdel h g',
+    'set none 1',
+    'set other 1',
+    'flushall',
+  ];
   const outcomes = async (port) => {
     const [watcher, other, all] = [await respClient(t, port), await respClient(t, port), []];
     for (const change of changes) {

@@ -83,7 +83,8 @@ test('one server', async (t) => {
   });
 
   await t.test('other commands are refused by name', async () => {
-    for (const name of ['LPUSH', 'subscribe', 'constructor', 'SHUTDOWN']) match(await call(name, 'x'), new RegExp(`^-ERR unknown command '${name}'`));
+    for (const name of ['LPUSH', 'subscribe', 'constructor', 'SHUTDOWN'])
+      match(await call(name, 'x'), new RegExp(`^-ERR unknown command '${name}'`));
     match(await call('eval', 'return 1', 0), /unknown command 'EVAL'.*no Lua/);
     match(await call('config', 'set', 'dir', '/'), /unknown subcommand 'set' of 'CONFIG'/);
     match(await call('set', 'k'.repeat((1 << 20) + 1), ''), /up to 1 MB/);
@@ -122,7 +123,8 @@ test('nothing listens unless it is asked to, and an open address needs a passwor
 test('a password is required, changes at a reload, and is never printed', async (t) => {
   const server = await serveKv(t, `${LISTEN}kv.password = "first é"`);
   const call = await respClient(t, server.kvPort);
-  for (const args of [['get', 'a'], ['ping'], ['multi'], ['info'], ['hello', 2]]) match(await call(...args), /^-NOAUTH/);
+  for (const args of [['get', 'a'], ['ping'], ['multi'], ['info'], ['hello', 2]])
+    match(await call(...args), /^-NOAUTH/);
   match(await call('auth', 'first'), /^-WRONGPASS/);
   match(await call('auth', 'nobody', 'first \xc3\xa9'), /^-WRONGPASS/);
   equal((await call('hello', 2, 'auth', 'default', 'first \xc3\xa9'))[1], '$redis');
@@ -135,7 +137,9 @@ test('a password is required, changes at a reload, and is never printed', async 
   equal((await ephpm(['reload'], { cwd: server.dir })).code, 0);
   await eventually(async () => (await (await respClient(t, server.kvPort))('auth', 'second')) === '+OK');
   equal(await call('ping'), '+PONG');
-  const taken = await ephpm(['serve', '-l', '127.0.0.1:0'], { env: { EPHPM_KV__LISTEN: `127.0.0.1:${server.kvPort}` } });
+  const taken = await ephpm(['serve', '-l', '127.0.0.1:0'], {
+    env: { EPHPM_KV__LISTEN: `127.0.0.1:${server.kvPort}` },
+  });
   match(taken.stderr, /port is in use.*kv\.listen/);
 });
 
@@ -145,10 +149,19 @@ for (const kind of ['local', 'Redis Cluster']) {
     cpSync(await laravel(), dir, { recursive: true });
     copyFileSync(join(dir, '.env.example'), join(dir, '.env'));
     const port = await freePort();
-    const env = { REDIS_CLIENT: 'predis', REDIS_PORT: port, REDIS_PASSWORD: 'secret', CACHE_STORE: 'redis', SESSION_DRIVER: 'redis', APP_KEY: 'k'.repeat(32) };
+    const env = {
+      REDIS_CLIENT: 'predis',
+      REDIS_PORT: port,
+      REDIS_PASSWORD: 'secret',
+      CACHE_STORE: 'redis',
+      SESSION_DRIVER: 'redis',
+      APP_KEY: 'k'.repeat(32),
+    };
     writeFiles(dir, {
       'ephpm.toml': `${(await openBackEnd(t, kind)).toml}kv.listen = "127.0.0.1:${port}"\nkv.password = "secret"
-        [php.env]\n${Object.entries(env).map(([name, text]) => `${name} = "${text}"`).join('\n')}`,
+        [php.env]\n${Object.entries(env)
+          .map(([name, text]) => `${name} = "${text}"`)
+          .join('\n')}`,
       'routes/web.php': `<?php ${AUTOLOAD}
         Route::get('/cache', function () {
           $lock = Cache::lock('job', 600);
@@ -176,7 +189,10 @@ for (const kind of ['local', 'Redis Cluster']) {
     const Cookie = (await server.send('/visits')).headers['set-cookie'].map((one) => one.split(';')[0]).join('; ');
     equal((await ephpm(['reload'], { cwd: dir })).code, 0);
     deepEqual([await server.json('/visits', { headers: { Cookie } }), await server.json('/has')], [[2], [true]]);
-    const cleared = await ephpm(['php', '-r', `${AUTOLOAD} $_SERVER['argv'] = ['', 'cache:clear']; require 'artisan';`], { cwd: dir });
+    const cleared = await ephpm(
+      ['php', '-r', `${AUTOLOAD} $_SERVER['argv'] = ['', 'cache:clear']; require 'artisan';`],
+      { cwd: dir },
+    );
     match(cleared.stdout, /cleared successfully/);
     deepEqual(await server.json('/has'), [false]);
   });

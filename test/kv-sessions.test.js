@@ -21,21 +21,31 @@ for (const kind of ['local', 'Redis']) {
       await t.test('a session is kept as a key that expires, and can be renamed and destroyed', async () => {
         const { headers } = await server.run('session_start(); $_SESSION["user"] = "a\\0b";');
         const [, id] = /PHPSESSID=(\w+)/.exec(headers['set-cookie'][0]);
-        const [user, ttl] = await value('session_start(); return [$_SESSION["user"], ephpm_kv_ttl("session:" . session_id())];', as(id));
+        const [user, ttl] = await value(
+          'session_start(); return [$_SESSION["user"], ephpm_kv_ttl("session:" . session_id())];',
+          as(id),
+        );
         ok(user === 'a\0b' && ttl > 0 && ttl <= 1440, `${user} ${ttl}`);
         const renewed = `ephpm_kv_expire("session:${id}", 100); session_start(); session_write_close(); return ephpm_kv_ttl("session:${id}");`;
         ok((await value(renewed, as(id))) > 100);
 
-        const next = await value('session_start(); session_regenerate_id(true); $id = session_id(); session_write_close(); return $id;', as(id));
+        const next = await value(
+          'session_start(); session_regenerate_id(true); $id = session_id(); session_write_close(); return $id;',
+          as(id),
+        );
         deepEqual(await value('session_start(); return $_SESSION;', as(id)), []);
         deepEqual(
-          await value('session_start(); return [$_SESSION["user"], session_destroy(), ephpm_kv_exists("session:" . $_COOKIE["PHPSESSID"])];', as(next)),
+          await value(
+            'session_start(); return [$_SESSION["user"], session_destroy(), ephpm_kv_exists("session:" . $_COOKIE["PHPSESSID"])];',
+            as(next),
+          ),
           ['a\0b', true, false],
         );
       });
 
       await t.test('ids that are unknown in strict mode, or malformed, are not used', async () => {
-        const strict = 'session_start(["use_strict_mode" => 1]); $id = session_id(); session_write_close(); ini_restore("session.use_strict_mode"); return $id;';
+        const strict =
+          'session_start(["use_strict_mode" => 1]); $id = session_id(); session_write_close(); ini_restore("session.use_strict_mode"); return $id;';
         const id = await value(strict, as('invented'));
         notEqual(id, 'invented');
         equal(await value(strict, as(id)), id);
@@ -65,7 +75,8 @@ for (const kind of ['local', 'Redis']) {
 
       await t.test('a crash releases the lock, even while a child of the script lives on', async () => {
         equal(await value(COUNT, as('crash')), 1);
-        const code = 'session_start(); mark("crashing", getmypid() . " " . exec("sleep 600 > /dev/null 2>&1 & echo $!")); wait_for("never");';
+        const code =
+          'session_start(); mark("crashing", getmypid() . " " . exec("sleep 600 > /dev/null 2>&1 & echo $!")); wait_for("never");';
         const lost = server.run(code, as('crash')).catch(() => {});
         const [pid, child] = (await marked(server, 'crashing')).split(' ').map(Number);
         t.after(() => process.kill(child));
@@ -83,7 +94,8 @@ for (const kind of ['local', 'Redis']) {
     equal((await server.run('session_start(); sleep(600);', as('a'))).status, 504);
     equal(await eventually(() => server.value(COUNT, as('a')).catch(() => {})), 1);
 
-    const hold = 'session_id("b"); session_start(); touch("held.mark"); while (!file_exists("go.mark")) usleep(10000); $_SESSION["n"] = 7;';
+    const hold =
+      'session_id("b"); session_start(); touch("held.mark"); while (!file_exists("go.mark")) usleep(10000); $_SESSION["n"] = 7;';
     const holder = ephpm(['php', '-r', hold], { cwd: server.dir });
     await marked(server, 'held');
     const ending = (name) => `register_shutdown_function(fn () => mark("${name}"));`;

@@ -34,7 +34,8 @@ test('a server that is killed finds its keys again, and a running command keeps 
   const second = await serveKv(t, '', { dir: first.dir });
   equal(await second.value('return ephpm_kv_get("a");'), '1');
 
-  const code = '$v = ephpm_kv_wait("job", 0, 0)["version"]; echo "up "; echo ephpm_kv_wait("job", $v, 100000)["value"];';
+  const code =
+    '$v = ephpm_kv_wait("job", 0, 0)["version"]; echo "up "; echo ephpm_kv_wait("job", $v, 100000)["value"];';
   const command = start([process.execPath, ephpmBin, 'php', '-r', code], { cwd: first.dir });
   await eventually(() => command.output.stdout);
   await second.stop();
@@ -46,7 +47,8 @@ test('a server that is killed finds its keys again, and a running command keeps 
 test('with a path it outlives restarts, and its files are never sent', async (t) => {
   const first = await serveKv(t, ON_DISK);
   await first.value('ephpm_kv_set("a", "1"); ephpm_kv_set("b", "2", 5000);');
-  for (const name of readdirSync(join(first.dir, 'store'))) equal((await first.send(`/store/${name}`)).status, 404, name);
+  for (const name of readdirSync(join(first.dir, 'store')))
+    equal((await first.send(`/store/${name}`)).status, 404, name);
   writeFiles(first.dir, { 'ephpm.toml': ON_DISK.replace('store', 'moved') });
   match((await ephpm(['reload'], { cwd: first.dir })).stderr, /kv\.path has changed, which needs a restart/);
   await first.stop();
@@ -64,7 +66,12 @@ test('a store of format 1 opens whole', async () => {
     'store/kv.mdb': gunzipSync(readFileSync(join(fixture, 'kv.mdb.gz'))),
   });
   // An export works the expiry out from the time that is left.
-  const rows = (text) => text.trim().replace(/(?<="expires":\d{9})\d{4}/g, '').split('\n').sort();
+  const rows = (text) =>
+    text
+      .trim()
+      .replace(/(?<="expires":\d{9})\d{4}/g, '')
+      .split('\n')
+      .sort();
   deepEqual(rows(await commandsIn(dir).kv('export')), rows(readFileSync(join(fixture, 'export.jsonl'), 'utf8')));
   ok(!existsSync(join(dir, 'store/kv.damaged')));
 });
@@ -73,7 +80,12 @@ test('an unknown format is refused untouched', async () => {
   for (const files of [{ 'store/kv.format': 'ephpm-kv 2\n', 'store/kv.mdb': 'data' }, { 'store/kv.mdb': 'data' }]) {
     const cwd = tempDir({ 'ephpm.toml': ON_DISK, ...files });
     const before = contents(join(cwd, 'store'));
-    const commands = [['serve', '-l', '127.0.0.1:0'], ['validate'], ['kv', 'set', 'a', 'b'], ['php', '-r', 'ephpm_kv_get("a");']];
+    const commands = [
+      ['serve', '-l', '127.0.0.1:0'],
+      ['validate'],
+      ['kv', 'set', 'a', 'b'],
+      ['php', '-r', 'ephpm_kv_get("a");'],
+    ];
     for (const { code, stdout, stderr } of await Promise.all(commands.map((args) => ephpm(args, { cwd })))) {
       match(stdout + stderr, /format that this ephpm does not know/);
       ok(code !== 0);
@@ -124,7 +136,8 @@ test('a file that a power cut has torn gives way to the checkpoint, and a whole 
   await server.stop();
   const old = readFileSync(join(server.dir, 'store/kv.mdb'));
   await server.php(fill('later'));
-  const read = 'for ($i = 0; $i < 3000; $i++) $seen[strtr(ephpm_kv_get("k$i") ?? "none", [$i => ""])] = 1; echo implode(array_keys($seen));';
+  const read =
+    'for ($i = 0; $i < 3000; $i++) $seen[strtr(ephpm_kv_get("k$i") ?? "none", [$i => ""])] = 1; echo implode(array_keys($seen));';
   const afterReboot = (damage) => {
     const dir = tempDir();
     cpSync(server.dir, dir, { recursive: true });
@@ -137,7 +150,12 @@ test('a file that a power cut has torn gives way to the checkpoint, and a whole 
     return bytes;
   };
   equal(await commandsIn(afterReboot((bytes) => bytes)).php(read), 'later');
-  const damages = [everyOtherPage(old), everyOtherPage(Buffer.alloc(old.length, 0xa5)), (bytes) => bytes.subarray(0, 20000), () => ''];
+  const damages = [
+    everyOtherPage(old),
+    everyOtherPage(Buffer.alloc(old.length, 0xa5)),
+    (bytes) => bytes.subarray(0, 20000),
+    () => '',
+  ];
   let dir;
   for (const damage of damages) {
     dir = afterReboot(damage);
@@ -174,7 +192,12 @@ test('noeviction refuses what does not fit, loses nothing, and takes writes agai
   ok(count > 2000);
   deepEqual(rest, [count, false, false, true, true, 1, true]);
   match((await ephpm(['kv', 'set', 'more', 'x'.repeat(999)], { cwd: server.dir })).stderr, /store is full/);
-  equal(await server.value('ephpm_kv_flush_all(); for ($n = 0; ephpm_kv_set("k$n", str_repeat("v", 100)); $n++); return $n;'), count);
+  equal(
+    await server.value(
+      'ephpm_kv_flush_all(); for ($n = 0; ephpm_kv_set("k$n", str_repeat("v", 100)); $n++); return $n;',
+    ),
+    count,
+  );
 
   writeFiles(server.dir, { 'ephpm.toml': '[kv]\nmemory_limit = "1MB"' });
   equal((await ephpm(['reload'], { cwd: server.dir })).code, 0);
@@ -197,7 +220,10 @@ test('expired and flushed keys are reclaimed unasked', async (t) => {
 
 test("with server.user the files are that user's, whoever makes them", async (t) => {
   for (const toml of ['', ON_DISK]) {
-    const dir = tempDir({ 'index.php': '<?php echo ephpm_kv_incr("n");', 'ephpm.toml': `server.user = "nobody"\n${toml}` });
+    const dir = tempDir({
+      'index.php': '<?php echo ephpm_kv_incr("n");',
+      'ephpm.toml': `server.user = "nobody"\n${toml}`,
+    });
     chmodSync(dir, 0o755);
     const { kv, kvJson } = commandsIn(dir);
     equal(await kv('incr', 'n'), '1');

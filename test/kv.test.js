@@ -92,7 +92,12 @@ for (const kind of BACK_ENDS) {
       const seen = value(`$last = ephpm_kv_wait('w', 0, 0); $seen = [];
         for ($i = 0; $i < 4; $i++) { mark("w$i"); $last = ephpm_kv_wait('w', $last['version'], 60000); $seen[] = $last['value']; }
         return $seen;`);
-      for (const [i, command] of [['set', 'w', 'one'], ['del', 'w'], ['set', 'w', 'two'], ['pexpire', 'w', 1]].entries()) {
+      for (const [i, command] of [
+        ['set', 'w', 'one'],
+        ['del', 'w'],
+        ['set', 'w', 'two'],
+        ['pexpire', 'w', 1],
+      ].entries()) {
         await marked(server, `w${i}`);
         await redis(...command);
       }
@@ -101,12 +106,13 @@ for (const kind of BACK_ENDS) {
 
     await t.test('a hash is no string to PHP', async () => {
       equal(await redis('hset', 'h', 'f', 'v'), ':1');
-      deepEqual(await results("kv_get('h'), kv_exists('h'), kv_incr('h'), kv_setnx('h', 'x'), kv_set('h', 'x'), kv_get('h')"), [
-        null, true, false, false, true, 'x',
-      ]);
+      deepEqual(
+        await results("kv_get('h'), kv_exists('h'), kv_incr('h'), kv_setnx('h', 'x'), kv_set('h', 'x'), kv_get('h')"),
+        [null, true, false, false, true, 'x'],
+      );
     });
 
-    await t.test('sites do not see or flush each other\'s keys', async () => {
+    await t.test("sites do not see or flush each other's keys", async () => {
       await value("return ephpm_kv_set('whose', 'main');");
       deepEqual(await value("return [ephpm_kv_get('whose'), ephpm_kv_set('whose', 'other')];", OTHER), [null, true]);
       const read = 'echo ephpm_kv_get("whose");';
@@ -120,7 +126,10 @@ for (const kind of BACK_ENDS) {
       deepEqual([await asOther('auth', 'other.test', ''), await asOther('keys', '*')], ['+OK', ['$whose']]);
       deepEqual(await value("return [ephpm_kv_flush_all(), ephpm_kv_get('whose')];", OTHER), [true, null]);
       equal(await value("return ephpm_kv_get('whose');"), 'main');
-      match((await failing(['get', 'a', '--site', 'no.test'])).stderr, /No site has the host no\.test.*default, other\.test/);
+      match(
+        (await failing(['get', 'a', '--site', 'no.test'])).stderr,
+        /No site has the host no\.test.*default, other\.test/,
+      );
     });
 
     await t.test('concurrent incr from threads, processes, forks and Redis clients loses no count', async () => {

@@ -57,6 +57,9 @@ describe('the package from npm pack', () => {
   test('runs PHP and its own commands', async () => {
     const code = 'echo (new NumberFormatter("de", NumberFormatter::DECIMAL))->format(1234.5), " ", PHP_BINARY;';
     equal(await succeed(installed('php', '-r', code), { cwd: dir }), `1.234,5 ${prebuilt}/bin/php`);
+    const onDisk = { cwd: dir, env: { EPHPM_KV__PATH: 'store', EPHPM_KV__MEMORY_LIMIT: '1MB' } };
+    await succeed(installed('kv', 'set', 'a', 'b'), onDisk);
+    equal(await succeed(installed('php', '-r', 'echo ephpm_kv_get("a");'), onDisk), 'b');
     await succeed(installed('init', '--full'), { cwd: dir });
     match(await succeed(installed('doctor'), { cwd: dir, env: { EPHPM_SERVER__LISTEN: '0' } }), /OPcache is on/);
     match(await succeed(installed('ext', 'list'), { cwd: dir }), /^mysqli .* built in/m);

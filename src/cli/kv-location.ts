@@ -4,7 +4,16 @@ import { basename, dirname, resolve } from 'node:path';
 import { accountOf } from '../config/account.js';
 import { loadConfig } from '../config/load.js';
 import { UserError } from '../errors.js';
-import { asItsOwner, type Place, placeOf, prepareFolder, projectIn, type Store, siteNamed, storeOf } from '../kv/place.js';
+import {
+  asItsOwner,
+  type Place,
+  placeOf,
+  prepareFolder,
+  projectIn,
+  type Store,
+  siteNamed,
+  storeOf,
+} from '../kv/place.js';
 import { realPathOrSame } from '../real-path.js';
 import { listSupervisors } from '../supervisor/control-client.js';
 import { mayControl } from '../supervisor/control-protocol.js';
