@@ -204,6 +204,17 @@ test('noeviction refuses what does not fit, loses nothing, and takes writes agai
   equal(await server.value('return ephpm_kv_set("more", str_repeat("v", 9999));'), true);
 });
 
+test('room is made for a value that is larger than the spare pages', async (t) => {
+  const code = (between) => `for ($i = 0; $i < 170; $i++) ephpm_kv_set("k$i", str_repeat("x", 100000)); ${between}
+    echo json_encode(array_map(fn ($mb) => ephpm_kv_set("large", str_repeat("y", $mb << 20)), [7, 6, 7, 14]));`;
+  const project = (policy) => serverless(t, `[kv]\nmemory_limit = "16MB"\neviction_policy = "${policy}"`);
+  const [evicting, keeping] = await Promise.all(['allkeys-lru', 'noeviction'].map(project));
+  deepEqual(await Promise.all([evicting.php(code('')), keeping.php(code('ephpm_kv_flush_all();'))]), [
+    '[true,true,true,true]',
+    '[true,true,true,false]',
+  ]);
+});
+
 test('expired and flushed keys are reclaimed unasked', async (t) => {
   const server = await serveKv(t, '[kv]\nlisten = "127.0.0.1:0"');
   // Unlike kv stats, this reclaims nothing itself.

@@ -59,6 +59,8 @@ bool Items::Put(const Slot& slot, Head head, std::string_view name, std::string_
     throw Error("a key or a field may be up to 1 MB, and a value up to 32 MB");
   const size_t size = name.size() + value.size();
   if (size > memory_limit_ / 10 * 9) throw Full();
+  // First, because the pages may run out before it is done.
+  has_put_ = true;
   const auto old = Find(slot);
   if (old) DropParts(*old, head.type != Type::kHash);
   MoveExpiry(slot, old ? old->head.expires : 0, head.expires);
@@ -74,7 +76,6 @@ bool Items::Put(const Slot& slot, Head head, std::string_view name, std::string_
   }
   tables_.Put(kItems, BytesOf(slot), row);
   NoteChange(slot, head.type, old ? 0 : 1);
-  has_put_ = true;
   return !old;
 }
 

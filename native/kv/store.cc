@@ -153,8 +153,12 @@ uint64_t Store::Attempt(const std::function<void(Items&)>& work) {
       Check(mdb_txn_commit(txn.release()));
     } catch (const OutOfPages&) {
       txn.reset();
+      if (tables.growth() > static_cast<int64_t>(limit)) throw Full();
       if (excess() > 0) return excess();
-      if (!WaitForReaders() && ++setbacks > kCommitsToFreePages) throw Full();
+      if (!WaitForReaders() && ++setbacks > kCommitsToFreePages) {
+        // Rows that cost less than the limit may yet hold all the pages.
+        return items.has_put() ? SlackFor(limit) / 2 : throw Full();
+      }
       Txn nudge = BeginWriting(env_.get());
       Tables(nudge.get(), schema_).SaveTotals();
       mdb_txn_commit(nudge.release());
