@@ -215,6 +215,14 @@ test('room is made for a value that is larger than the spare pages', async (t) =
   ]);
 });
 
+test("a script may read the store's files, as a backup does", async (t) => {
+  const { php } = await serverless(t, ON_DISK);
+  const code = `ephpm_kv_set("a", "1"); ephpm_kv_get("a"); array_map("md5_file", glob("store/*"));
+    if (pcntl_fork() === 0) exit(ephpm_kv_get("a"));
+    pcntl_wait($status); echo ephpm_kv_get("a");`;
+  equal(await php(code), '11');
+});
+
 test('expired and flushed keys are reclaimed unasked', async (t) => {
   const server = await serveKv(t, '[kv]\nlisten = "127.0.0.1:0"');
   // Unlike kv stats, this reclaims nothing itself.

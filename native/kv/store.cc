@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <pthread.h>
+#include <sys/mman.h>
 
 #include <algorithm>
 #include <map>
@@ -40,6 +41,24 @@ std::vector<UniqueFd> HoldStandardDescriptors() {
   return held;
 }
 
+// LMDB shows that a process lives by record locks on the file's first byte and on that of its pid. A process loses
+// those as it closes any descriptor of the file, so a script that copied the folder would have others reset the table
+// of readers and the writers' mutex. This swaps them for locks that belong to a mapping, which no child inherits.
+void PinLocks(MDB_env* env, const std::string& path) {
+  // LMDB locks the pid's byte once, for the first reader.
+  MDB_txn* txn = nullptr;
+  Check(mdb_txn_begin(env, nullptr, MDB_RDONLY, &txn));
+  mdb_txn_abort(txn);
+  const UniqueFd file = OpenFile(path, O_RDONLY);
+  for (const off_t byte : {0, getpid()}) {
+    struct flock range = {F_RDLCK, SEEK_SET, byte, 1, 0};
+    if (fcntl(file.get(), F_SETLK, &range) != 0 || fcntl(file.get(), F_OFD_SETLK, &range) != 0)
+      FailWithErrno("lock " + path);
+  }
+  void* mapping = mmap(nullptr, 1, PROT_NONE, MAP_SHARED, file.get(), 0);
+  if (mapping == MAP_FAILED || madvise(mapping, 1, MADV_DONTFORK) != 0) FailWithErrno("map " + path);
+}
+
 }  // namespace
 
 Store& Store::Open(const Place& place) {
@@ -75,6 +94,7 @@ Store::Store(const Place& place) : place_(place), forks_(forks), locks_(EnterFol
   }
   OpenEnv(shared_.emplace(place.dir + kSharedFile).sizes().map_bytes);
   if (is_first && place.is_durable) MarkAsChecked(place.dir);
+  PinLocks(env_.get(), data + "-lock");
   locks_.Share(Locks::kPresence);
   locks_.Unlock(Locks::kGate);
 }
