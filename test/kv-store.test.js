@@ -6,7 +6,7 @@ import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { gunzipSync } from 'node:zlib';
 import { projectDir, tempDir, writeFiles } from './support/files.js';
-import { commandsIn, serveKv, serverless } from './support/kv.js';
+import { commandsIn, respClient, serveKv, serverless } from './support/kv.js';
 import { ephpm, ephpmBin, eventually, freePort, run, start } from './support/processes.js';
 import { serve } from './support/server.js';
 
@@ -221,6 +221,17 @@ test("a script may read the store's files, as a backup does", async (t) => {
     if (pcntl_fork() === 0) exit(ephpm_kv_get("a"));
     pcntl_wait($status); echo ephpm_kv_get("a");`;
   equal(await php(code), '11');
+});
+
+test('when its folder is deleted, every process goes on with one new store', async (t) => {
+  const server = await serveKv(t, 'php.ini_overrides."session.save_handler" = "ephpm"\nkv.listen = "127.0.0.1:0"');
+  const path = await server.value('ephpm_kv_set("a", "old"); return explode(" ", getenv("_EPHPM_KV"), 7)[6];');
+  const redis = await respClient(t, server.kvPort);
+  equal(await redis('get', 'a'), '$old');
+  rmSync(path, { recursive: true });
+  await eventually(async () => (await server.value('return ephpm_kv_get("a");')) === null);
+  equal(await server.value('ephpm_kv_set("a", "new"); return session_start();'), true);
+  await eventually(async () => (await redis('get', 'a')) === '$new');
 });
 
 test('expired and flushed keys are reclaimed unasked', async (t) => {

@@ -21,12 +21,20 @@ struct Current {
 };
 
 Place place;
+bool has_janitor = false;
 Store* store = nullptr;
 Store::Reader* reader = nullptr;
 Current* current = nullptr;
 
+void OpenPlace() {
+  Store& opened = Store::Open(place);
+  if (std::exchange(store, &opened) != &opened) reader = new Store::Reader(opened);
+  if (has_janitor) StartJanitor(opened);
+}
+
 Store& TheStore() {
   if (store == nullptr) throw std::logic_error("No KV store is open");
+  if (store->IsStale()) OpenPlace();
   return *store;
 }
 
@@ -61,9 +69,8 @@ Napi::Value ValueOf(Napi::Env env, const std::optional<Item>& item) {
 
 void Open(const Napi::CallbackInfo& info) {
   place = PlaceOf(info[0]);
-  Store& opened = Store::Open(place);
-  if (std::exchange(store, &opened) != &opened) reader = new Store::Reader(opened);
-  if (info[1].As<Napi::Boolean>()) StartJanitor(opened);
+  has_janitor = info[1].As<Napi::Boolean>();
+  OpenPlace();
 }
 
 void Release(const Napi::CallbackInfo& info) { Store::Release(PlaceOf(info[0])); }

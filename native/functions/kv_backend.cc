@@ -38,7 +38,7 @@ const Reply* Run(const Request& request) {
   reply.ok = reply.has_text = false;
   if (reply.text.capacity() > kKeptBytes) std::string().swap(reply.text);
   try {
-    if (backend == nullptr || backend->IsInherited()) {
+    if (backend == nullptr || backend->IsStale()) {
       const Place place = FindPlace();
       backend = place.is_on_redis ? OpenRedisBackend(place) : OpenLocalBackend(place);
     }

@@ -51,7 +51,8 @@ class Backend {
   virtual ~Backend() = default;
   // `reply` starts with nothing set. Throws Error, and never bails out.
   virtual void Run(const Request& request, Reply* reply) = 0;
-  virtual bool IsInherited() const = 0;
+  // It must be opened anew, as after a fork.
+  virtual bool IsStale() const = 0;
 };
 
 std::unique_ptr<Backend> OpenLocalBackend(const Place& place);

@@ -70,7 +70,7 @@ class LocalBackend : public Backend {
     if (host::MayStartThreads()) StartJanitor(store_);
   }
 
-  bool IsInherited() const override { return store_.IsInherited(); }
+  bool IsStale() const override { return store_.IsStale(); }
 
   void Run(const Request& request, Reply* reply) override {
     switch (request.op) {

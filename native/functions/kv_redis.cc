@@ -19,7 +19,7 @@ class RedisBackend : public Backend {
   explicit RedisBackend(std::string site) : site_(std::move(site)) {}
 
   // The child of a fork gets a helper of its own by itself.
-  bool IsInherited() const override { return false; }
+  bool IsStale() const override { return false; }
 
   void Run(const Request& request, Reply* reply) override {
     std::string arguments;

@@ -15,14 +15,14 @@ constexpr std::chrono::milliseconds kLookEvery{250};
 constexpr std::chrono::microseconds kPause{100};
 constexpr time_t kCheckpointEverySeconds = 300;
 
-[[noreturn]] void Tend(Store& store) {
+void Tend(Store& store) {
   sigset_t all;
   sigfillset(&all);
   pthread_sigmask(SIG_BLOCK, &all, nullptr);
   pthread_setname_np(pthread_self(), "kv-janitor");
   Store::Reader reader(store);
   std::string last_fault;
-  for (time_t checkpoint_due = 0;; std::this_thread::sleep_for(kLookEvery)) {
+  for (time_t checkpoint_due = 0; !store.IsStale(); std::this_thread::sleep_for(kLookEvery)) {
     try {
       if (store.place().is_durable && time(nullptr) >= checkpoint_due) {
         checkpoint_due = time(nullptr) + kCheckpointEverySeconds;

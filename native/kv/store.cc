@@ -67,7 +67,7 @@ Store& Store::Open(const Place& place) {
   static std::mutex mutex;
   const std::lock_guard lock(mutex);
   Store*& store = (*stores)[place.dir];
-  if (store == nullptr || store->IsInherited()) {
+  if (store == nullptr || store->IsStale()) {
     const auto held = HoldStandardDescriptors();
     const AsOwner owner(place);
     store = new Store(place);
@@ -128,6 +128,27 @@ void Store::OpenEnv(uint64_t map_bytes) {
 }
 
 bool Store::IsInherited() const { return forks_ != forks.load(std::memory_order_relaxed); }
+
+bool Store::IsStale() {
+  if (IsInherited()) return true;
+  // Every call asks, so the answer must seldom take a system call.
+  timespec now = {};
+  clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
+  const int64_t tenths = now.tv_sec * 10 + now.tv_nsec / 100000000;
+  if (looked_at_ != tenths) {
+    if (WasDeleted()) was_deleted_ = true;
+    looked_at_ = tenths;
+  }
+  return was_deleted_;
+}
+
+// Both files, since LMDB must not open the data twice, and the locks would tell of processes that use the old data.
+bool Store::WasDeleted() const {
+  int fd = -1;
+  mdb_env_get_fd(env_.get(), &fd);
+  struct stat status = {};
+  return fstat(fd, &status) == 0 && status.st_nlink == 0 && locks_.WereDeleted();
+}
 
 Store::Reader::~Reader() {
   if (txn_ != nullptr && !store_.IsInherited()) mdb_txn_abort(txn_);

@@ -49,6 +49,8 @@ class Store {
 
   // After a fork, the child must open it anew, and leave this one alone.
   bool IsInherited() const;
+  // Inherited, or its files have been deleted, which shows within 0.1 s. Open() then gives the one that others use.
+  bool IsStale();
   Shared& shared() { return *shared_; }
   const Place& place() const { return place_; }
   std::once_flag& janitor_flag() { return janitor_flag_; }
@@ -60,6 +62,7 @@ class Store {
   uint64_t Attempt(const std::function<void(Items&)>& work);
   bool MakeRoom(uint64_t bytes, bool may_evict);
   bool WaitForReaders();
+  bool WasDeleted() const;
 
   const Place place_;
   const unsigned forks_;
@@ -68,6 +71,8 @@ class Store {
   std::unique_ptr<MDB_env, decltype(&mdb_env_close)> env_ = {nullptr, mdb_env_close};
   Schema schema_ = {};
   std::once_flag janitor_flag_;
+  std::atomic<int64_t> looked_at_ = 0;
+  std::atomic<bool> was_deleted_ = false;
 };
 
 }  // namespace ephpm::kv
