@@ -234,6 +234,15 @@ test('when its folder is deleted, every process goes on with one new store', asy
   await eventually(async () => (await redis('get', 'a')) === '$new');
 });
 
+test("a command finds its project's store from a subfolder, or by its script", async (t) => {
+  const { dir, kv } = await serverless(t, ON_DISK, { 'app/jobs/run.php': '<?php ephpm_kv_incr("n");' });
+  await Promise.all([
+    ephpm(['php', join(dir, 'app/jobs/run.php')], { cwd: tempDir() }),
+    commandsIn(join(dir, 'app/jobs')).kv('incr', 'n'),
+  ]);
+  equal(await kv('get', 'n'), '2');
+});
+
 test('expired and flushed keys are reclaimed unasked', async (t) => {
   const server = await serveKv(t, '[kv]\nlisten = "127.0.0.1:0"');
   // Unlike kv stats, this reclaims nothing itself.

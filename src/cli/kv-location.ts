@@ -1,6 +1,6 @@
 // Which store, and which site in it, a command means.
-import { readdirSync, statSync } from 'node:fs';
-import { basename, dirname, resolve } from 'node:path';
+import { existsSync, lstatSync, readdirSync, statSync } from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
 import { accountOf } from '../config/account.js';
 import { loadConfig } from '../config/load.js';
 import { UserError } from '../errors.js';
@@ -17,14 +17,12 @@ import {
 import { realPathOrSame } from '../real-path.js';
 import { listSupervisors } from '../supervisor/control-client.js';
 import { mayControl } from '../supervisor/control-protocol.js';
-import { findProjectServer, type Whereabouts } from './project-server.js';
+import { findProjectServer, projectPaths, type Whereabouts } from './project-server.js';
 
 /** A running server knows best, since its flags and variables may differ from ours. Its errors are clauses. */
 export async function locateKv(where: Whereabouts, host: string | undefined): Promise<{ store: Store; site: string }> {
   const ofTestRun = process.env._EPHPM_TEST_KV;
-  const { store, sites } = ofTestRun
-    ? (JSON.parse(ofTestRun) as Place)
-    : ((await findProjectServer(where))?.instance.kv ?? configuredPlace(where));
+  const { store, sites } = ofTestRun ? (JSON.parse(ofTestRun) as Place) : await projectPlace(where);
   const around = (path: string): string | undefined =>
     sites
       .map(({ name, dir }) => ({ name, dir: `${realPathOrSame(dir)}/` }))
@@ -45,6 +43,25 @@ export function ofParentScript(): Whereabouts | undefined {
   if (project === undefined) return undefined;
   const isFolder = statSync(project, { throwIfNoEntry: false })?.isDirectory();
   return { cwd: isFolder ? project : dirname(project), script: '', configFile: isFolder ? undefined : project };
+}
+
+async function projectPlace(where: Whereabouts): Promise<Place> {
+  const found = await findProjectServer(where);
+  if (found?.instance.kv) return found.instance.kv;
+  const cwd = where.configFile ? undefined : projectPaths(where).map(projectAround).find(Boolean);
+  if (cwd === undefined) return configuredPlace(where);
+  const project = { cwd, script: '', configFile: undefined };
+  return (await findProjectServer(project))?.instance.kv ?? configuredPlace(project);
+}
+
+/** The nearest folder with an ephpm.toml. A stranger's, as in /tmp, would decide where private data goes. */
+function projectAround(start: string): string | undefined {
+  const trusted = [0, process.getuid?.(), statSync(start, { throwIfNoEntry: false })?.uid];
+  for (let dir = start; ; dir = dirname(dir)) {
+    const file = join(dir, 'ephpm.toml');
+    if (existsSync(file) && trusted.includes(lstatSync(file).uid)) return dir;
+    if (dir === dirname(dir)) return undefined;
+  }
 }
 
 function configuredPlace({ cwd, configFile }: Whereabouts): Place {
