@@ -10,7 +10,7 @@ import { openBackEnd, serveKv } from './support/kv.js';
 import { createPebble } from './support/pebble.js';
 import { childrenOf } from './support/proc.js';
 import { ephpm, eventually, freePort } from './support/processes.js';
-import { marked } from './support/scripts.js';
+import { mark, marked } from './support/scripts.js';
 import { certificateOf, localCertificate } from './support/tls.js';
 import { openSocket } from './support/websockets.js';
 
@@ -67,7 +67,12 @@ for (const kind of ['Redis', 'Redis Cluster']) {
       'by CLI',
       'after',
     ]);
+    const quiet = await b.subscribe({ topic: 't' });
     await b.stop();
+    await quiet.closed;
+    await c.publish({ topic: 't', data: 'meanwhile' });
+    const moved = await c.subscribe({ topic: 't' }, { 'Last-Event-ID': quiet.lastId });
+    deepEqual(await moved.until('meanwhile'), ['meanwhile']);
     deepEqual(
       (await status(c)).map(({ url }) => url),
       [c.url],
@@ -154,9 +159,12 @@ test('when one master of a Redis Cluster is down, only its keys fail, until it i
       'return count(array_filter(range(1, 30), fn ($i) => thrown(fn () => ephpm_kv_set("k$i", "v")) !== "nothing"));',
     );
   equal(await failures(), 0);
-  const lost = Number(await servers[0].cli('dbsize'));
+  const lost = (await servers[0].cli('keys', '*:kv:*')).split('\n').length;
   await servers[0].stop();
-  await eventually(async () => [lost, lost - 1].includes(await failures()));
+  await eventually(async () => (await failures()) === lost);
+  // It is the configured one, so new processes must be told of the others.
+  equal((await ephpm(['reload'], { cwd: node.dir })).code, 0);
+  await eventually(async () => (await failures()) === lost);
   match(await node.value('return thrown(ephpm_kv_flush_all(...));'), /^RuntimeException/);
   await servers[0].start();
   await eventually(async () => (await failures()) === 0);
@@ -184,4 +192,30 @@ test('a password, a database and TLS are taken from the URL, and clusters of two
   match(untrusted, /certificate/);
   ok(!(wrong + (await ephpm(['config'], { cwd: project('hunter2') })).stdout).includes('hunter2'));
   match((await ephpm(['cluster', 'status'])).stderr, /in no cluster\. Set cluster\.redis_url/);
+});
+
+test('a lost lock, a full Redis and a read-only one are each told as what they are', async (t) => {
+  const { toml, servers } = await openBackEnd(t, 'Redis');
+  const [[redis], node] = [servers, await startNode(t, toml)];
+  const late = print(node, 'session_start(); mark("held"); wait_for("go"); $_SESSION["n"] = 100;', SESSION);
+  await marked(node, 'held');
+  equal(await redis.cli('del', 'ephpm:lock:default:session:shared'), '1');
+  equal(await print(node, COUNT, SESSION), '1');
+  mark(node, 'go');
+  await Promise.all([late, node.logged(/has lost its lock/)]);
+  equal(await print(node, COUNT, SESSION), '2');
+
+  await redis.cli('config', 'set', 'maxmemory', '1');
+  equal(await print(node, 'json(ephpm_kv_set("a", "b"));'), 'false');
+  await node.logged(/cannot register.*OOM/);
+  await redis.cli('config', 'set', 'maxmemory', '0');
+
+  const master = await RedisServer.start(tempDir());
+  t.after(() => master.stop());
+  await redis.cli('replicaof', '127.0.0.1', String(master.port));
+  await node.logged(/read-only replica/);
+  match(await print(node, FAULT), /read.only replica/);
+  await redis.cli('replicaof', 'no', 'one');
+  await eventually(async () => (await print(node, FAULT)) === '1');
+  equal(node.logs().filter(({ msg }) => /cannot be used: .* until it is back/.test(msg)).length, 1);
 });

@@ -59,6 +59,13 @@ test('one server', async (t) => {
     equal([...seen].filter((key) => key.startsWith('$bulk:')).length, 5000);
   });
 
+  await t.test("one client's pipeline does not hold up the others", async (t) => {
+    const busy = await respClient(t, server.kvPort);
+    const pipeline = Array.from({ length: 60 }, () => [busy('keys', 'none*'), busy('incr', 'step')]).flat();
+    ok(Number((await eventually(() => call('get', 'step'))).slice(1)) < 60);
+    await Promise.all(pipeline);
+  });
+
   await t.test('frames may come a byte at a time, or as typed', async () => {
     const connection = await rawConnection(server.kvPort);
     connection.socket.setNoDelay();
@@ -107,6 +114,13 @@ test('one server', async (t) => {
     await server.logged(/kv\.listen died with SIGKILL/);
     equal(await cli(['get', 'a']), 'x y\n');
   });
+});
+
+test('a write that is larger than the whole store evicts nothing', async (t) => {
+  const call = await respClient(t, (await serveKv(t, `${LISTEN}kv.memory_limit = "1MB"`)).kvPort);
+  await call('set', 'kept', 'x'.repeat(500_000));
+  match(await call('mset', ...Array.from({ length: 40 }, (_, i) => [i, 'x'.repeat(200_000)]).flat()), /^-OOM/);
+  deepEqual(await call('keys', '*'), ['$kept']);
 });
 
 test('nothing listens unless it is asked to, and an open address needs a password', async (t) => {

@@ -18,9 +18,11 @@ export class Refused extends UserError {
 export interface LinkOptions {
   /** `fault` is undefined once it is connected. Only a change is told. */
   onState?(fault: string | undefined): void;
-  /** Makes it a connection to one server, for subscribing. It is tried at the addresses that `beside` knows. */
-  subscriber?: { beside: Link; prepare(client: Redis): Promise<unknown> };
+  /** Makes it a connection to one server, on which this subscribes. */
+  subscribe?(client: Redis): Promise<unknown>;
 }
+
+const READ_ONLY = 'it is a read-only replica';
 
 /** A command is never queued or sent twice: it would act long after its caller had failed, or act again. */
 const OPTIONS = {
@@ -40,8 +42,6 @@ export class Link {
   readonly name: string;
   private readonly seeds: RedisOptions[];
   private client: Client | undefined;
-  /** The cluster's servers, since the configured ones may be the ones that are down. */
-  private known: RedisOptions[] = [];
   private fault: string | undefined = 'it is not connected yet';
   /** The first attempt, which commands wait for. */
   private first: Promise<void> | undefined;
@@ -49,11 +49,11 @@ export class Link {
   private closed = false;
 
   constructor(
-    { urls, name }: RedisStore,
+    private readonly store: RedisStore,
     private readonly options: LinkOptions = {},
   ) {
-    this.name = name;
-    this.seeds = urls.map(optionsOf);
+    this.name = store.name;
+    this.seeds = store.urls.map(optionsOf);
     this.first = this.connect().then(() => {
       this.first = undefined;
     });
@@ -90,7 +90,7 @@ export class Link {
     } catch (error) {
       const isReply = error instanceof Error && error.name === 'ReplyError';
       // After a failover, the name leads to another server.
-      if (isReply && error.message.startsWith('READONLY')) client.disconnect();
+      if (isReply && error.message.startsWith('READONLY')) this.drop(client, READ_ONLY);
       if (isReply) throw new Refused(error.message);
       if (error instanceof UserError) throw error;
       if (client instanceof Cluster) client.refreshSlotsCache();
@@ -111,7 +111,8 @@ export class Link {
 
   private async connect(): Promise<void> {
     let fault = '';
-    for (const seed of [...this.seeds, ...(this.options.subscriber?.beside ?? this).known]) {
+    const known = (this.store.known ?? []).map((address) => ({ ...this.seeds[0], ...address }));
+    for (const seed of [...this.seeds, ...known]) {
       try {
         return this.adopt(await this.open(seed));
       } catch (error) {
@@ -122,11 +123,14 @@ export class Link {
   }
 
   private async open(seed: RedisOptions): Promise<Client> {
-    const { subscriber } = this.options;
+    const { subscribe } = this.options;
     const single = new Redis({ ...OPTIONS, ...seed, retryStrategy: null, enableOfflineQueue: false });
     const isCluster = await attempt(single, async () => {
-      await subscriber?.prepare(single);
-      return !subscriber && (await single.info('cluster')).includes('cluster_enabled:1');
+      if (subscribe) return subscribe(single).then(() => false);
+      const about = await single.info();
+      if (about.includes('cluster_enabled:1')) return true;
+      if (about.includes('role:slave')) throw new Error(READ_ONLY);
+      return false;
     });
     if (!isCluster) return single;
     single.disconnect();
@@ -141,8 +145,12 @@ export class Link {
       dnsLookup: (name, done) => done(null, name),
       redisOptions: { ...OPTIONS, ...credentials },
     });
-    await attempt(cluster, async () => {});
-    this.known = cluster.nodes('all').map(({ options }) => ({ ...seed, host: options.host, port: options.port }));
+    const remember = async (): Promise<void> => {
+      const all = cluster.nodes('all').map(({ options: { host = '', port = 0 } }) => ({ host, port }));
+      if (all.length > 0) this.store.known = all;
+    };
+    await attempt(cluster, remember);
+    cluster.on('refresh', remember);
     return cluster;
   }
 
@@ -152,9 +160,14 @@ export class Link {
     client.on('error', (error: unknown) => {
       fault = errorMessage(error);
     });
-    client.once('end', () => this.lose(fault));
+    client.once('end', () => this.client === client && this.lose(fault));
     if (this.closed) client.disconnect();
     else this.setFault(undefined);
+  }
+
+  private drop(client: Client, fault: string): void {
+    if (this.client === client) this.lose(fault);
+    client.disconnect();
   }
 
   private lose(fault: string): void {

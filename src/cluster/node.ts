@@ -7,7 +7,7 @@ import { version } from '../version.js';
 import type { Command, Outcome } from '../websocket/commands.js';
 import { RedisCertificates } from './certificates.js';
 import { HEARTBEAT_MS } from './limits.js';
-import { Link } from './link.js';
+import { Link, Refused } from './link.js';
 import { listMembers, type Member, type NodeInfo, unregister } from './members.js';
 import { Relay, type RelayMessage } from './relay.js';
 import { Updates } from './updates.js';
@@ -31,6 +31,7 @@ export class ClusterNode {
   private updates: Updates | undefined;
   private local: Local | undefined;
   private others: Member[] = [];
+  private isRefused = false;
   private timer: NodeJS.Timeout | undefined;
 
   constructor(
@@ -61,10 +62,7 @@ export class ClusterNode {
     this.local = local;
     const channels = ['nodes', 'updates', 'websockets', `node:${this.id}`].map((name) => link.channel(name));
     this.subscriber = new Link(this.store, {
-      subscriber: {
-        beside: link,
-        prepare: (client) => client.on('message', this.onMessage).subscribe(...channels),
-      },
+      subscribe: (client) => client.on('message', this.onMessage).subscribe(...channels),
     });
     this.timer = setInterval(() => void this.beat(), HEARTBEAT_MS);
     await this.beat();
@@ -96,7 +94,10 @@ export class ClusterNode {
     };
     // A connection that only listens would never notice that it is dead, and a notice may have been missed.
     const checks = [this.subscriber?.call('ping'), this.updates?.catchUp()];
-    await Promise.allSettled([...checks, this.refresh(self)]);
+    const [registered] = await Promise.allSettled([this.refresh(self), ...checks]);
+    const fault: unknown = registered?.status === 'rejected' && registered.reason;
+    if (fault instanceof Refused && !this.isRefused) local?.log().error(`This node cannot register. ${fault.message}`);
+    this.isRefused = fault instanceof Refused;
   }
 
   private async refresh(self?: NodeInfo): Promise<void> {

@@ -1,6 +1,7 @@
 // The ephpm_kv_* functions and the session handler, on Redis. native/functions/kv_redis.cc calls this.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { HostFunction } from '../engine/host-calls.js';
+import { UserError } from '../errors.js';
 import type { RedisStore } from '../kv/place.js';
 import { Lease } from './lease.js';
 import { type Link, Refused } from './link.js';
@@ -37,7 +38,7 @@ export class PhpOperations {
   private readonly backend: RedisBackend;
   readonly link: Link;
   /** By PHP thread. */
-  private readonly locks = new Map<number | bigint, Lease>();
+  private readonly locks = new Map<number | bigint, { name: string; lease: Lease }>();
 
   constructor(store: RedisStore) {
     this.backend = new RedisBackend(store);
@@ -54,6 +55,11 @@ export class PhpOperations {
     const { link } = this;
     const [op, space] = [OPS[index], { site, database: 0 }];
     const key = Buffer.concat([Buffer.from(this.backend.prefixOf(space)), Buffer.from(name)]);
+    const held = this.locks.get(thread);
+    if (op === 'set' && held?.name === name && !(await held.lease.renew()))
+      throw new UserError(
+        'the session has lost its lock on Redis, and is not saved over what another may have written',
+      );
     switch (op) {
       case 'get': {
         const text = (await link.call('get', key)) as Buffer | null;
@@ -83,11 +89,10 @@ export class PhpOperations {
       case 'wait':
         return this.wait(key, BigInt(number), waitMs);
       case 'lock':
-        return [await this.lock(thread, `${link.name}:lock:${site}:${name}`), 0];
+        return [await this.lock(thread, site, String(name)), 0];
       default: {
-        const lease = this.locks.get(thread);
         this.locks.delete(thread);
-        await lease?.release();
+        await held?.lease.release();
         return [true, 0];
       }
     }
@@ -103,9 +108,10 @@ export class PhpOperations {
     return text ? [true, version, text] : [true, version];
   }
 
-  private async lock(thread: number | bigint, key: string): Promise<boolean> {
-    const lease = this.locks.get(thread) ?? new Lease(this.link, key);
-    this.locks.set(thread, lease);
+  private async lock(thread: number | bigint, site: string, name: string): Promise<boolean> {
+    const { link, locks } = this;
+    const lease = locks.get(thread)?.lease ?? new Lease(link, `${link.name}:lock:${site}:${name}`);
+    locks.set(thread, { name, lease });
     return (await lease.take()) || sleep(RETRY_LOCK_MS, false);
   }
 }

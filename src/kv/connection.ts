@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { setImmediate } from 'node:timers/promises';
 import { nameOf } from './commands/table.js';
 import { AUTH_TIMEOUT_MS, MAX_COMMAND_BYTES, MAX_STRANGER_BYTES, MAX_UNSENT_BYTES } from './limits.js';
 import { Parser, ProtocolError } from './parser.js';
@@ -6,6 +7,8 @@ import { encode, OK, type Reply, ReplyError } from './reply.js';
 import type { Session } from './session.js';
 
 const WRITE_EVERY_BYTES = 64 << 10;
+/** After this much of one client's pipeline, the others get a turn. */
+const TURN_MS = 5;
 /** For the last reply to be read. */
 const LINGER_MS = 2000;
 
@@ -50,6 +53,7 @@ export function serveConnection(socket: Socket, session: Session, onFault: (erro
 
   const answerAll = async (): Promise<void> => {
     isBusy = true;
+    let turnEnds = performance.now() + TURN_MS;
     try {
       for (let args = nextCommand(); args; args = nextCommand()) {
         const name = nameOf(args);
@@ -61,6 +65,9 @@ export function serveConnection(socket: Socket, session: Session, onFault: (erro
         output += text;
         if (output.length > WRITE_EVERY_BYTES) flush();
         if (isClogged()) await whilePaused(drained());
+        if (performance.now() < turnEnds) continue;
+        await whilePaused(setImmediate());
+        turnEnds = performance.now() + TURN_MS;
       }
     } catch (error) {
       if (!(error instanceof ProtocolError)) onFault(error);

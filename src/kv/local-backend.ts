@@ -9,15 +9,22 @@ import { type Reply, ReplyError, replyOf } from './reply.js';
 
 const FULL = new ReplyError('OOM command not allowed when used memory > kv.memory_limit.');
 
+function bytesToStore({ args }: Call): number {
+  const { writes, keys } = commandOf(args);
+  return writes && keys !== 'all' ? args.reduce((sum, { length }) => sum + length, 0) : 0;
+}
+
 export class LocalBackend implements Backend {
   private readonly addon = kvAddon();
   private readonly keys: Keys;
   /** What the running transaction may still read. */
   private allowance = 0;
+  private readonly limit: number;
 
   constructor(store: LocalStore, withJanitor: boolean) {
     const { addon } = this;
     withUserErrors(() => addon.open(placeText(store), withJanitor));
+    this.limit = store.limit;
     this.keys = {
       ...addon,
       get: (key) => this.counted(addon.get(key)),
@@ -63,6 +70,8 @@ export class LocalBackend implements Backend {
   close(): void {}
 
   private inTransaction(calls: Call[], work: () => Reply): Reply {
+    // Else the store would evict every key before it gave up.
+    if (calls.reduce((sum, call) => sum + bytesToStore(call), 0) > this.limit) return FULL;
     let reply: Reply;
     try {
       const fits = this.addon.transact(

@@ -39,6 +39,8 @@ export class Parser {
       if (arg === undefined) return undefined;
       this.args.push(arg);
     }
+    // An idle connection must not hold on to a large command.
+    if (this.at === this.text.length) [this.text, this.at] = ['', 0];
     return this.args.splice(0);
   }
 

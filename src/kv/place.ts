@@ -24,6 +24,8 @@ export interface RedisStore {
   kind: 'redis';
   urls: string[];
   name: string;
+  /** A Redis Cluster's servers as last seen, for new processes too, since the configured ones may be down. */
+  known?: { host: string; port: number }[];
 }
 
 export type Store = LocalStore | RedisStore;

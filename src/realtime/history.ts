@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { HISTORY_BYTES, HISTORY_UPDATES } from './limits.js';
 import { EARLIEST, sizeOf, type Update } from './update.js';
 
@@ -8,6 +9,13 @@ export interface Entry {
   size: number;
   /** Made when the first subscriber needs it, and shared by all. */
   frame?: Buffer;
+  mark?: string;
+}
+
+/** Not its id, since the update may be private. */
+function markOf(entry: Entry): string {
+  entry.mark ??= createHash('sha256').update(entry.update.id).digest('hex').slice(0, 16);
+  return entry.mark;
 }
 
 /** The latest updates, in the order that all processes agree on. */
@@ -48,9 +56,13 @@ export class History {
     return this.entries.get(position);
   }
 
-  /** A last event id for a client that has had no event. No update's id starts with #. */
+  /**
+   * A last event id for a client that has had no event. No update's id starts with #. Another node has other positions,
+   * and goes by the mark of the update before.
+   */
   cursorAt(position: number): string {
-    return `#${this.epoch}-${position}`;
+    const before = this.entries.get(position - 1);
+    return `#${this.epoch}-${position}${before ? `.${markOf(before)}` : ''}`;
   }
 
   /** Where a client with this last event id goes on. Undefined if updates may be missing before `start`. */
@@ -58,9 +70,11 @@ export class History {
     if (id === EARLIEST) return undefined;
     if (id === this.lastDiscarded) return this.start;
     if (id.startsWith('#')) {
-      const position = Number(id.slice(id.lastIndexOf('-') + 1));
-      const known = Number.isInteger(position) && position >= this.start && position <= this.end;
-      return known && id === this.cursorAt(position) ? position : undefined;
+      const [, epoch, number, mark] = /^#(\w+)-(\d+)(?:\.(\w+))?$/.exec(id) ?? [];
+      const position = Number(number);
+      if (epoch === this.epoch) return position >= this.start && position <= this.end ? position : undefined;
+      for (const entry of mark ? this.entries.values() : []) if (markOf(entry) === mark) return entry.position + 1;
+      return undefined;
     }
     // If an id was used twice, repeating updates is better than skipping some.
     for (const { position, update } of this.entries.values()) if (update.id === id) return position + 1;

@@ -59,7 +59,9 @@ export class Subscribers implements BusListener {
 
   onGap(): void {
     if (this.size > 0)
-      this.log.warn('Updates came faster than this process could take them. Its subscribers reconnect.');
+      this.log.warn(
+        'Updates came faster than this process could take them, or Redis lost some. Its subscribers reconnect.',
+      );
     this.closeAll();
   }
 
