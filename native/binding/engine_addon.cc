@@ -6,6 +6,7 @@
 #include <unordered_map>
 #include <vector>
 
+#include "common/spin.h"
 #include "isolation/own_writes.h"
 #include "kv/janitor.h"
 #include "pool/host_calls.h"
@@ -198,6 +199,12 @@ void AnswerCall(const Napi::CallbackInfo& info) {
   TheHostCalls().Answer(Uint(info[0]), {static_cast<wire::HostOutcome>(Uint(info[1])), Bytes(info[2])});
 }
 
+Napi::Value AwaitCall(const Napi::CallbackInfo& info) {
+  const Outbox& outbox = TheEngine().outbox();
+  SpinUntil([&outbox] { return outbox.HasCall(); }, std::chrono::microseconds(10));
+  return Napi::Boolean::New(info.Env(), outbox.HasCall());
+}
+
 void RecordWrites(const Napi::CallbackInfo& /*info*/) { RecordOwnWrites(); }
 
 Napi::Value WritesUntil(const Napi::CallbackInfo& info) {
@@ -247,6 +254,7 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports["takeEvents"] = Napi::Function::New(env, TakeEvents);
   exports["abort"] = Napi::Function::New(env, Abort);
   exports["answerCall"] = Napi::Function::New(env, AnswerCall);
+  exports["awaitCall"] = Napi::Function::New(env, AwaitCall);
   exports["recordWrites"] = Napi::Function::New(env, RecordWrites);
   exports["writesUntil"] = Napi::Function::New(env, WritesUntil);
   exports["openKv"] = Napi::Function::New(env, OpenKv);

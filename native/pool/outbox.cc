@@ -19,6 +19,7 @@ void Outbox::Post(wire::EventType type, uint32_t id, uint32_t code, std::string_
   pending_.events.append(reinterpret_cast<const char*>(&header), sizeof header).append(text).append(body);
   if (type == wire::EventType::kLastOutput) pending_.finished_jobs.push_back(id);
   lock.unlock();
+  if (type == wire::EventType::kHostCall) has_call_ = true;
   if (must_wake) wake_();
 }
 
@@ -31,6 +32,7 @@ void Outbox::Take(Batch* batch) {
   batch->events.clear();
   batch->finished_jobs.clear();
   const std::lock_guard lock(mutex_);
+  has_call_.store(false, std::memory_order_relaxed);
   std::swap(*batch, pending_);
   watched_ = !batch->events.empty();
   emptied_.notify_all();

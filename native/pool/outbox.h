@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <condition_variable>
 #include <functional>
 #include <mutex>
@@ -32,6 +33,8 @@ class Outbox {
   // Swaps the content into `batch`, whose memory is used for the next one. Unless it was empty, call again in the next
   // turn: a busy event loop needs no waking, and busy threads cannot keep it from its sockets.
   void Take(Batch* batch);
+  // Needs no lock, and may be out of date.
+  bool HasCall() const { return has_call_; }
 
  private:
   static constexpr size_t kCapacity = size_t{4} << 20;
@@ -46,6 +49,7 @@ class Outbox {
   std::condition_variable emptied_;
   Batch pending_;
   bool watched_ = false;
+  std::atomic<bool> has_call_ = false;
 };
 
 }  // namespace ephpm

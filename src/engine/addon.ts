@@ -52,6 +52,8 @@ export interface Addon {
   freeBlock(block: number): void;
   abort(id: number): void;
   answerCall(ticket: number, outcome: number, bytes: Buffer): void;
+  /** Waits awake, for a few microseconds. True if a host call is then among the events. */
+  awaitCall(): boolean;
   recordWrites(): void;
   writesUntil(path: string): number;
   openKv(place: string): number;

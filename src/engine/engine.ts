@@ -2,7 +2,8 @@ import { ConfigError, errorMessage, UserError, withUserErrors } from '../errors.
 import type { Logger } from '../logging/logger.js';
 import { loadEngineAddon, type QueueState, type Variables } from './addon.js';
 import { Blocks } from './blocks.js';
-import type { Host } from './host-calls.js';
+import { CallBursts } from './call-bursts.js';
+import type { Host, HostReply } from './host-calls.js';
 import { extensionDir, phpBinary } from './native-files.js';
 import { Pool, type PoolSize, type WorkerListener } from './pool.js';
 import { parseLine, type RunningScript } from './scoreboard.js';
@@ -83,6 +84,7 @@ export class Engine {
   private readonly jobs = new Slots<{ sink: ResponseSink; pool: Pool }>();
   readonly blocks = new Blocks((block) => this.addon.freeBlock(block));
   readonly pools: Pool[] = [];
+  private readonly bursts = new CallBursts();
   private readonly env: Variables;
   private turnScheduled = false;
   private moreEventsDue = false;
@@ -234,17 +236,20 @@ export class Engine {
 
   private readonly onTurn = (): void => {
     this.turnScheduled = false;
+    this.bursts.onTurn();
     this.batch.flush();
     if (this.moreEventsDue) this.takeEvents();
   };
 
   private readonly takeEvents = (): void => {
-    const taken = this.addon.takeEvents();
-    this.moreEventsDue = taken !== 0;
-    if (taken === 0) return;
-    this.scheduleTurn();
-    if (typeof taken === 'number') readEvents(this.blocks.events, taken, this.blocks, this.onEvent);
-    else readEvents(taken, taken.length, this.blocks, this.onEvent);
+    do {
+      const taken = this.addon.takeEvents();
+      this.moreEventsDue = taken !== 0;
+      if (taken === 0) return;
+      this.scheduleTurn();
+      if (typeof taken === 'number') readEvents(this.blocks.events, taken, this.blocks, this.onEvent);
+      else readEvents(taken, taken.length, this.blocks, this.onEvent);
+    } while (this.bursts.expectsCall() && this.addon.awaitCall());
   };
 
   private readonly onEvent = (type: number, id: number, code: number, text: string, body: Buffer): void => {
@@ -295,9 +300,16 @@ export class Engine {
       return;
     }
     const reply = host.call(call);
-    if (reply instanceof Promise)
-      void reply.then(({ outcome, bytes }) => this.addon.answerCall(ticket, outcome, bytes));
-    else this.addon.answerCall(ticket, reply.outcome, reply.bytes);
+    const answer = ({ outcome, bytes }: HostReply): void => {
+      this.addon.answerCall(ticket, outcome, bytes);
+      this.bursts.onAnswer(thread);
+    };
+    const answerLater = (settled: HostReply): void => {
+      answer(settled);
+      if (this.bursts.expectsCall() && this.addon.awaitCall()) this.takeEvents();
+    };
+    if (reply instanceof Promise) void reply.then(answerLater);
+    else answer(reply);
   }
 
   private onOutput(id: number, head: ResponseHead | undefined, chunk: Buffer, last: boolean): void {
