@@ -6,6 +6,7 @@
 #include <unordered_map>
 #include <vector>
 
+#include "binding/inspection.h"
 #include "common/spin.h"
 #include "isolation/own_writes.h"
 #include "kv/janitor.h"
@@ -129,7 +130,7 @@ Napi::Value Start(const Napi::CallbackInfo& info) {
   try {
     StartRuntime({Text(options.Get("iniFile")), Text(options.Get("iniOverrides")), Text(options.Get("bodyLimit")),
                   Text(options.Get("extensionDir")), Text(options.Get("phpBinary")), ToVariables(options.Get("env")),
-                  Bytes(options.Get("manifest"))},
+                  Bytes(options.Get("manifest")), static_cast<Observing>(Uint(options.Get("observing")))},
                  instance->outbox());
   } catch (const NameClash& clash) {
     return Napi::String::New(info.Env(), clash.what());
@@ -161,6 +162,10 @@ void Restart(const Napi::CallbackInfo& info) {
   MarkCodeStale(info[0].As<Napi::Boolean>());
   Activity::AbandonBoots();
   for (const auto& pool : TheEngine().pools()) pool->Restart();
+}
+
+void RestartThread(const Napi::CallbackInfo& info) {
+  TheEngine().pool(Uint(info[0])).RestartThread(static_cast<pid_t>(Uint(info[1])));
 }
 
 void FinishReset(const Napi::CallbackInfo& info) { FinishCodeReset(Uint(info[0])); }
@@ -242,6 +247,7 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports["addWorkerPool"] = Napi::Function::New(env, AddWorkerPool);
   exports["hold"] = Napi::Function::New(env, Hold);
   exports["restart"] = Napi::Function::New(env, Restart);
+  exports["restartThread"] = Napi::Function::New(env, RestartThread);
   exports["preload"] = Napi::Function::New(env, Preload);
   exports["finishReset"] = Napi::Function::New(env, FinishReset);
   exports["resizePool"] = Napi::Function::New(env, ResizePool);
@@ -258,6 +264,7 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports["recordWrites"] = Napi::Function::New(env, RecordWrites);
   exports["writesUntil"] = Napi::Function::New(env, WritesUntil);
   exports["openKv"] = Napi::Function::New(env, OpenKv);
+  ExportInspection(env, exports);
   return exports;
 }
 

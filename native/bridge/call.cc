@@ -103,7 +103,11 @@ void SetExceptionClass(zend_class_entry* type) { exception_class = type; }
 bool Invoke(const Call& call, zval* result) {
   Buffers& buffers = OfThisThread();
   const bool packed = Pack(call, &buffers.arguments);
-  if (packed) buffers.reply = host::Call(call.name, buffers.arguments);
+  if (packed) {
+    const host::Span span = host::BeginSpan(host::kExtension, call.name);
+    buffers.reply = host::Call(call.name, buffers.arguments);
+    host::EndSpan(span);
+  }
   Trim(&buffers.arguments);
   if (!packed) return false;
 

@@ -25,6 +25,8 @@ void Log(wire::LogLevel level, std::string_view message, std::string_view contex
   smart_str_free(&line);
 }
 
+Span BeginSpan(SpanKind /*kind*/, std::string_view /*name*/) { return {}; }
+void EndSpan(const Span& /*span*/) {}
 bool MayStartThreads() { return false; }
 bool InWorker() { return false; }
 bool HandleRequest(zend_fcall_info* /*callback*/, zend_fcall_info_cache* /*cache*/) { return false; }

@@ -16,6 +16,21 @@ wire::HostReply Call(std::string_view name, std::string_view arguments);
 // The same with no wait and no answer. It arrives before this thread's next call.
 void Notify(std::string_view name, std::string_view arguments);
 
+// src/observability/records.ts has the same list.
+enum SpanKind : uint8_t { kSql, kHttp, kKv, kExtension, kSession, kSpanKinds };
+
+// A call in a request's trace. It has no destructor, so a bailout may cut it short.
+struct Span {
+  // The request's, or 0 if none is being recorded.
+  uint32_t serial;
+  SpanKind kind;
+  uint32_t offset;
+  float start_ms;
+};
+
+Span BeginSpan(SpanKind kind, std::string_view name);
+void EndSpan(const Span& span);
+
 // Not in the CLI, which may fork.
 bool MayStartThreads();
 

@@ -1,5 +1,7 @@
 #include "functions/kv_backend.h"
 
+#include <array>
+
 #include "bridge/value_format.h"
 #include "functions/host.h"
 #include "kv/error.h"
@@ -31,9 +33,7 @@ Place FindPlace() {
   return Place::Parse(std::string(bridge::Cursor(reply.bytes).Text()));
 }
 
-}  // namespace
-
-const Reply* Run(const Request& request) {
+const Reply* RunUntraced(const Request& request) {
   auto& [backend, reply] = OfThisThread();
   reply.ok = reply.has_text = false;
   if (reply.text.capacity() > kKeptBytes) std::string().swap(reply.text);
@@ -51,6 +51,19 @@ const Reply* Run(const Request& request) {
     reply.error = error.what();
     return nullptr;
   }
+}
+
+}  // namespace
+
+const Reply* Run(const Request& request) {
+  // By Op. The key is left out, since it may be a session's id or a token.
+  constexpr std::array<std::string_view, 11> kNames = {"kv get",    "kv set",  "kv setnx", "kv del",
+                                                       "kv expire", "kv ttl",  "kv incr",  "kv flush",
+                                                       "kv wait",   "kv lock", "kv unlock"};
+  const host::Span span = host::BeginSpan(host::kKv, kNames[static_cast<size_t>(request.op)]);
+  const Reply* reply = RunUntraced(request);
+  host::EndSpan(span);
+  return reply;
 }
 
 const char* LastError() { return OfThisThread().reply.error.c_str(); }

@@ -4,9 +4,10 @@
 
 namespace ephpm {
 
-void Outbox::Post(wire::EventType type, uint32_t id, uint32_t code, std::string_view text, std::string_view body) {
+void Outbox::Post(wire::EventType type, uint32_t id, uint32_t code, std::string_view text, std::string_view body,
+                  wire::Usage usage) {
   wire::EventHeader header = {
-      type, id, code, static_cast<uint32_t>(text.size()), static_cast<uint32_t>(body.size()), wire::kNoBlock};
+      type, id, code, static_cast<uint32_t>(text.size()), static_cast<uint32_t>(body.size()), wire::kNoBlock, usage};
   const bool is_output = type == wire::EventType::kOutput || type == wire::EventType::kLastOutput;
   if (const auto block = is_output && body.size() > kShortOutput ? blocks_.Fill(body) : std::nullopt) {
     header.block = static_cast<int32_t>(*block);

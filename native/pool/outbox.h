@@ -27,7 +27,8 @@ class Outbox {
   Outbox(std::function<void()> wake, BlockStore& blocks) : wake_(std::move(wake)), blocks_(blocks) {}
 
   // Waits while the outbox is full, except on the event loop.
-  void Post(wire::EventType type, uint32_t id, uint32_t code, std::string_view text = {}, std::string_view body = {});
+  void Post(wire::EventType type, uint32_t id, uint32_t code, std::string_view text = {}, std::string_view body = {},
+            wire::Usage usage = {});
   void Log(uint32_t level, uint32_t job_id, std::string_view message, std::string_view context = {});
 
   // Swaps the content into `batch`, whose memory is used for the next one. Unless it was empty, call again in the next

@@ -86,6 +86,12 @@ void Pool::Restart() {
   Dispatch();
 }
 
+void Pool::RestartThread(pid_t thread) {
+  const std::lock_guard lock(mutex_);
+  to_restart_.insert(thread);
+  work_.notify_all();
+}
+
 void Pool::Stop() {
   std::unique_lock lock(mutex_);
   state_ = State::kStopping;
@@ -97,7 +103,9 @@ void Pool::Stop() {
 }
 
 std::shared_ptr<Job> Pool::Next(std::optional<Generation> generation) {
-  const auto outdated = [&] { return generation && *generation != generation_; };
+  const auto outdated = [&] {
+    return generation && (*generation != generation_ || (!to_restart_.empty() && to_restart_.count(gettid()) > 0));
+  };
   for (;;) {
     std::unique_lock lock(mutex_);
     ReleaseJob();
@@ -127,6 +135,7 @@ std::shared_ptr<Job> Pool::Next(std::optional<Generation> generation) {
 std::optional<Pool::Generation> Pool::AwaitBoot() {
   std::unique_lock lock(mutex_);
   ReleaseJob();
+  to_restart_.erase(gettid());
   const auto must_end = [this] { return IsSurplus() || (state_ == State::kStopping && queue_.empty()); };
   awaiting_boot_++;
   while (!must_end() && (state_ == State::kHolding || !boots_.MayBoot())) {

@@ -6,6 +6,7 @@
 #include <memory>
 #include <mutex>
 #include <optional>
+#include <set>
 
 #include "pool/boot_record.h"
 #include "pool/job.h"
@@ -49,6 +50,8 @@ class Pool {
   void Hold();
   // Worker scripts finish their request, and boot again before any other.
   void Restart();
+  // The same for the one thread with this id of the kernel's.
+  void RestartThread(pid_t thread);
   // Threads finish the queue and end; then the outbox gets kPoolStopped.
   void Stop();
 
@@ -93,6 +96,7 @@ class Pool {
   size_t busy_ = 0;
   size_t awaiting_boot_ = 0;
   Generation generation_ = 0;
+  std::set<pid_t> to_restart_;
   BootRecord boots_;
 };
 

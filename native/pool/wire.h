@@ -71,10 +71,19 @@ enum class EventType : uint32_t {
   // Thread `code` of pool `id` has booted its worker script, or has ended one that had booted.
   kThreadReady,
   kThreadShutdown,
+  // Before the kLastOutput of request `id`. The body is what trace/recorder.h describes.
+  kRecords,
 };
 
 constexpr uint32_t kBlockSize = 256 << 10;
 constexpr int32_t kNoBlock = -1;
+
+// Of a request that has been run. All zero in any event but its kLastOutput, and where nothing is measured.
+struct Usage {
+  float queue_ms;
+  float php_ms;
+  uint32_t peak_kb;
+};
 
 // Followed by the text and, unless it is in a block of the BlockStore, the body.
 struct EventHeader {
@@ -84,6 +93,7 @@ struct EventHeader {
   uint32_t text_size;
   uint32_t body_size;
   int32_t block;
+  Usage usage;
 };
 
 enum HostOutcome : uint32_t { kResult, kFailure, kBadValue, kBadType, kThrown };

@@ -63,6 +63,7 @@ void Activity::Begin(uint32_t job, const Request& request, std::string_view scri
   const std::lock_guard lock(mutex_);
   serial_ = ++last_serial;
   job_ = job;
+  if (job != 0) requests_++;
   since_ = next_interrupt_ = Clock::now();
   char* at = Put(line_.text(), request[wire::kMethod], kMaxMethod);
   Put(Put(at, request[wire::kUri], kMaxPath), script, kMaxPath);
@@ -79,6 +80,24 @@ std::string Activity::PoolAndJob() {
 }
 
 void Activity::ForgetJob() { of_this_thread->job_ = 0; }
+
+void Activity::NoteMemory(size_t bytes) { of_this_thread->memory_.store(bytes, std::memory_order_relaxed); }
+
+std::vector<Activity::Snapshot> Activity::Inspect(Clock::duration slow, bool only_newly_slow) {
+  std::vector<Snapshot> threads;
+  const std::lock_guard all_lock(all_mutex);
+  for (Activity* one : all) {
+    const std::lock_guard lock(one->mutex_);
+    const bool is_idle = one->serial_ == 0;
+    const Clock::duration time = is_idle ? Clock::duration::zero() : Clock::now() - one->since_;
+    const bool is_slow = time > slow;
+    if (only_newly_slow && (!is_slow || std::exchange(one->slow_serial_, one->serial_) == one->serial_)) continue;
+    threads.push_back({one->id_, one->pool_, one->job_, one->booting_, time, one->requests_, one->memory_,
+                       std::string(one->line_.text(), is_idle ? 0 : ScoreboardLine::kSize),
+                       is_slow ? ReadStack(one->frame_) : std::vector<StackFrame>()});
+  }
+  return threads;
+}
 
 void Activity::AbandonBoots() {
   const std::lock_guard all_lock(all_mutex);

@@ -12,6 +12,7 @@
 #include "pool/scoreboard.h"
 #include "sapi/request.h"
 #include "sapi/timer.h"
+#include "trace/stack.h"
 
 namespace ephpm {
 
@@ -30,6 +31,23 @@ class Activity {
     // In the form of a scoreboard line.
     std::string text;
   };
+
+  struct Snapshot {
+    pid_t id;
+    uint32_t pool;
+    uint32_t job;
+    bool is_booting;
+    // Since it began what it is running. Zero, and `text` is empty, while it is idle.
+    Clock::duration time;
+    uint64_t requests;
+    size_t memory;
+    std::string text;
+    std::vector<StackFrame> stack;
+  };
+
+  // For the event loop. Every thread, or with `only_newly_slow` those that have passed `slow` since the last such call.
+  // One that has passed it comes with its stack.
+  static std::vector<Snapshot> Inspect(Clock::duration slow, bool only_newly_slow);
 
   // Call once, while PHP starts.
   static void InstallHandlers();
@@ -54,6 +72,7 @@ class Activity {
   static std::string PoolAndJob();
   // The calling thread's response is complete, and its job's id may soon be another's.
   static void ForgetJob();
+  static void NoteMemory(size_t bytes);
   // Ends the calling thread's script with a fatal error at its next instruction. Safe in a signal handler.
   static void StopThisThread(const char* message);
 
@@ -64,6 +83,9 @@ class Activity {
   const uint32_t pool_;
   KeptTimer& timer_;
   const pthread_t thread_ = pthread_self();
+  const pid_t id_ = gettid();
+  zend_execute_data* const* const frame_ = &EG(current_execute_data);
+  std::atomic<size_t> memory_ = 0;
   zend_atomic_bool* const vm_interrupt_ = &EG(vm_interrupt);
   std::atomic<bool>* const cancelled_;
   std::atomic<const char*> fatal_error_ = nullptr;
@@ -73,6 +95,8 @@ class Activity {
   ScoreboardLine line_;
   // 0 while idle.
   uint64_t serial_ = 0;
+  uint64_t slow_serial_ = 0;
+  uint64_t requests_ = 0;
   std::atomic<uint32_t> job_ = 0;
   bool booting_ = false;
   Clock::time_point abandon_at_ = Clock::time_point::max();

@@ -7,6 +7,7 @@ namespace ephpm {
 namespace {
 
 thread_local Exchange* of_this_thread = nullptr;
+Observing observing = Observing::kNothing;
 
 // PHP's request_info is not const-correct; it only reads these.
 char* Unconst(std::string_view text) { return const_cast<char*>(text.data()); }
@@ -15,11 +16,15 @@ char* Unconst(std::string_view text) { return const_cast<char*>(text.data()); }
 
 Exchange::Exchange(Outbox& outbox) : outbox_(outbox) { of_this_thread = this; }
 Exchange::~Exchange() { of_this_thread = nullptr; }
+void Exchange::Observe(Observing level) { observing = level; }
 Exchange* Exchange::OfThisThread() { return of_this_thread; }
 
 void Exchange::Begin(std::shared_ptr<Job> job) {
   job_ = std::move(job);
   Describe(job_->text(), job_->body_size());
+  if (observing == Observing::kNothing) return;
+  began_ = Recorder::Clock::now();
+  if (observing == Observing::kSpans) recorder_.Start(began_);
 }
 
 void Exchange::BeginWithoutClient(std::string_view text) { Describe(text, 0); }
@@ -107,8 +112,18 @@ bool Exchange::Finish() {
   if (job_ == nullptr) return Flush();
   finished_ = true;
   Activity::ForgetJob();
-  Send(wire::EventType::kLastOutput, output_);
+  Send(wire::EventType::kLastOutput, output_, observing == Observing::kNothing ? wire::Usage{} : Measure());
   return true;
+}
+
+wire::Usage Exchange::Measure() {
+  using Milliseconds = std::chrono::duration<float, std::milli>;
+  const std::string_view records = recorder_.Stop(SG(sapi_headers).http_response_code >= 500);
+  if (!records.empty()) outbox_.Post(wire::EventType::kRecords, job_->id(), 0, {}, records);
+  const size_t peak = zend_memory_peak_usage(/*real_usage=*/false);
+  Activity::NoteMemory(peak);
+  return {Milliseconds(began_ - job_->submitted()).count(), Milliseconds(Recorder::Clock::now() - began_).count(),
+          static_cast<uint32_t>(peak >> 10)};
 }
 
 void Exchange::LogOutput(bool all) {
@@ -120,8 +135,8 @@ void Exchange::LogOutput(bool all) {
   output_.erase(0, size);
 }
 
-void Exchange::Send(wire::EventType type, std::string_view body) {
-  outbox_.Post(type, job_->id(), status_, head_, body);
+void Exchange::Send(wire::EventType type, std::string_view body, wire::Usage usage) {
+  outbox_.Post(type, job_->id(), status_, head_, body, usage);
   status_ = 0;
   head_.clear();
   output_.clear();

@@ -9,8 +9,11 @@
 #include "pool/outbox.h"
 #include "sapi/last_words.h"
 #include "sapi/request.h"
+#include "trace/recorder.h"
 
 namespace ephpm {
+
+enum class Observing : uint8_t { kNothing, kUsage, kSpans };
 
 // A PHP thread's side of its current request. One per thread, reused, and owned above every zend_try, so that
 // SAPI callbacks keep their strings here instead of on a stack that a bailout may cut.
@@ -21,6 +24,8 @@ class Exchange {
   Exchange& operator=(const Exchange&) = delete;
   ~Exchange();
 
+  // How much every request reports. Call once, before any thread starts.
+  static void Observe(Observing level);
   // Null outside PHP threads.
   static Exchange* OfThisThread();
   // Null unless this thread has a request.
@@ -60,7 +65,9 @@ class Exchange {
 
   void Describe(std::string_view text, uint64_t body_size);
   // `body` is output_, or comes when that is empty.
-  void Send(wire::EventType type, std::string_view body);
+  void Send(wire::EventType type, std::string_view body, wire::Usage usage = {});
+  // Posts the request's records too.
+  wire::Usage Measure();
   // Logs the lines of output_ that are complete, or with `all` everything.
   void LogOutput(bool all);
 
@@ -73,6 +80,8 @@ class Exchange {
   std::string output_;
   bool finished_ = true;
   int interim_responses_ = 0;
+  Recorder::Clock::time_point began_;
+  Recorder recorder_;
   LastWords last_words_;
   std::string scratch_;
 };

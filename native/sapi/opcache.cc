@@ -27,6 +27,8 @@ uint32_t cache_version = 0;
 Outbox* events = nullptr;
 std::atomic<time_t> last_check = 0;
 std::atomic<bool> reported_full = false;
+std::mutex figures_mutex;
+std::map<std::string, double> figures;
 
 // opcache_reset() returns once every serving process has taken it up, or after this long.
 constexpr std::chrono::seconds kResetTimeout{2};
@@ -84,6 +86,20 @@ void InvalidateScripts() {
     ZEND_HASH_FOREACH_END();
   }
   zval_ptr_dtor(&status);
+}
+
+void KeepFigures(const HashTable* status) {
+  const std::lock_guard lock(figures_mutex);
+  for (const std::string_view section : {"memory_usage", "opcache_statistics"}) {
+    const zval* table = zend_hash_str_find(status, section.data(), section.size());
+    if (table == nullptr || Z_TYPE_P(table) != IS_ARRAY) continue;
+    zend_string* name = nullptr;
+    zval* value = nullptr;
+    ZEND_HASH_FOREACH_STR_KEY_VAL(Z_ARRVAL_P(table), name, value) {
+      if (name != nullptr && Z_TYPE_P(value) == IS_LONG) figures[ZSTR_VAL(name)] = static_cast<double>(Z_LVAL_P(value));
+    }
+    ZEND_HASH_FOREACH_END();
+  }
 }
 
 void AnnounceReset() {
@@ -166,7 +182,13 @@ void CheckOpcache() {
   if (pending != nullptr && Z_TYPE_P(pending) == IS_TRUE && !reported_full.exchange(true)) {
     events->Post(wire::EventType::kOpcacheFull, 0, 0);
   }
+  if (Z_TYPE(status) == IS_ARRAY) KeepFigures(Z_ARRVAL(status));
   zval_ptr_dtor(&status);
+}
+
+std::map<std::string, double> OpcacheFigures() {
+  const std::lock_guard lock(figures_mutex);
+  return figures;
 }
 
 void ForgetStaleCode() {

@@ -1,6 +1,8 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
+#include <string>
 
 #include "pool/outbox.h"
 
@@ -25,5 +27,8 @@ void ForgetStaleCode();
 
 // Call during requests. Posts kOpcacheFull once, and looks at most once a second.
 void CheckOpcache();
+
+// Those of opcache_get_status() at that last look, by their names there. For any thread.
+std::map<std::string, double> OpcacheFigures();
 
 }  // namespace ephpm

@@ -15,6 +15,7 @@
 #include "sapi/exchange.h"
 #include "sapi/opcache.h"
 #include "sapi/server_variables.h"
+#include "trace/hooks.h"
 
 namespace ephpm {
 namespace {
@@ -43,6 +44,7 @@ void OnModuleStartup(int module_number) {
     bridge::DeclareModules(
         settings->manifest, [](const std::string& message) { name_clash = message; }, nullptr);
   zend_observer_error_register(OnError);
+  if (settings->observing == Observing::kSpans) InstallTraceHooks();
   // These would outlast the request.
   zend_disable_functions(
       "posix_setuid,posix_seteuid,posix_setgid,posix_setegid,posix_initgroups,posix_setsid,posix_setpgid,"
@@ -76,6 +78,7 @@ void StartRuntime(RuntimeOptions options, Outbox& outbox) {
   if (!settings->ini_file.empty()) sapi.php_ini_path_override = settings->ini_file.data();
   php_import_environment_variables = ImportEnvironment;
   TakeOverOpcacheReset(outbox);
+  Exchange::Observe(settings->observing);
 
   if (php_module_startup(&sapi, DefineExtension(settings->extension_dir, ServerFunctions(), OnModuleStartup)) ==
       FAILURE) {

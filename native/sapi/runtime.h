@@ -6,6 +6,7 @@
 #include "isolation/environment.h"
 #include "pool/outbox.h"
 #include "sapi/activity.h"
+#include "sapi/exchange.h"
 #include "sapi/stack_guard.h"
 #include "sapi/timer.h"
 
@@ -22,6 +23,7 @@ struct RuntimeOptions {
   Variables environment;
   // What the TypeScript extensions declare, or empty.
   std::string manifest;
+  Observing observing;
 };
 
 // An extension declares a name that PHP has.

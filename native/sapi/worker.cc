@@ -72,6 +72,7 @@ bool Worker::HandleRequest(zend_fcall_info* callback, zend_fcall_info_cache* cac
   if (!FlushWorkerRequest()) return false;
   if (state_ == State::kBooting) {
     state_ = State::kIdle;
+    Activity::NoteMemory(zend_memory_peak_usage(/*real_usage=*/false));
     pool_.outbox().Post(wire::EventType::kThreadReady, pool_.id(), gettid());
     pool_.Booted(generation_);
   }

@@ -156,6 +156,7 @@ void CallExceptionHandler() {
 }  // namespace
 
 void OpenWorkerRequest() {
+  zend_memory_reset_peak_usage();
   php_clear_stat_cache(/*clear_realpath_cache=*/false, nullptr, 0);
   zend_set_timeout(INI_INT("max_execution_time"), /*reset_signals=*/false);
 
