@@ -1,0 +1,69 @@
+// The routes of the Node API. docs/node-api.md describes them.
+import { duration } from '../config/values.js';
+import { errorMessage, UserError } from '../errors.js';
+import type { Monitor } from '../observability/monitor.js';
+import type { TraceFilter } from '../observability/trace-ring.js';
+import type { Status, Thread } from '../observability/types.js';
+import { type Answer, json, type Routes, refusal } from './guarded-server.js';
+
+export interface Node {
+  readonly monitor: Monitor;
+  inspect(): Promise<{ status: Status; threads: Thread[] }>;
+  config(): object;
+  reload(): Promise<void>;
+  /** With no id, all of them. False if no worker has that thread. */
+  restartWorkers(id: number | undefined): Promise<boolean>;
+}
+
+export function apiRoutes(node: Node): Routes {
+  const { monitor, inspect } = node;
+  const routes: Record<string, (query: URLSearchParams) => Promise<Answer>> = {
+    'GET /api/status': async () => json((await inspect()).status),
+    'GET /api/threads': async () => json((await inspect()).threads),
+    'GET /api/config': async () => json(node.config()),
+    'GET /api/history': async (query) => json(monitor.history.filter(({ time }) => time > (numberIn(query, 'after') ?? 0))),
+    async 'GET /api/traces'(query) {
+      const filter = filterOf(query);
+      await inspect();
+      return json(monitor.traces.list(filter));
+    },
+    async 'GET /metrics'() {
+      const { metricsText } = await import('../observability/metrics.js');
+      const { type, text } = await metricsText(monitor, (await inspect()).status);
+      return { status: 200, type, body: text };
+    },
+    'POST /api/reload': () =>
+      node.reload().then(
+        () => json({ ok: true }),
+        (error) => refusal(409, errorMessage(error)),
+      ),
+    async 'POST /api/workers/restart'(query) {
+      const id = numberIn(query, 'id');
+      return (await node.restartWorkers(id)) ? json({ ok: true }) : refusal(404, `No worker has a thread ${id}. Classic threads start afresh for every request.`);
+    },
+  };
+  return async (method, { pathname, searchParams }) => {
+    const id = method === 'GET' ? /^\/api\/traces\/(.+)$/.exec(pathname)?.[1] : undefined;
+    if (id === undefined) return routes[`${method} ${pathname}`]?.(searchParams);
+    await inspect();
+    const trace = monitor.traces.find(new URLSearchParams(`id=${id.replaceAll('+', '%2B')}`).get('id') ?? '');
+    return trace ? json(trace) : refusal(404, 'There is no such trace. It was not kept, or has made room for others.');
+  };
+}
+
+function numberIn(query: URLSearchParams, name: string): number | undefined {
+  const text = query.get(name);
+  if (text !== null && !/^\d{1,15}$/.test(text)) throw new UserError(`${name} must be a whole number.`);
+  return text === null ? undefined : Number(text);
+}
+
+/** Throws a UserError that starts with the parameter's name. */
+export function filterOf(query: URLSearchParams): TraceFilter {
+  const [least, status = undefined, sort] = [query.get('min_duration') ?? '0ms', query.get('status')?.toLowerCase(), query.get('sort') ?? 'time'];
+  const minMs = /\d$/.test(least) ? undefined : duration.schema('').safeParse(least).data;
+  if (minMs === undefined) throw new UserError('min_duration must be a time with its unit, such as 250ms or 2s.');
+  if (status !== undefined && !/^\d(\d\d|xx)$/.test(status)) throw new UserError('status must be such as 404 or 5xx.');
+  if (sort !== 'time' && sort !== 'duration') throw new UserError('sort must be time or duration.');
+  const [after, limit = 20] = [numberIn(query, 'after'), numberIn(query, 'limit')];
+  return { minMs, status, after, limit, onlyErrors: query.has('errors'), slowestFirst: sort === 'duration' };
+}

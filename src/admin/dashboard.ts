@@ -1,0 +1,39 @@
+// The dashboard's files, and its way to the nodes. The browser talks to this server alone.
+import { readdirSync, readFileSync } from 'node:fs';
+import { errorMessage } from '../errors.js';
+import type { NodeClient } from './client.js';
+import { type Answer, json, type Routes, refusal } from './guarded-server.js';
+
+const TYPES: Record<string, string> = { html: 'text/html', css: 'text/css', js: 'text/javascript', svg: 'image/svg+xml' };
+
+function readFiles(): Map<string, Answer> {
+  const inFolder = (dir: URL): [string, URL][] => readdirSync(dir).map((name) => [name, new URL(name, dir)]);
+  const files: [string, URL][] = [
+    ...inFolder(new URL('browser/', import.meta.url)).filter(([name]) => name.endsWith('.js')),
+    ...inFolder(new URL('../../../resources/dashboard/', import.meta.url)),
+    ['uplot.js', new URL(import.meta.resolve('uplot/dist/uPlot.esm.js'))],
+    ['uplot.css', new URL(import.meta.resolve('uplot/dist/uPlot.min.css'))],
+  ];
+  return new Map(
+    files.map(([name, url]) => {
+      const type = `${TYPES[name.split('.').at(-1) ?? '']}; charset=utf-8`;
+      return [name === 'index.html' ? '/' : `/${name}`, { status: 200, type, body: readFileSync(url) }];
+    }),
+  );
+}
+
+export function dashboardRoutes(nodes: NodeClient[]): Routes {
+  const files = readFiles();
+  return async (method, { pathname, search }) => {
+    const [, index, path] = /^\/nodes\/(\d+)(\/api\/.*)$/.exec(pathname) ?? [];
+    const node = nodes[Number(index)];
+    if (!node) return method !== 'GET' ? undefined : pathname === '/nodes' ? json(nodes.map(({ url }) => url)) : files.get(pathname);
+    try {
+      const answer = await node.send(method, path + search);
+      // A 401 would make the browser ask for this server's token again, and a node must not serve it a page.
+      return answer.status === 401 ? refusal(502, `${node.url} refused the token.`) : { ...answer, type: 'application/json' };
+    } catch (error) {
+      return refusal(502, errorMessage(error));
+    }
+  };
+}

@@ -1,0 +1,35 @@
+import { randomBytes } from 'node:crypto';
+import { existsSync, linkSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { errorCode } from '../errors.js';
+import { stateDir } from '../state-dir.js';
+
+export const MIN_SECRET_LENGTH = 16;
+
+export const newToken = (): string => randomBytes(32).toString('base64url');
+
+/** One for all of a user's servers, which that user may command anyway. It lasts, so that Prometheus can read it. */
+export function tokenFile(): string {
+  return join(stateDir(), 'node-api.token');
+}
+
+/** Makes it if there is none. Throws if the file cannot be used. */
+export function storedToken(): string {
+  const path = tokenFile();
+  if (!existsSync(path)) {
+    mkdirSync(stateDir(), { recursive: true, mode: 0o700 });
+    // Two servers that start together must end up with the same one.
+    const draft = `${path}.${randomBytes(6).toString('hex')}`;
+    try {
+      writeFileSync(draft, `${newToken()}\n`, { mode: 0o600, flag: 'wx', flush: true });
+      linkSync(draft, path);
+    } catch (error) {
+      if (errorCode(error) !== 'EEXIST') throw error;
+    } finally {
+      rmSync(draft, { force: true });
+    }
+  }
+  const token = readFileSync(path, 'utf8').trim();
+  if (token.length < MIN_SECRET_LENGTH) throw new Error(`it has fewer than ${MIN_SECRET_LENGTH} characters`);
+  return token;
+}

@@ -1,0 +1,59 @@
+// Takes values and secrets out of what a trace keeps. Any of these texts may have been cut short.
+
+export type Dialect = 'mysql' | 'postgres' | 'sqlite';
+
+const quoted = (mark: string, escapes: boolean): string =>
+  `${mark}(?:${escapes ? `\\\\[^]?|[^${mark}\\\\]` : `[^${mark}]`}|${mark}${mark})*(?:${mark}|$)`;
+const NUMBER = '(?:0[xb][\\da-f]+|(?:\\d+\\.?\\d*|\\.\\d+)(?:e[+-]?\\d+)?)';
+
+/** Group 1 is a comment, and group 2 a value. The rest are names, which must not be taken apart. */
+function tokens(comments: string[], values: string[], names: string[]): RegExp {
+  const comment = [...comments, '/\\*[^]*?(?:\\*/|$)'].join('|');
+  return new RegExp(`(${comment})|(${[...values, NUMBER].join('|')})|${[...names, '[\\p{L}_$][\\p{L}\\w$]*'].join('|')}`, 'giu');
+}
+
+const TOKENS: Record<Dialect, RegExp> = {
+  mysql: tokens(['#.*', '--\\s.*'], [`[xbn]?${quoted("'", true)}`, quoted('"', true)], ['`[^`]*`']),
+  postgres: tokens(
+    ['--.*'],
+    [`e${quoted("'", true)}`, `[xbn]?${quoted("'", false)}`, '(\\$(?:[a-z_]\\w*)?\\$)[^]*?(?:\\3|$)'],
+    [quoted('"', false)],
+  ),
+  sqlite: tokens(
+    ['--.*'],
+    // SQLite takes a name that it does not know for a string.
+    [`x?${quoted("'", false)}`, `(?="[^"]*(?:"(?!\\.)|$))(?<=[=<>]\\s*|\\blike\\s*|\\b(?:values|in)\\s*\\([^)]*)${quoted('"', false)}`],
+    [quoted('"', false), '`[^`]*`'],
+  ),
+};
+
+export function redactSql(sql: string, dialect: Dialect): string {
+  return sql
+    .replace(TOKENS[dialect], (token, comment?: string, value?: string) => (comment ? ' ' : value ? '?' : token))
+    .replace(/\s+/g, ' ')
+    .replace(/\?(?: ?, ?\?){3,}/g, '?, ?, …')
+    .trim();
+}
+
+/** These say which code runs. */
+const ROUTING_PARAMETER = /^(action|page|route|rest_route|wc-ajax)=[\w/%.-]{0,80}$/;
+/** A long run of letters and digits, a UUID, or an email address. */
+const SECRET_SEGMENT = /(?=[a-z]*\d)(?=\d*[a-z])[a-z\d]{16}|[a-z]{24}|[\da-f]{8}-[\da-f]{4}-|@|%40|;.*=/i;
+const MIXED_CASE_TOKEN = /^(?=.*[a-z])(?=.*[A-Z])(?=.*\d)[\w:=+-]{20,}$/;
+
+export function redactUrl(url: string): string {
+  const [, scheme = '', host = '', path = '', query] = /^(?:([a-z][\w+.-]*:\/\/)(?:.*@(?=[^@]*$))??([^/?#@]*)(?![^/?#]))?([^?#]*)(?:\?([^#]*))?/is.exec(url) ?? [];
+  const mask = (part: string): string => (SECRET_SEGMENT.test(part) || MIXED_CASE_TOKEN.test(part) ? '…' : part);
+  const parameter = (pair: string): string =>
+    ROUTING_PARAMETER.test(pair) ? pair : pair.includes('=') ? `${mask(pair.slice(0, pair.indexOf('=')))}=…` : mask(pair);
+  const rest = query === undefined ? '' : `?${query.split('&').map(parameter).join('&')}`;
+  return scheme + host + path.split('/').map(mask).join('/') + rest;
+}
+
+/** Databases quote values in their errors, and an uncaught exception's stack trace may have arguments. */
+export function redactMessage(level: string, message: string): string {
+  const text = message.replace(/\nStack trace:.*/s, '').replace(/\b[a-z][\w+.-]*:\/\/[^\s)"']*/gi, redactUrl);
+  if (!/SQL|mysqli|PDO/i.test(level + text)) return text;
+  const [, start = '', place = ''] = /^(.*?)( in \/\S*:\d+)?$/s.exec(text) ?? [];
+  return start.replace(/ \((?:Connection|SQL):.*|\n.*/s, '').replace(/(['"]).*/s, '$1…') + place;
+}

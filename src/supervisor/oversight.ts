@@ -1,0 +1,136 @@
+// The supervisor's Node API, dashboard and export of traces. Loaded only if one of them is on.
+import type { Server } from 'node:http';
+import { hostname } from 'node:os';
+import { apiRoutes, type Node } from '../admin/api.js';
+import { type Routes, serveGuarded } from '../admin/guarded-server.js';
+import { newToken, storedToken, tokenFile } from '../admin/token.js';
+import { effectiveConfig } from '../config/effective.js';
+import { errorMessage } from '../errors.js';
+import { storeOf } from '../kv/place.js';
+import type { Monitor } from '../observability/monitor.js';
+import type { Otlp } from '../observability/otlp.js';
+import type { OpcacheStatus } from '../observability/types.js';
+import { version } from '../version.js';
+import type { Fleet } from './fleet.js';
+import type { Listener } from './listener.js';
+import type { Setup } from './setup.js';
+
+const INSPECT_TIMEOUT_MS = 2000;
+const BOOT_TIMEOUT_MS = 120_000;
+
+export interface Overseen {
+  url: string;
+  fleet: Fleet;
+  monitor: Monitor;
+  reload(): Promise<void>;
+}
+
+export class Oversight implements Node {
+  readonly monitor: Monitor;
+  /** Never the stored one, unless that can be read. */
+  token = newToken();
+  private readonly server: Server | undefined;
+  private dashboard: Routes | undefined;
+  private otlp: Otlp | undefined;
+  /** Callers that come together share one. */
+  private inspecting: ReturnType<Node['inspect']> | undefined;
+
+  constructor(
+    private setup: Setup,
+    private readonly overseen: Overseen,
+    private readonly listener: Listener | undefined,
+  ) {
+    this.monitor = overseen.monitor;
+    const api = apiRoutes(this);
+    const routes: Routes = async (method, url) => (await api(method, url)) ?? this.dashboard?.(method, url);
+    this.server = listener && serveGuarded(listener.fd, () => this.token, routes);
+  }
+
+  get url(): string | undefined {
+    return this.listener?.url;
+  }
+
+  /** Call it at the start, and after each reload. */
+  async update(setup: Setup): Promise<void> {
+    this.setup = setup;
+    const { url } = this;
+    const { node_api: api, observability } = setup.config;
+    try {
+      if (url) this.token = api.secret ?? storedToken();
+    } catch (error) {
+      this.token = newToken();
+      setup.log.warn(`Only local commands can use the Node API, since ${tokenFile()} cannot be used: ${errorMessage(error)}. Set node_api.secret.`);
+    }
+    this.dashboard = url && api.dashboard ? await this.openDashboard(url) : undefined;
+    const endpoint = observability.otlp_endpoint;
+    if (endpoint === this.otlp?.endpoint) return;
+    void this.otlp?.close();
+    this.otlp = endpoint ? new (await import('../observability/otlp.js')).Otlp(endpoint, () => this.setup.log) : undefined;
+    this.monitor.exporter = this.otlp;
+  }
+
+  async close(): Promise<void> {
+    // The server owns the descriptor by now.
+    this.server?.close();
+    this.listener?.unlink?.();
+    await this.otlp?.close();
+  }
+
+  readonly inspect: Node['inspect'] = () => {
+    this.inspecting ??= this.inspectNow().finally(() => {
+      this.inspecting = undefined;
+    });
+    return this.inspecting;
+  };
+
+  config(): object {
+    return effectiveConfig(this.setup.config);
+  }
+
+  reload(): Promise<void> {
+    return this.overseen.reload();
+  }
+
+  async restartWorkers(id: number | undefined): Promise<boolean> {
+    const { fleet } = this.overseen;
+    if (id !== undefined) return (await fleet.askAll({ about: 'thread', id }, INSPECT_TIMEOUT_MS)).includes(true);
+    this.setup.log.info('Restarting the workers, as asked through the Node API');
+    await fleet.restart();
+    await fleet.askAll({ about: 'boot' }, BOOT_TIMEOUT_MS);
+    return true;
+  }
+
+  private async openDashboard(url: string): Promise<Routes> {
+    const [{ dashboardRoutes }, { NodeClient }] = await Promise.all([import('../admin/dashboard.js'), import('../admin/client.js')]);
+    const { config, log } = this.setup;
+    const password = config.node_api.secret ? 'node_api.secret' : `the token in ${tokenFile()}`;
+    if (!this.dashboard) log.info(`The dashboard is at ${url}. Sign in with any name, and ${password}.`);
+    return dashboardRoutes([new NodeClient(url, () => this.token)]);
+  }
+
+  private async inspectNow(): ReturnType<Node['inspect']> {
+    const all = await this.overseen.fleet.inspect(INSPECT_TIMEOUT_MS);
+    const { config, cluster, certificates } = this.setup;
+    const store = storeOf(config);
+    const caches = all.flatMap(({ seen, draining }) => (!draining && seen?.opcache) || []);
+    const total = (part: keyof OpcacheStatus): number => caches.reduce((sum, cache) => sum + cache[part], 0);
+    const kv =
+      store.kind === 'redis'
+        ? { connected: cluster?.isConnected ?? false }
+        : (all.find(({ seen }) => seen?.kv)?.seen?.kv ?? { keys: 0, used: 0, limit: store.limit, evicted: 0, expired: 0 });
+    const status = {
+      version,
+      host: hostname(),
+      pid: process.pid,
+      url: this.overseen.url,
+      uptime_s: Math.floor(process.uptime()),
+      ...this.monitor.figures,
+      processes: all.map(({ pid, draining, seen }) => ({ pid, draining, answers: seen !== undefined, ...(seen && { memory: seen.memory }) })),
+      opcache: caches.length > 0 ? { used: total('used'), free: total('free'), wasted: total('wasted'), scripts: total('scripts') } : null,
+      kv: { store: store.kind, ...kv },
+      certificates: certificates?.summary ?? [],
+    };
+    const threads = all.flatMap(({ seen }) => seen?.threads ?? []);
+    return { status, threads: threads.sort((a, b) => a.pool.localeCompare(b.pool) || a.id - b.id) };
+  }
+}
