@@ -69,6 +69,8 @@ const PHP_LIBRARY = /^(libjs-|libphp-|jsonlint$|php-(?!cli$|common$|curl$|gd$|in
 export const wordpress = (): Promise<string> =>
   debianTree('trixie', ['wordpress', 'wordpress-theme-twentytwentyfive'], PHP_LIBRARY);
 export const composer = (): Promise<string> => debianTree('trixie', ['composer'], PHP_LIBRARY);
+export const promtool = async (): Promise<string> =>
+  join(await debianTree('bookworm', ['prometheus']), 'usr/bin/promtool');
 export const phpParser = (): Promise<string> => debianTree('bookworm', ['php-parser']);
 export const nginxAndFpm = (): Promise<string> =>
   debianTree('bookworm', [
@@ -186,6 +188,7 @@ export async function fetchTestSoftware(source: Source): Promise<void> {
   await symfony();
   await symfonyMercure();
   await predis();
+  await promtool();
   await nodeRelease(20);
   await nodeRelease(24);
   if (process.arch === 'x64') await php84();

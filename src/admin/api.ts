@@ -21,7 +21,8 @@ export function apiRoutes(node: Node): Routes {
     'GET /api/status': async () => json((await inspect()).status),
     'GET /api/threads': async () => json((await inspect()).threads),
     'GET /api/config': async () => json(node.config()),
-    'GET /api/history': async (query) => json(monitor.history.filter(({ time }) => time > (numberIn(query, 'after') ?? 0))),
+    'GET /api/history': async (query) =>
+      json(monitor.history.filter(({ time }) => time > (numberIn(query, 'after') ?? 0))),
     async 'GET /api/traces'(query) {
       const filter = filterOf(query);
       await inspect();
@@ -39,7 +40,9 @@ export function apiRoutes(node: Node): Routes {
       ),
     async 'POST /api/workers/restart'(query) {
       const id = numberIn(query, 'id');
-      return (await node.restartWorkers(id)) ? json({ ok: true }) : refusal(404, `No worker has a thread ${id}. Classic threads start afresh for every request.`);
+      return (await node.restartWorkers(id))
+        ? json({ ok: true })
+        : refusal(404, `No worker has a thread ${id}. Classic threads start afresh for every request.`);
     },
   };
   return async (method, { pathname, searchParams }) => {
@@ -59,7 +62,11 @@ function numberIn(query: URLSearchParams, name: string): number | undefined {
 
 /** Throws a UserError that starts with the parameter's name. */
 export function filterOf(query: URLSearchParams): TraceFilter {
-  const [least, status = undefined, sort] = [query.get('min_duration') ?? '0ms', query.get('status')?.toLowerCase(), query.get('sort') ?? 'time'];
+  const [least, status = undefined, sort] = [
+    query.get('min_duration') ?? '0ms',
+    query.get('status')?.toLowerCase(),
+    query.get('sort') ?? 'time',
+  ];
   const minMs = /\d$/.test(least) ? undefined : duration.schema('').safeParse(least).data;
   if (minMs === undefined) throw new UserError('min_duration must be a time with its unit, such as 250ms or 2s.');
   if (status !== undefined && !/^\d(\d\d|xx)$/.test(status)) throw new UserError('status must be such as 404 or 5xx.');

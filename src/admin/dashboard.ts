@@ -4,14 +4,21 @@ import { errorMessage } from '../errors.js';
 import type { NodeClient } from './client.js';
 import { type Answer, json, type Routes, refusal } from './guarded-server.js';
 
-const TYPES: Record<string, string> = { html: 'text/html', css: 'text/css', js: 'text/javascript', svg: 'image/svg+xml' };
+const TYPES: Record<string, string> = {
+  html: 'text/html',
+  css: 'text/css',
+  js: 'text/javascript',
+  svg: 'image/svg+xml',
+};
 
 function readFiles(): Map<string, Answer> {
-  const inFolder = (dir: URL): [string, URL][] => readdirSync(dir).map((name) => [name, new URL(name, dir)]);
+  const inFolder = (dir: URL, prefix = ''): [string, URL][] =>
+    readdirSync(dir).map((name) => [prefix + name, new URL(name, dir)]);
   const files: [string, URL][] = [
-    ...inFolder(new URL('browser/', import.meta.url)).filter(([name]) => name.endsWith('.js')),
+    ...inFolder(new URL('browser/', import.meta.url), 'browser/').filter(([name]) => name.endsWith('.js')),
+    ['format.js', new URL('format.js', import.meta.url)],
     ...inFolder(new URL('../../../resources/dashboard/', import.meta.url)),
-    ['uplot.js', new URL(import.meta.resolve('uplot/dist/uPlot.esm.js'))],
+    ['browser/uplot.js', new URL(import.meta.resolve('uplot/dist/uPlot.esm.js'))],
     ['uplot.css', new URL(import.meta.resolve('uplot/dist/uPlot.min.css'))],
   ];
   return new Map(
@@ -27,11 +34,18 @@ export function dashboardRoutes(nodes: NodeClient[]): Routes {
   return async (method, { pathname, search }) => {
     const [, index, path] = /^\/nodes\/(\d+)(\/api\/.*)$/.exec(pathname) ?? [];
     const node = nodes[Number(index)];
-    if (!node) return method !== 'GET' ? undefined : pathname === '/nodes' ? json(nodes.map(({ url }) => url)) : files.get(pathname);
+    if (!node)
+      return method !== 'GET'
+        ? undefined
+        : pathname === '/nodes'
+          ? json(nodes.map(({ url }) => url))
+          : files.get(pathname);
     try {
       const answer = await node.send(method, path + search);
       // A 401 would make the browser ask for this server's token again, and a node must not serve it a page.
-      return answer.status === 401 ? refusal(502, `${node.url} refused the token.`) : { ...answer, type: 'application/json' };
+      return answer.status === 401
+        ? refusal(502, `${node.url} refused the token.`)
+        : { ...answer, type: 'application/json' };
     } catch (error) {
       return refusal(502, errorMessage(error));
     }

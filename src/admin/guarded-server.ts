@@ -31,11 +31,17 @@ export const refusal = (status: number, error: string): Answer => json({ error }
 
 /** It takes `fd`, which is listening, and does not keep the process alive. `token` gives the one that holds now. */
 export function serveGuarded(fd: number, token: () => string, routes: Routes): Server {
-  const options = { requestTimeout: REQUEST_TIMEOUT_MS, headersTimeout: REQUEST_TIMEOUT_MS, connectionsCheckingInterval: 2000 };
+  const options = {
+    requestTimeout: REQUEST_TIMEOUT_MS,
+    headersTimeout: REQUEST_TIMEOUT_MS,
+    connectionsCheckingInterval: 2000,
+  };
   const server = createServer(options, async (request, response) => {
     const { status, type, body } = await answer(request.resume(), token(), routes);
     // A browser then asks for it, and unlike a cookie keeps it from the site on another port of the same host.
-    const challenge = status === 401 && { 'WWW-Authenticate': 'Basic realm="ephpm: any name, and the token", charset="UTF-8"' };
+    const challenge = status === 401 && {
+      'WWW-Authenticate': 'Basic realm="ephpm: any name, and the token", charset="UTF-8"',
+    };
     response.writeHead(status, { ...HEADERS, ...challenge, 'Content-Type': type }).end(body);
   });
   server.maxConnections = MAX_CONNECTIONS;
@@ -43,7 +49,11 @@ export function serveGuarded(fd: number, token: () => string, routes: Routes): S
   return server.listen({ fd }).unref();
 }
 
-async function answer({ method = 'GET', url = '', headers }: IncomingMessage, token: string, routes: Routes): Promise<Answer> {
+async function answer(
+  { method = 'GET', url = '', headers }: IncomingMessage,
+  token: string,
+  routes: Routes,
+): Promise<Answer> {
   const [, scheme = '', given = ''] = /^(bearer|basic) +(.*)$/i.exec(headers.authorization ?? '') ?? [];
   const isBasic = scheme.toLowerCase() === 'basic';
   const bytes = Buffer.from(given, isBasic ? 'base64' : 'latin1');

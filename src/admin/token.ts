@@ -1,10 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { existsSync, linkSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { MIN_SECRET_LENGTH } from '../config/web-values.js';
 import { errorCode } from '../errors.js';
 import { stateDir } from '../state-dir.js';
-
-export const MIN_SECRET_LENGTH = 16;
 
 export const newToken = (): string => randomBytes(32).toString('base64url');
 

@@ -3,11 +3,12 @@ import { effectiveConfig } from '../config/effective.js';
 import { loadConfig } from '../config/load.js';
 import { blockSchemas, schema } from '../config/schema.js';
 import { ConfigError } from '../errors.js';
-import { type InspectOptions, printable, printJson } from './table.js';
+import type { NodeOptions } from './node.js';
+import { printable, printJson } from './table.js';
 
 const COMMENT_COLUMN = 50;
 
-export function showConfig(wanted: string | undefined, options: InspectOptions): void {
+export async function showConfig(wanted: string | undefined, options: NodeOptions): Promise<void> {
   const names = [
     ...new Set(Object.keys({ ...schema, ...blockSchemas }).flatMap((name) => [name.split('.')[0] ?? '', name])),
   ];
@@ -17,7 +18,13 @@ export function showConfig(wanted: string | undefined, options: InspectOptions):
       `There is no section ${wanted}. ${guess ? `Did you mean ${guess}?` : `The sections are ${names.join(', ')}.`}`,
     );
   }
-  const sections = Object.entries(effectiveConfig(loadConfig({ file: options.config }))).filter(
+  const all = options.node
+    ? await (await (await import('./node.js')).connect(options)).call<ReturnType<typeof effectiveConfig>>(
+        'GET',
+        '/api/config',
+      )
+    : effectiveConfig(loadConfig({ file: options.config }));
+  const sections = Object.entries(all).filter(
     ([name]) => wanted === undefined || name === wanted || name.startsWith(`${wanted}.`),
   );
   if (options.json) {

@@ -39,7 +39,7 @@ function isAlive(pid: number): boolean {
   }
 }
 
-async function findServer(options: ControlOptions): Promise<Supervisor> {
+export async function findServer(options: ControlOptions): Promise<Supervisor> {
   const all = listSupervisors();
   const pid = wantedPid(options);
   if (pid !== undefined) {

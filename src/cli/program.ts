@@ -2,6 +2,7 @@ import { Command, Option } from 'commander';
 import { version } from '../version.js';
 import type { ControlOptions } from './control.js';
 import { addKvCommands } from './kv-commands.js';
+import { addNodeCommands } from './node-commands.js';
 import { addProjectCommands, configOption } from './project-commands.js';
 import type { ServeOptions } from './serve.js';
 import type { TestRunOptions } from './test.js';
@@ -38,6 +39,7 @@ export function createProgram(): Command {
     .addOption(workerOption())
     .addOption(watchOption())
     .option('--hot-reload', 'update open pages when files change')
+    .option('--admin', "serve the dashboard on the Node API's port")
     .option('--test', 'use SQLite, show errors and log at level debug')
     .addOption(new Option('--db-memory', 'with --test: keep the database in memory').conflicts('dbTemp'))
     .option('--db-temp', 'with --test: keep the database in a temp file')
@@ -77,6 +79,7 @@ export function createProgram(): Command {
 
   addProjectCommands(program);
   addKvCommands(program);
+  addNodeCommands(program);
 
   program
     .command('test')

@@ -4,10 +4,15 @@ import type { DoctorOptions } from './doctor.js';
 import type { ExtBuildOptions } from './ext.js';
 import type { StubsOptions } from './ext-modules.js';
 import type { InitOptions } from './init.js';
+import type { NodeOptions } from './node.js';
 import type { InspectOptions } from './table.js';
 
 export function configOption(): Option {
   return new Option('-c, --config <FILE>', 'the configuration file (default: ./ephpm.toml, if there is one)');
+}
+
+export function secretOption(): Option {
+  return new Option('--secret <TOKEN>', "the Node API's token; EPHPM_NODE_API__SECRET keeps it out of ps");
 }
 
 export function inspecting(parent: Command, usage: string, description: string): Command {
@@ -29,10 +34,12 @@ export function addProjectCommands(program: Command): void {
       (await import('./validate.js')).validate(file, options),
   );
 
-  inspecting(program, 'config [SECTION]', 'print the effective configuration, and where each value came from').action(
-    async (section: string | undefined, options: InspectOptions) =>
+  inspecting(program, 'config [SECTION]', 'print the effective configuration, and where each value came from')
+    .option('--node [ADDRESS]', "that of a running server (default: this project's)")
+    .addOption(secretOption())
+    .action(async (section: string | undefined, options: NodeOptions) =>
       (await import('./config.js')).showConfig(section, options),
-  );
+    );
 
   inspecting(
     program,

@@ -15,6 +15,7 @@ export interface ServeOptions extends TestOptions {
   worker?: string[];
   watch?: (string | true)[];
   hotReload?: boolean;
+  admin?: boolean;
   logLevel?: string;
   daemon?: boolean;
   pidFile?: string;
@@ -59,6 +60,7 @@ function configOf(docroot: string | undefined, options: ServeOptions, cwd: strin
       { key: 'server.listen', flag: '--listen', value: options.listen },
       { key: 'server.workers', flag: '--workers', value: options.workers },
       { key: 'hot_reload.enabled', flag: '--hot-reload', value: options.hotReload },
+      { key: 'node_api.dashboard', flag: '--admin', value: options.admin },
       { key: 'logging.level', flag: '--debug', value: options.debug && 'debug' },
       { key: 'logging.level', flag: '--log-level', value: options.logLevel },
       { key: 'logging.access', flag: '--access-log', value: options.accessLog },

@@ -43,6 +43,8 @@ export function testMode({ test, dbMemory, dbTemp }: TestOptions, forOneRun: boo
     const { uid, gid } = statSync(scratch);
     config.store = { kind: 'memory', dir: join(scratch, 'kv'), limit, policy, uid, gid };
 
+    if (forOneRun) config.node_api.enabled = config.node_api.dashboard = false;
+
     config.testEnv = sqliteVariables(config);
     if (forOneRun) {
       config.testEnv.APP_URL = process.env.APP_URL ?? '';

@@ -59,6 +59,10 @@ export class Link {
     });
   }
 
+  get isConnected(): boolean {
+    return this.client !== undefined;
+  }
+
   /** Without its password. */
   get address(): string {
     return this.seeds.map(({ host, port }) => `${host}:${port}`).join(', ');

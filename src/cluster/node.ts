@@ -49,6 +49,10 @@ export class ClusterNode {
     this.relay = new Relay(this.link, this.id, async (command) => (await this.local?.carryOut(command)) ?? []);
   }
 
+  get isConnected(): boolean {
+    return this.link.isConnected;
+  }
+
   /** From now on, the hub's updates go through Redis. */
   share(sequencer: Sequencer): void {
     if (this.updates?.sequencer === sequencer) return;

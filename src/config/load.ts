@@ -8,6 +8,7 @@ import { readConfigFile } from './from-file.js';
 import { readFrankenphpConfig } from './from-frankenphp.js';
 import { hasAccessRule } from './hub.js';
 import { checkKv } from './kv.js';
+import { checkObserving } from './observing.js';
 import { type KeyName, keys, type Settings, splitKey } from './schema.js';
 import { type SiteConfig, sitesOf, workersOf } from './sites.js';
 import { settleTls } from './tls.js';
@@ -137,6 +138,7 @@ export function inspectConfig(sources: ConfigSources): { config: Config; faults:
   const sites = sitesOf(inFile.sites, settings.server, forRequests, faults);
   addToSites(websockets, sites, faults);
   if (!unsettled.some((key) => key.startsWith('tls.'))) settleTls(settings, sites, origins, faults);
+  checkObserving(settings, origins, faults);
   if (!unsettled.includes('kv.password')) checkKv(settings, origins, faults);
 
   const projectDir = path ? dirname(path) : cwd;

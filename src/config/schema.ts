@@ -230,6 +230,28 @@ export const schema = {
     ),
     name: key(clusterName, 'ephpm', 'Starts every key on Redis, so that several clusters can share one.'),
   },
+  node_api: {
+    enabled: key(
+      kinds.boolean,
+      true,
+      'Whether the [Node API](node-api.md) runs. Without it and `otlp_endpoint`, nothing is measured.',
+    ),
+    listen: key(
+      kinds.address,
+      '127.0.0.1:9090',
+      'Its address. While this is unset and the port is taken, a free one is used.',
+    ),
+    secret: optional(web.secret, 'Its token. Unset, one is [generated](node-api.md#the-token).'),
+    dashboard: key(kinds.boolean, false, 'Serves the [dashboard](dashboard.md) there too. The same as `--admin`.'),
+  },
+  observability: {
+    traces: key(kinds.boolean, true, 'Whether [traces](traces.md) are kept.'),
+    slow_threshold: key(web.period, '1s', 'A request that runs for longer is slow, and its PHP stack is recorded.'),
+    otlp_endpoint: optional(
+      web.httpUrl,
+      'An OpenTelemetry collector to [export](traces.md#opentelemetry) traces to, such as `http://127.0.0.1:4318`.',
+    ),
+  },
   'db.sqlite': {
     path: optional(
       kinds.path,

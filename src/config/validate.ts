@@ -10,7 +10,8 @@ export function validate<T>(kind: Kind<T>, { key, value, base, origin }: Assignm
   if (result.success) return result.data;
   // These are secrets, or may hold some.
   const isSecret =
-    /(\.env|\.worker|[._]key|\.password|\.redis_url)$/.test(key) || JSON.stringify(value).includes('PRIVATE KEY');
+    /(\.env|\.worker|[._]key|\.password|\.secret|\.otlp_endpoint|\.redis_url)$/.test(key) ||
+    JSON.stringify(value).includes('PRIVATE KEY');
   const shown = isSecret
     ? ''
     : `, got ${JSON.stringify(faultyPart(value, result.error.issues[0]?.path[0])).slice(0, 200)}`;

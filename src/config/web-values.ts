@@ -56,6 +56,20 @@ export const httpsUrl = kind(
   z.string().refine((text) => URL.parse(text)?.protocol === 'https:'),
 );
 
+export const httpUrl = kind(
+  'an http:// or https:// URL with no password in it',
+  z.string().refine((text) => /^https?:$/.test(URL.parse(text)?.protocol ?? '') && !URL.parse(text)?.username),
+);
+
+export const MIN_SECRET_LENGTH = 16;
+export const secret = kind(
+  `${MIN_SECRET_LENGTH} or more characters of ASCII, with no spaces`,
+  z
+    .string()
+    .min(MIN_SECRET_LENGTH)
+    .regex(/^[!-~]*$/),
+);
+
 export const redirectAddress: Kind<boolean | ListenAddress> = {
   expected: 'true, false, or an address such as ":80"',
   write: (value) => (typeof value === 'boolean' ? value : address.write?.(value)),

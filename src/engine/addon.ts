@@ -1,4 +1,5 @@
 import { constants } from 'node:os';
+import type { Usage as KvUsage } from './kv-addon.js';
 import { extensionDir, loadAddon } from './native-files.js';
 
 export type Variables = Record<string, string>;
@@ -12,8 +13,36 @@ export interface QueueState {
   longestWaitMs: number;
 }
 
+export interface StackFrame {
+  function?: string;
+  file?: string;
+  line?: number;
+}
+
+export interface ThreadSnapshot {
+  id: number;
+  pool: number;
+  job: number;
+  isBooting: boolean;
+  forMs: number;
+  requests: number;
+  memory: number;
+  /** Of the scoreboard. Empty while it is idle. */
+  line: Buffer;
+  stack: StackFrame[];
+}
+
+/** native/binding/inspection.cc */
+export interface Inspector {
+  threads(slowMs: number, onlyNewlySlow: boolean): ThreadSnapshot[];
+  opcache(): Record<string, number | undefined>;
+  /** By kind of span. */
+  spanSums(): { count: number; ms: number }[];
+  kvUsage(place: string): KvUsage & { keys: number };
+}
+
 /** native/binding/engine_addon.cc */
-export interface Addon {
+export interface Addon extends Inspector {
   preload(extensionDir: string): void;
   /** Returns the message of a name clash, if there is one. */
   start(
@@ -28,6 +57,7 @@ export interface Addon {
       blockMemory: Buffer;
       eventMemory: Buffer;
       manifest: Buffer;
+      observing: number;
     },
     onEvents: () => void,
   ): string | undefined;
@@ -38,6 +68,7 @@ export interface Addon {
   addWorkerPool(threads: number, env: Variables, bootRequest: Buffer, maxRequests: number): number;
   hold(): void;
   restart(keepDependencies: boolean): void;
+  restartThread(pool: number, thread: number): void;
   finishReset(ticket: number): void;
   resizePool(pool: number, threads: number): void;
   /** A limit of 0 is none. */

@@ -1,6 +1,6 @@
 import { ConfigError, errorMessage, UserError, withUserErrors } from '../errors.js';
 import type { Logger } from '../logging/logger.js';
-import { loadEngineAddon, type QueueState, type Variables } from './addon.js';
+import { type Inspector, loadEngineAddon, type QueueState, type StackFrame, type Variables } from './addon.js';
 import { Blocks } from './blocks.js';
 import { CallBursts } from './call-bursts.js';
 import type { Host, HostReply } from './host-calls.js';
@@ -17,13 +17,24 @@ import {
   RequestBatch,
   type ResponseHead,
   readEvents,
+  type Usage,
   unpackHead,
 } from './wire.js';
 
 export type PhpLogLevel = 'debug' | 'info' | 'warn' | 'error';
 
+/** Is told how one request fares in PHP. */
+export interface RunObserver {
+  onQueued(pool: Pool): void;
+  /** They are only lent. */
+  onRecords(bytes: Buffer): void;
+  onSlow(stack: StackFrame[]): void;
+  onRun(usage: Usage): void;
+}
+
 /** Where one request's response goes. */
 export interface ResponseSink {
+  readonly observer?: RunObserver | undefined;
   readonly log?: Logger;
   /** The request, for the log. */
   describe(): object;
@@ -50,6 +61,8 @@ export interface EngineListener {
   host: Host;
   /** What the TypeScript extensions declare. */
   manifest?: Buffer | undefined;
+  /** What each request tells its observer. */
+  observing?: 'usage' | 'spans' | undefined;
 }
 
 export interface Overdue {
@@ -85,6 +98,8 @@ export class Engine {
   readonly blocks = new Blocks((block) => this.addon.freeBlock(block));
   readonly pools: Pool[] = [];
   private readonly bursts = new CallBursts();
+  readonly inspector: Inspector = this.addon;
+  private readonly usage: Usage | undefined;
   private readonly env: Variables;
   private turnScheduled = false;
   private moreEventsDue = false;
@@ -108,7 +123,9 @@ export class Engine {
       blockMemory: this.blocks.memory,
       eventMemory: this.blocks.events,
       manifest: listener.manifest ?? Buffer.alloc(0),
+      observing: [undefined, 'usage', 'spans'].indexOf(listener.observing),
     };
+    this.usage = listener.observing && { queueMs: 0, phpMs: 0, peakKb: 0 };
     let clash: string | undefined;
     try {
       clash = this.addon.start(options, this.takeEvents);
@@ -150,6 +167,16 @@ export class Engine {
     this.addon.restart(keepDependencies);
   }
 
+  /** It finishes its request first. */
+  restartThread(pool: Pool, thread: number): void {
+    this.addon.restartThread(pool.id, thread);
+  }
+
+  /** Call it often. Each request that has just passed `limitMs` gets its stack. */
+  noteSlowScripts(limitMs: number): void {
+    for (const { job, stack } of this.addon.threads(limitMs, true)) this.jobs.get(job)?.sink.observer?.onSlow(stack);
+  }
+
   finishReset(ticket: number): void {
     this.addon.finishReset(ticket);
   }
@@ -179,6 +206,7 @@ export class Engine {
   expireQueue(pool: Pool, limitMs: number): QueueState {
     const state = this.addon.expireQueue(pool.id, limitMs);
     pool.booted = state.booted;
+    pool.queued = state.queued;
     if (state.booted > 0) pool.listener?.onReady(state.booted);
     return state;
   }
@@ -202,6 +230,7 @@ export class Engine {
   run(pool: Pool, request: PhpRequest, sink: ResponseSink): number {
     const id = this.jobs.add({ sink, pool });
     if (++pool.load > pool.peakLoad) pool.peakLoad = pool.load;
+    sink.observer?.onQueued(pool);
     this.batch.add(id, pool.id, request);
     this.scheduleTurn();
     return id;
@@ -247,8 +276,8 @@ export class Engine {
       this.moreEventsDue = taken !== 0;
       if (taken === 0) return;
       this.scheduleTurn();
-      if (typeof taken === 'number') readEvents(this.blocks.events, taken, this.blocks, this.onEvent);
-      else readEvents(taken, taken.length, this.blocks, this.onEvent);
+      if (typeof taken === 'number') readEvents(this.blocks.events, taken, this.blocks, this.usage, this.onEvent);
+      else readEvents(taken, taken.length, this.blocks, this.usage, this.onEvent);
     } while (this.bursts.expectsCall() && this.addon.awaitCall());
   };
 
@@ -257,6 +286,9 @@ export class Engine {
       case EventType.output:
       case EventType.lastOutput:
         this.onOutput(id, code === 0 ? undefined : unpackHead(code, text), body, type === EventType.lastOutput);
+        break;
+      case EventType.records:
+        this.jobs.get(id)?.sink.observer?.onRecords(body);
         break;
       case EventType.interim:
         this.jobs.get(id)?.sink.interim(unpackHead(code, text));
@@ -268,6 +300,7 @@ export class Engine {
         this.pools[id]?.listener?.onReady(code);
         break;
       case EventType.workerFailed:
+        (this.pools[id] as Pool).bootFailures++;
         this.pools[id]?.listener?.onFailed(code, body.toString());
         break;
       case EventType.codeReset:
@@ -284,6 +317,7 @@ export class Engine {
         break;
       case EventType.threadReady:
       case EventType.threadShutdown:
+        if (type === EventType.threadShutdown) (this.pools[id] as Pool).scriptEnds++;
         this.pools[id]?.listener?.onThread(code, type === EventType.threadReady);
         break;
       case EventType.poolStopped:
@@ -318,6 +352,7 @@ export class Engine {
     if (last) {
       this.jobs.delete(id);
       job.pool.load--;
+      if (this.usage) job.sink.observer?.onRun(this.usage);
     }
     job.sink.output(head, chunk, last);
   }

@@ -27,6 +27,11 @@ export class Pool {
   refusal = '';
   /** Threads whose worker script was up at the last look. */
   booted = 0;
+  /** Jobs that were waiting then. */
+  queued = 0;
+  /** How often its worker script has ended, and has failed to boot. */
+  scriptEnds = 0;
+  bootFailures = 0;
   /** Set once it has been told to stop. */
   stopping: Promise<void> | undefined;
   onStopped: (() => void) | undefined;

@@ -61,6 +61,13 @@ export interface ResponseHead {
   lines: string;
 }
 
+/** wire::Usage */
+export interface Usage {
+  queueMs: number;
+  phpMs: number;
+  peakKb: number;
+}
+
 export const EventType = {
   output: 0,
   lastOutput: 1,
@@ -75,13 +82,14 @@ export const EventType = {
   reply: 10,
   threadReady: 11,
   threadShutdown: 12,
+  records: 13,
 } as const;
 
 const NO_FILE = -1;
 /** wire::kMessage */
 const MESSAGE = -2;
 const REQUEST_HEADER_SIZE = 24;
-const EVENT_HEADER_SIZE = 24;
+const EVENT_HEADER_SIZE = 36;
 const BATCH_SIZE = 512 << 10;
 /** So that PHP starts on these while the event loop reads more. */
 const BATCH_REQUESTS = 32;
@@ -137,10 +145,12 @@ export function packText(r: PhpRequest): string {
   return text;
 }
 
+/** `usage` is filled in before a last output is visited. */
 export function readEvents(
   events: Buffer,
   size: number,
   blocks: Blocks,
+  usage: Usage | undefined,
   visit: (type: number, id: number, code: number, text: string, body: Buffer) => void,
 ): void {
   for (let at = 0; at < size; ) {
@@ -150,6 +160,11 @@ export function readEvents(
     const textEnd = at + EVENT_HEADER_SIZE + events.readUInt32LE(at + 12);
     const bodySize = events.readUInt32LE(at + 16);
     const block = events.readInt32LE(at + 20);
+    if (usage && type === EventType.lastOutput) {
+      usage.queueMs = events.readFloatLE(at + 24);
+      usage.phpMs = events.readFloatLE(at + 28);
+      usage.peakKb = events.readUInt32LE(at + 32);
+    }
     const text = events.toString('latin1', at + EVENT_HEADER_SIZE, textEnd);
     at = block < 0 ? textEnd + bodySize : textEnd;
     if (block < 0) visit(type, id, code, text, events.subarray(textEnd, at));

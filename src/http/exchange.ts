@@ -1,6 +1,7 @@
 // A request and its response, the same over HTTP/1 and HTTP/2. Names are node:http's, where it has one.
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Readable } from 'node:stream';
+import type { RunObserver } from '../engine/engine.js';
 import type { Head } from './head.js';
 import type { Peer } from './peer.js';
 import type { SiteHeaders } from './site-headers.js';
@@ -23,6 +24,7 @@ export interface Response {
   siteHeaders: SiteHeaders | undefined;
   /** Told if the client leaves. */
   script: { readonly id: number; onClientGone(): void } | undefined;
+  observer: RunObserver | undefined;
   /** It means nothing to HTTP/2. */
   shouldKeepAlive: boolean;
   readonly statusCode: number;

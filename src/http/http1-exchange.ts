@@ -20,6 +20,7 @@ export class Http1Response<R extends Http1Request = Http1Request> extends Server
   id = '';
   siteHeaders: Response['siteHeaders'];
   script: Response['script'];
+  observer: Response['observer'];
   private sentBefore = 0;
 
   /** Call it when its turn on the connection has come, if `bytesSent` will be wanted. */

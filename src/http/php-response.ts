@@ -3,7 +3,7 @@ import { type Compression, markEncoded } from '../compression/compression.js';
 import { EncodingSpool } from '../compression/encoding-spool.js';
 import type { EncodingName } from '../compression/encodings.js';
 import { removeSuffixes, restoreSuffix } from '../compression/etags.js';
-import type { Engine, ResponseSink } from '../engine/engine.js';
+import type { Engine, ResponseSink, RunObserver } from '../engine/engine.js';
 import type { Pool } from '../engine/pool.js';
 import type { PhpRequest, ResponseHead } from '../engine/wire.js';
 import { errorMessage } from '../errors.js';
@@ -30,6 +30,7 @@ export interface ScriptContext {
 /** Runs one request in PHP and frames its output, so that no script can corrupt the connection. */
 export class PhpResponse implements ResponseSink {
   readonly id: number;
+  readonly observer: RunObserver | undefined;
   private readonly noneMatch: string | undefined;
   private spool: Spool | undefined;
   /** What the script's Content-Length still promises. */
@@ -50,6 +51,7 @@ export class PhpResponse implements ResponseSink {
     private readonly response: Response,
   ) {
     this.noneMatch = context.compression && removeSuffixes(response.req.headers);
+    this.observer = response.observer;
     this.id = context.engine.run(pool, request, this);
   }
 

@@ -7,6 +7,7 @@ export abstract class StreamResponse extends Writable implements Response {
   id = '';
   siteHeaders: Response['siteHeaders'];
   script: Response['script'];
+  observer: Response['observer'];
   shouldKeepAlive = true;
   statusCode = 200;
   headersSent = false;

@@ -48,6 +48,7 @@ export class StreamResponse implements Response {
   id = '';
   siteHeaders: Response['siteHeaders'];
   script: Response['script'];
+  observer: Response['observer'];
   shouldKeepAlive = true;
   statusCode = 200;
   /** Headers count as they are before HPACK. */

@@ -26,7 +26,12 @@ export async function metricsText(monitor: Monitor, status: Status): Promise<{ t
     const values: Values = Array.isArray(given) ? given : [[{}, given]];
     const known = values.filter((one): one is [Labels, number] => one[1] !== undefined);
     if (known.length === 0) return;
-    const options = { name: `ephpm_${name}`, help, labelNames: Object.keys(known[0]?.[0] ?? {}), registers: [registry] };
+    const options = {
+      name: `ephpm_${name}`,
+      help,
+      labelNames: Object.keys(known[0]?.[0] ?? {}),
+      registers: [registry],
+    };
     const metric = name.endsWith('_total') ? new Counter(options) : new Gauge(options);
     for (const [labels, value] of known) metric.inc(labels, value);
   };
@@ -38,28 +43,76 @@ export async function metricsText(monitor: Monitor, status: Status): Promise<{ t
   add(
     'requests_total',
     'Requests that have ended.',
-    tallies.flatMap(({ pool, requests }) => Object.entries(requests).map(([code, count]): Values[0] => [{ pool, code }, count])),
+    tallies.flatMap(({ pool, requests }) =>
+      Object.entries(requests).map(([code, count]): Values[0] => [{ pool, code }, count]),
+    ),
   );
-  registry.registerMetric(histogram('request_duration', 'From the headers of a request to the end of its response.', tallies, 'duration'));
-  registry.registerMetric(histogram('queue_duration', 'Waiting for a thread.', tallies.filter(({ pool }) => pool !== NO_POOL), 'queue'));
-  add('threads', 'PHP threads.', pools.flatMap(({ name: pool, busy, idle }): Values => [[{ pool, state: 'busy' }, busy], [{ pool, state: 'idle' }, idle]]));
-  add('queued_requests', 'Requests that wait for a thread.', pools.map(({ name: pool, queued }) => [{ pool }, queued]));
+  registry.registerMetric(
+    histogram('request_duration', 'From the headers of a request to the end of its response.', tallies, 'duration'),
+  );
+  registry.registerMetric(
+    histogram(
+      'queue_duration',
+      'Waiting for a thread.',
+      tallies.filter(({ pool }) => pool !== NO_POOL),
+      'queue',
+    ),
+  );
+  add(
+    'threads',
+    'PHP threads.',
+    pools.flatMap(
+      ({ name: pool, busy, idle }): Values => [
+        [{ pool, state: 'busy' }, busy],
+        [{ pool, state: 'idle' }, idle],
+      ],
+    ),
+  );
+  add(
+    'queued_requests',
+    'Requests that wait for a thread.',
+    pools.map(({ name: pool, queued }) => [{ pool }, queued]),
+  );
   for (const [name, [help, label]] of Object.entries(COUNTERS)) {
     const byLabel = [...(monitor.counters.get(name as CounterName) ?? [])];
-    add(`${name}_total`, help, byLabel.map(([value, count]) => [label ? { [label]: value } : {}, count]));
+    add(
+      `${name}_total`,
+      help,
+      byLabel.map(([value, count]) => [label ? { [label]: value } : {}, count]),
+    );
   }
   add('processes', 'Serving processes, with those that are draining.', processes.length);
-  add('resident_memory_bytes', 'Of all serving processes.', processes.reduce((sum, { memory = 0 }) => sum + memory, 0));
-  add('opcache_memory_bytes', "OPcache's memory.", (['used', 'free', 'wasted'] as const).map((state) => [{ state }, opcache?.[state]]));
+  add(
+    'resident_memory_bytes',
+    'Of all serving processes.',
+    processes.reduce((sum, { memory = 0 }) => sum + memory, 0),
+  );
+  add(
+    'opcache_memory_bytes',
+    "OPcache's memory.",
+    (['used', 'free', 'wasted'] as const).map((state) => [{ state }, opcache?.[state]]),
+  );
   add('opcache_scripts', 'Scripts in OPcache.', opcache?.scripts);
   add('kv_keys', 'Keys in the local KV store.', kv.keys);
   add('kv_used_bytes', 'What they count towards the limit.', kv.used);
   add('kv_limit_bytes', 'That limit.', kv.limit);
   add('kv_evicted_keys_total', 'Keys that were removed to make room.', kv.evicted);
   add('kv_expired_keys_total', 'Keys that were freed after their expiry.', kv.expired);
-  add('redis_up', "Whether the cluster's Redis is connected.", kv.connected === undefined ? undefined : Number(kv.connected));
-  const expiries = new Map(certificates.toReversed().map(({ names, expires, issued }) => [names[0] ?? '', issued ? Date.parse(expires) / 1000 : 0]));
-  add('certificate_expiry_timestamp_seconds', '0 until it has been issued.', [...expiries].map(([name, time]) => [{ name }, time]));
+  add(
+    'redis_up',
+    "Whether the cluster's Redis is connected.",
+    kv.connected === undefined ? undefined : Number(kv.connected),
+  );
+  const expiries = new Map(
+    certificates
+      .toReversed()
+      .map(({ names, expires, issued }) => [names[0] ?? '', issued ? Date.parse(expires) / 1000 : 0]),
+  );
+  add(
+    'certificate_expiry_timestamp_seconds',
+    '0 until it has been issued.',
+    [...expiries].map(([name, time]) => [{ name }, time]),
+  );
   return { type: registry.contentType, text: await registry.metrics() };
 }
 
@@ -72,10 +125,15 @@ function histogram(title: string, help: string, tallies: Tally[], part: 'duratio
       total += count;
       const bound = BOUNDS_MS[at];
       const isShown = bound === undefined || (bound >= 1 && /^(1|2\.?5|5)0*$/.test(String(bound)));
-      return isShown ? { metricName: `${name}_bucket`, labels: { pool, le: bound ? bound / 1000 : '+Inf' }, value: total } : [];
+      return isShown
+        ? { metricName: `${name}_bucket`, labels: { pool, le: bound ? bound / 1000 : '+Inf' }, value: total }
+        : [];
     });
     const totals = { sum: sumMs / 1000, count: total };
-    return [...buckets, ...Object.entries(totals).map(([end, value]) => ({ metricName: `${name}_${end}`, labels: { pool }, value }))];
+    return [
+      ...buckets,
+      ...Object.entries(totals).map(([end, value]) => ({ metricName: `${name}_${end}`, labels: { pool }, value })),
+    ];
   });
   const described = { name, help, type: 'histogram', values };
   return { ...described, get: async () => described } as unknown as Metric;

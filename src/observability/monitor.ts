@@ -40,8 +40,9 @@ export class Monitor {
     this.count(['process_crashes', '', 0], ['reloads', 'ok', 0], ['reloads', 'failed', 0]);
   }
 
-  absorb(process: object, { tallies, counts, traces, pools }: Report): void {
-    this.loads.set(process, pools);
+  /** Only a member's idle threads can take requests. A process that has ended has no role. */
+  absorb(process: object, { tallies, counts, traces, pools }: Report, role: string | undefined): void {
+    if (role) this.loads.set(process, role === 'member' ? pools : pools.map((pool) => ({ ...pool, idle: 0 })));
     this.count(...counts);
     for (const tally of tallies) this.addTally(tally);
     for (const trace of traces) this.addTrace(trace);
@@ -67,10 +68,16 @@ export class Monitor {
 
   get pools(): PoolStatus[] {
     const all = [...this.loads.values()].flat();
-    return [...new Set(all.map(({ name }) => name))].map((name) => ({ name, ...loadOf(all.filter((one) => one.name === name)) }));
+    return [...new Set(all.map(({ name }) => name))].map((name) => ({
+      name,
+      ...loadOf(all.filter((one) => one.name === name)),
+    }));
   }
 
-  get figures(): Omit<Status, 'version' | 'host' | 'pid' | 'url' | 'uptime_s' | 'processes' | 'opcache' | 'kv' | 'certificates'> {
+  get figures(): Omit<
+    Status,
+    'version' | 'host' | 'pid' | 'url' | 'uptime_s' | 'processes' | 'opcache' | 'kv' | 'certificates'
+  > {
     const { pools, counters, recent } = this;
     const [latest, minute] = [recent.slice(-RATE_SECONDS), [...recent, this.current]];
     const duration = minute.reduce((total, one) => addTo(total, one.duration), emptyHistogram());
@@ -120,5 +127,9 @@ export class Monitor {
 }
 
 function loadOf(pools: Load[]): Load {
-  return { busy: sum(pools, ({ busy }) => busy), idle: sum(pools, ({ idle }) => idle), queued: sum(pools, ({ queued }) => queued) };
+  return {
+    busy: sum(pools, ({ busy }) => busy),
+    idle: sum(pools, ({ idle }) => idle),
+    queued: sum(pools, ({ queued }) => queued),
+  };
 }

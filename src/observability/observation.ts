@@ -9,7 +9,8 @@ import { redactUrl } from './redact.js';
 import type { StackFrame, Trace } from './types.js';
 
 const MAX_URL = 2048;
-const TRACEPARENT = /^(?:00|(?!00|ff)[\da-f]{2}(?=.{53}(?:-|$)))-(?!0{32})([\da-f]{32})-(?!0{16})([\da-f]{16})-([\da-f]{2})(?:$|(?<!^00.*)-)/;
+const TRACEPARENT =
+  /^(?:00|(?!00|ff)[\da-f]{2}(?=.{53}(?:-|$)))-(?!0{32})([\da-f]{32})-(?!0{16})([\da-f]{16})-([\da-f]{2})(?:$|(?<!^00.*)-)/;
 
 /** What is known of one request. Times are by performance.now(). */
 export class Observation implements RunObserver {
@@ -75,7 +76,9 @@ export class Observation implements RunObserver {
       status: this.status,
       failed,
       ...(traceId && { trace_id: traceId }),
-      ...(parentId && { parent: { id: parentId, sampled: Number.parseInt(flags, 16) % 2 === 1, ...(state && { state }) } }),
+      ...(parentId && {
+        parent: { id: parentId, sampled: Number.parseInt(flags, 16) % 2 === 1, ...(state && { state }) },
+      }),
       ...(response.id && { request_id: response.id }),
       ...(pool && { pool: pool.name }),
       phases: {

@@ -60,7 +60,12 @@ export class Observer {
   /** It reports first, so that the supervisor's figures are as fresh as these. */
   inspect(): Inspection {
     void this.report();
-    const { used_memory: used, free_memory: free = 0, wasted_memory: wasted = 0, num_cached_scripts: scripts = 0 } = this.engine.inspector.opcache();
+    const {
+      used_memory: used,
+      free_memory: free = 0,
+      wasted_memory: wasted = 0,
+      num_cached_scripts: scripts = 0,
+    } = this.engine.inspector.opcache();
     return {
       threads: this.threads(this.config.observability.slow_threshold),
       memory: process.memoryUsage.rss(),
@@ -71,7 +76,8 @@ export class Observer {
 
   /** False unless it is a thread of a worker here. */
   restartThread(id: number): boolean {
-    const pool = this.engine.pools[this.engine.inspector.threads(NEVER_MS, false).find((one) => one.id === id)?.pool ?? -1];
+    const pool =
+      this.engine.pools[this.engine.inspector.threads(NEVER_MS, false).find((one) => one.id === id)?.pool ?? -1];
     if (pool?.listener) this.engine.restartThread(pool, id);
     return pool?.listener !== undefined;
   }
@@ -100,19 +106,26 @@ export class Observer {
 
   private tallyOf(pool: Pool | undefined): Tally {
     const index = pool ? pool.id + 1 : 0;
-    this.tallies[index] ??= { pool: pool?.name ?? NO_POOL, requests: {}, duration: emptyHistogram(), queue: emptyHistogram() };
+    this.tallies[index] ??= {
+      pool: pool?.name ?? NO_POOL,
+      requests: {},
+      duration: emptyHistogram(),
+      queue: emptyHistogram(),
+    };
     return this.tallies[index];
   }
 
   private threads(slowMs: number): Thread[] {
-    return this.engine.inspector.threads(slowMs, false).map(({ id, job, isBooting, forMs, requests, memory, line, stack, ...rest }) => {
-      const pool = this.engine.pools[rest.pool] as Pool;
-      const { method, url } = parseLine(line);
-      const state = line.length === 0 ? 'idle' : isBooting ? 'booting' : job === 0 ? 'finishing' : 'busy';
-      const running = state !== 'idle' && { method, url: redactUrl(url), for_ms: rounded(forMs) };
-      const about = { id, pid: process.pid, pool: pool.name, worker: pool.listener !== undefined };
-      return { ...about, state, ...running, requests, memory, ...(stack.length > 0 && { stack }) };
-    });
+    return this.engine.inspector
+      .threads(slowMs, false)
+      .map(({ id, job, isBooting, forMs, requests, memory, line, stack, ...rest }) => {
+        const pool = this.engine.pools[rest.pool] as Pool;
+        const { method, url } = parseLine(line);
+        const state = line.length === 0 ? 'idle' : isBooting ? 'booting' : job === 0 ? 'finishing' : 'busy';
+        const running = state !== 'idle' && { method, url: redactUrl(url), for_ms: rounded(forMs) };
+        const about = { id, pid: process.pid, pool: pool.name, worker: pool.listener !== undefined };
+        return { ...about, state, ...running, requests, memory, ...(stack.length > 0 && { stack }) };
+      });
   }
 
   /** A thread that the pool may start counts as idle. */
@@ -153,7 +166,9 @@ export class Observer {
   private kvUsage(): Inspection['kv'] {
     const store = storeOf(this.config);
     try {
-      return store.kind !== 'redis' && existsSync(store.dir) ? this.engine.inspector.kvUsage(placeText(store)) : undefined;
+      return store.kind !== 'redis' && existsSync(store.dir)
+        ? this.engine.inspector.kvUsage(placeText(store))
+        : undefined;
     } catch {
       return undefined;
     }

@@ -1,6 +1,14 @@
 // Loaded only with observability.otlp_endpoint. The SDK reads its usual OTEL_* variables, such as for headers.
 import { hostname } from 'node:os';
-import { type Attributes, type Context, createTraceState, ROOT_CONTEXT, SpanKind, SpanStatusCode, trace as tracing } from '@opentelemetry/api';
+import {
+  type Attributes,
+  type Context,
+  createTraceState,
+  ROOT_CONTEXT,
+  SpanKind,
+  SpanStatusCode,
+  trace as tracing,
+} from '@opentelemetry/api';
 import { OTLPTraceExporter } from '@opentelemetry/exporter-trace-otlp-http';
 import { detectResources, envDetector, resourceFromAttributes } from '@opentelemetry/resources';
 import { BatchSpanProcessor, RandomIdGenerator, type SpanExporter, TracerProvider } from '@opentelemetry/sdk-trace';
@@ -43,7 +51,9 @@ export class Otlp {
         generateTraceId: () => this.starting?.trace_id ?? random.generateTraceId(),
         generateSpanId: () => this.starting?.id ?? random.generateSpanId(),
       },
-      spanProcessors: [new BatchSpanProcessor({ exporter, maxQueueSize: MAX_WAITING_SPANS, scheduledDelayMillis: 1000 })],
+      spanProcessors: [
+        new BatchSpanProcessor({ exporter, maxQueueSize: MAX_WAITING_SPANS, scheduledDelayMillis: 1000 }),
+      ],
     });
   }
 
@@ -67,7 +77,11 @@ export class Otlp {
       'ephpm.peak_memory': trace.peak_memory,
     };
     this.starting = trace;
-    const root = tracer.startSpan(trace.method || 'HTTP', { kind: SpanKind.SERVER, startTime: at(0), attributes }, contextOf(trace));
+    const root = tracer.startSpan(
+      trace.method || 'HTTP',
+      { kind: SpanKind.SERVER, startTime: at(0), attributes },
+      contextOf(trace),
+    );
     this.starting = undefined;
 
     const inRoot = tracing.setSpan(ROOT_CONTEXT, root);
@@ -81,12 +95,21 @@ export class Otlp {
     }
     for (const { kind, name, detail, start_ms, duration_ms } of trace.spans) {
       const about: Attributes = { 'ephpm.kind': kind, [kind === 'sql' ? 'db.query.text' : 'url.full']: detail };
-      const options = { kind: kind === 'sql' || kind === 'http' ? SpanKind.CLIENT : SpanKind.INTERNAL, attributes: about };
+      const options = {
+        kind: kind === 'sql' || kind === 'http' ? SpanKind.CLIENT : SpanKind.INTERNAL,
+        attributes: about,
+      };
       tracer.startSpan(name, { ...options, startTime: at(start_ms) }, inPhp).end(at(start_ms + duration_ms));
     }
     for (const { level, message, place, at_ms } of errors)
-      root.addEvent('exception', { 'exception.type': level, 'exception.message': message, 'exception.stacktrace': place }, at(at_ms));
-    const frames = stack?.frames.map((frame) => [frame.function, frame.file && `${frame.file}:${frame.line}`].filter(Boolean).join(' '));
+      root.addEvent(
+        'exception',
+        { 'exception.type': level, 'exception.message': message, 'exception.stacktrace': place },
+        at(at_ms),
+      );
+    const frames = stack?.frames.map((frame) =>
+      [frame.function, frame.file && `${frame.file}:${frame.line}`].filter(Boolean).join(' '),
+    );
     if (stack) root.addEvent('slow', { 'code.stacktrace': frames?.join('\n') }, at(stack.at_ms));
     if (trace.failed) root.setStatus({ code: SpanStatusCode.ERROR, message: trace.error ?? '' });
     root.end(at(trace.duration_ms));
@@ -101,5 +124,11 @@ export class Otlp {
 function contextOf({ parent, trace_id: traceId }: Trace): Context {
   if (!parent) return ROOT_CONTEXT;
   const traceState = createTraceState(parent.state);
-  return tracing.setSpanContext(ROOT_CONTEXT, { traceId, spanId: parent.id, traceFlags: 1, isRemote: true, traceState });
+  return tracing.setSpanContext(ROOT_CONTEXT, {
+    traceId,
+    spanId: parent.id,
+    traceFlags: 1,
+    isRemote: true,
+    traceState,
+  });
 }

@@ -43,11 +43,23 @@ export function readRecords(bytes: Buffer, offsetMs: number, phpMs: number): Pic
       errors.push({ level: name, message, place, at_ms: rounded(offsetMs + start) });
       continue;
     }
-    const detail = text && (kind === 'sql' ? redactSql(text, DIALECTS[bytes.readUInt8(at + 1)] ?? 'mysql') : redactUrl(text));
+    const detail =
+      text && (kind === 'sql' ? redactSql(text, DIALECTS[bytes.readUInt8(at + 1)] ?? 'mysql') : redactUrl(text));
     const duration_ms = rounded(ms < 0 ? phpMs - start : ms);
     const total = calls[kind];
     if (ms < 0 && total) total.duration_ms = rounded(total.duration_ms + duration_ms);
-    spans.push({ kind, name, ...(detail && { detail }), start_ms: rounded(offsetMs + start), duration_ms, ...(ms < 0 && { unfinished: true }) });
+    spans.push({
+      kind,
+      name,
+      ...(detail && { detail }),
+      start_ms: rounded(offsetMs + start),
+      duration_ms,
+      ...(ms < 0 && { unfinished: true }),
+    });
   }
-  return { calls, spans: spans.sort((a, b) => a.start_ms - b.start_ms), errors: errors.sort((a, b) => a.at_ms - b.at_ms) };
+  return {
+    calls,
+    spans: spans.sort((a, b) => a.start_ms - b.start_ms),
+    errors: errors.sort((a, b) => a.at_ms - b.at_ms),
+  };
 }

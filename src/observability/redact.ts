@@ -9,7 +9,10 @@ const NUMBER = '(?:0[xb][\\da-f]+|(?:\\d+\\.?\\d*|\\.\\d+)(?:e[+-]?\\d+)?)';
 /** Group 1 is a comment, and group 2 a value. The rest are names, which must not be taken apart. */
 function tokens(comments: string[], values: string[], names: string[]): RegExp {
   const comment = [...comments, '/\\*[^]*?(?:\\*/|$)'].join('|');
-  return new RegExp(`(${comment})|(${[...values, NUMBER].join('|')})|${[...names, '[\\p{L}_$][\\p{L}\\w$]*'].join('|')}`, 'giu');
+  return new RegExp(
+    `(${comment})|(${[...values, NUMBER].join('|')})|${[...names, '[\\p{L}_$][\\p{L}\\w$]*'].join('|')}`,
+    'giu',
+  );
 }
 
 const TOKENS: Record<Dialect, RegExp> = {
@@ -22,7 +25,10 @@ const TOKENS: Record<Dialect, RegExp> = {
   sqlite: tokens(
     ['--.*'],
     // SQLite takes a name that it does not know for a string.
-    [`x?${quoted("'", false)}`, `(?="[^"]*(?:"(?!\\.)|$))(?<=[=<>]\\s*|\\blike\\s*|\\b(?:values|in)\\s*\\([^)]*)${quoted('"', false)}`],
+    [
+      `x?${quoted("'", false)}`,
+      `(?="[^"]*(?:"(?!\\.)|$))(?<=[=<>]\\s*|\\blike\\s*|\\b(?:values|in)\\s*\\([^)]*)${quoted('"', false)}`,
+    ],
     [quoted('"', false), '`[^`]*`'],
   ),
 };
@@ -42,10 +48,15 @@ const SECRET_SEGMENT = /(?=[a-z]*\d)(?=\d*[a-z])[a-z\d]{16}|[a-z]{24}|[\da-f]{8}
 const MIXED_CASE_TOKEN = /^(?=.*[a-z])(?=.*[A-Z])(?=.*\d)[\w:=+-]{20,}$/;
 
 export function redactUrl(url: string): string {
-  const [, scheme = '', host = '', path = '', query] = /^(?:([a-z][\w+.-]*:\/\/)(?:.*@(?=[^@]*$))??([^/?#@]*)(?![^/?#]))?([^?#]*)(?:\?([^#]*))?/is.exec(url) ?? [];
+  const [, scheme = '', host = '', path = '', query] =
+    /^(?:([a-z][\w+.-]*:\/\/)(?:.*@(?=[^@]*$))??([^/?#@]*)(?![^/?#]))?([^?#]*)(?:\?([^#]*))?/is.exec(url) ?? [];
   const mask = (part: string): string => (SECRET_SEGMENT.test(part) || MIXED_CASE_TOKEN.test(part) ? '…' : part);
   const parameter = (pair: string): string =>
-    ROUTING_PARAMETER.test(pair) ? pair : pair.includes('=') ? `${mask(pair.slice(0, pair.indexOf('=')))}=…` : mask(pair);
+    ROUTING_PARAMETER.test(pair)
+      ? pair
+      : pair.includes('=')
+        ? `${mask(pair.slice(0, pair.indexOf('=')))}=…`
+        : mask(pair);
   const rest = query === undefined ? '' : `?${query.split('&').map(parameter).join('&')}`;
   return scheme + host + path.split('/').map(mask).join('/') + rest;
 }

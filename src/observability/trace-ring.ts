@@ -42,12 +42,14 @@ export class TraceRing {
       weight: Math.log2(duration_ms) + performance.now() / HALF_LIFE_MS,
     });
     const isOver = (): boolean =>
-      list.length > (failed ? MAX_FAILED : MAX_OTHERS) || list.reduce((sum, { json }) => sum + json.length, 0) > MAX_BYTES;
+      list.length > (failed ? MAX_FAILED : MAX_OTHERS) ||
+      list.reduce((sum, { json }) => sum + json.length, 0) > MAX_BYTES;
     while (isOver()) list.splice(failed ? 0 : lightestOfOlderHalf(list), 1);
   }
 
   list({ minMs = 0, status, after = 0, onlyErrors, slowestFirst, limit }: TraceFilter): TraceSummary[] {
-    const hasStatus = (code: number): boolean => !status || [String(code), `${Math.floor(code / 100)}xx`].includes(status);
+    const hasStatus = (code: number): boolean =>
+      !status || [String(code), `${Math.floor(code / 100)}xx`].includes(status);
     return [...this.failed, ...this.others]
       .map(({ summary }) => summary)
       .filter((one) => one.duration_ms >= minMs && one.sequence > after && hasStatus(one.status))

@@ -9,6 +9,7 @@ import { withProbes } from '../http/probes.js';
 import type { RateLimit } from '../http/rate-limit.js';
 import { withRequestIds } from '../http/request-ids.js';
 import { createLineWriter, type Logger } from '../logging/logger.js';
+import type { Observer } from '../observability/observer.js';
 import type { WebSockets } from '../websocket/websockets.js';
 import type { Https } from './https.js';
 import type { Optional } from './optional.js';
@@ -23,12 +24,13 @@ export interface Parts {
   rateLimit: RateLimit | undefined;
   realtime: Realtime | undefined;
   websockets: WebSockets | undefined;
+  observer: Observer | undefined;
   proxies: Optional['proxies'];
   whyNotReady(): string | undefined;
 }
 
 export function createHandler(config: Config, parts: Parts): Handler {
-  const { engine, pools, log, https, rateLimit, realtime, websockets, proxies, whyNotReady } = parts;
+  const { engine, pools, log, https, rateLimit, realtime, websockets, observer, proxies, whyNotReady } = parts;
   const { server, logging } = config;
   const compression = config.compression.enabled ? new Compression(config.compression) : undefined;
   const destinations = pools.bySite.map(({ site, poolFor }) => {
@@ -41,5 +43,6 @@ export function createHandler(config: Config, parts: Parts): Handler {
   if (logging.access && log.isLevelEnabled('info')) handler = withAccessLog(handler, createLineWriter(logging));
   if (logging.request_id ?? logging.access) handler = withRequestIds(handler);
   if (proxies) handler = proxies.withProxies(handler, server);
+  if (observer) handler = observer.before(handler);
   return withProbes(handler, whyNotReady);
 }

@@ -1,3 +1,4 @@
+import { isObserved } from '../config/observing.js';
 import { servesWebSockets } from '../config/websockets.js';
 import type { Start } from '../supervisor/messages.js';
 
@@ -9,6 +10,7 @@ export interface Optional {
   rateLimit: typeof import('../http/rate-limit.js') | undefined;
   extensions: typeof import('./extensions.js') | undefined;
   cluster: typeof import('./cluster.js') | undefined;
+  observer: typeof import('../observability/observer.js') | undefined;
   websockets: typeof import('../websocket/websockets.js') | undefined;
 }
 
@@ -20,6 +22,7 @@ export async function loadOptional({ config, bus, tls }: Start): Promise<Optiona
     rateLimit: config.rate_limit.requests > 0 ? await import('../http/rate-limit.js') : undefined,
     extensions: config.extensions.modules.length > 0 ? await import('./extensions.js') : undefined,
     cluster: config.store?.kind === 'redis' ? await import('./cluster.js') : undefined,
+    observer: isObserved(config) ? await import('../observability/observer.js') : undefined,
     websockets: servesWebSockets(config) ? await import('../websocket/websockets.js') : undefined,
   };
 }

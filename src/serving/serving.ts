@@ -18,6 +18,7 @@ import { Site } from '../http/site.js';
 import { type SocketHandle, socketOf, stopReading } from '../http/socket-handles.js';
 import { storeOf } from '../kv/place.js';
 import type { Logger } from '../logging/logger.js';
+import type { Observer } from '../observability/observer.js';
 import {
   type Answers,
   FIRST_LISTENER_FD,
@@ -49,6 +50,7 @@ export class Serving {
   private readonly websockets: WebSockets | undefined;
   private readonly extensions: Extensions | undefined;
   private readonly onRedis: PhpOperations | undefined;
+  private readonly observer: Observer | undefined;
   private readonly relay = new Relay();
   private readonly optional: Optional;
   private readonly listeners: number;
@@ -89,8 +91,10 @@ export class Serving {
     const shared =
       cluster && this.onRedis && config.tls.auto ? new cluster.RedisCertificates(this.onRedis.link) : undefined;
     this.https = optional.https && tls && new optional.https.Https(tls.state, tls.port, shared);
-    const { pools, https, rateLimit, realtime, websockets } = this;
-    const parts = { engine, pools, log, https, rateLimit, realtime, websockets, proxies: optional.proxies };
+    this.observer =
+      optional.observer && new optional.observer.Observer(engine, config, (report) => tell({ type: 'report', report }));
+    const { pools, https, rateLimit, realtime, websockets, observer } = this;
+    const parts = { engine, pools, log, https, rateLimit, realtime, websockets, observer, proxies: optional.proxies };
     const handler = createHandler(config, { ...parts, whyNotReady: () => this.whyNotReady() });
     this.server = new HttpServer(handler, log, STALL_TIMEOUT_MS, websockets !== undefined);
     https?.attach(this.server);
@@ -170,6 +174,7 @@ export class Serving {
     const engine = new Engine(settings, SCOREBOARD_FD, {
       host: this.createHost(),
       manifest: this.extensions?.manifest,
+      observing: this.optional.observer && (config.observability.traces ? 'spans' : 'usage'),
       onLog: (level, message, sink, context) => log[level]({ source: 'php', ...sink?.describe(), context }, message),
       onCodeReset: (ticket) => void tell({ type: 'reset', ticket }),
       onOpcacheFull: () => void tell({ type: 'replace-me', reason: 'OPcache is full', urgent: false }),
@@ -190,11 +195,13 @@ export class Serving {
 
   private async answer(ticket: number, question: Question): Promise<void> {
     const answer = await this.answerTo(question);
-    if (answer) await tell({ type: 'answer', ticket, answer });
+    if (answer !== undefined) await tell({ type: 'answer', ticket, answer });
   }
 
   private answerTo(question: Question): Answers[keyof Answers] | Promise<true> | undefined {
     if (question.about === 'boot') return this.pools.rebooted();
+    if (question.about === 'inspection') return this.observer?.inspect();
+    if (question.about === 'thread') return this.observer?.restartThread(question.id);
     if (question.about === 'websocket') return this.websockets?.executeRelayed(question.command) ?? { count: 0 };
     return this.optional.realtime?.findOwnWrites(this.engine, question.paths);
   }
@@ -220,8 +227,10 @@ export class Serving {
       checks = this.deadlines.onlyStuckThreadsRun ? checks + 1 : 0;
       if (checks === 3) void tell({ type: 'kill-me' });
     }, CHECK_EVERY_MS);
+    await this.observer?.report();
     await this.pools.stop();
     await this.extensions?.stop();
+    await this.observer?.report();
     process.exit(0);
   }
 

@@ -1,7 +1,7 @@
 import type { Config } from '../config/load.js';
 import { UserError } from '../errors.js';
 import { describeAll, isFor, listSupervisors } from './control-client.js';
-import { ListenError, openKvListener, openListeners } from './listener.js';
+import { ListenError, openApiListener, openKvListener, openListeners } from './listener.js';
 
 /** Whether the server could listen. An address that this project's own server holds is no fault. */
 export async function checkAddress(config: Config): Promise<{ url: string; ownPid?: number } | { fault: string }> {
@@ -9,7 +9,7 @@ export async function checkAddress(config: Config): Promise<{ url: string; ownPi
   try {
     const listeners = await openListeners(config);
     for (const { close } of listeners) close();
-    (await openKvListener(config))?.close();
+    for (const open of [openKvListener, openApiListener]) (await open(config))?.close();
     return { url: listeners[0].url };
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
@@ -24,6 +24,7 @@ export async function checkAddress(config: Config): Promise<{ url: string; ownPi
       {
         'tls.http_redirect': origins['tls.http_redirect'] ?? origins['tls.auto'],
         'kv.listen': origins['kv.listen'],
+        'node_api.listen': origins['node_api.listen'],
       }[error instanceof ListenError ? error.setting : ''] ?? origins['server.listen'];
     return { fault: `${origin}: ${error.message.replace('with --listen', 'with server.listen')}` };
   }

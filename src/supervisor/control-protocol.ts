@@ -8,7 +8,7 @@ export const SOCKET_PREFIX = 'ephpm-control-';
 /** Of `serve --test`, so that `ephpm php` can tell without connecting whether there is one. */
 export const TEST_SOCKET_PREFIX = `${SOCKET_PREFIX}7e577e57`;
 
-export type ControlCommand = 'describe' | 'reload' | 'stop' | { publish: unknown } | { websocket: Command };
+export type ControlCommand = 'describe' | 'token' | 'reload' | 'stop' | { publish: unknown } | { websocket: Command };
 
 export interface Instance {
   url: string;
@@ -19,12 +19,16 @@ export interface Instance {
   testEnv?: Record<string, string> | undefined;
   /** A server of an earlier release has none. */
   kv?: Place;
+  /** The URL of its Node API. */
+  api?: string | undefined;
 }
 
 export interface ControlSuccess {
   instance: Instance;
   /** Of a WebSocket command. */
   outcome?: Outcome;
+  /** The Node API's. */
+  token?: string | undefined;
 }
 
 export type ControlAnswer = ControlSuccess | Failure;

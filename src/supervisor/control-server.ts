@@ -17,6 +17,7 @@ import {
 export interface Controlled {
   /** Of server.user. */
   readonly applicationUid: number | undefined;
+  readonly token: string | undefined;
   describe(): Instance;
   publish(update: unknown): Promise<void>;
   relay(command: Command): Promise<Outcome>;
@@ -67,6 +68,7 @@ async function answer(line: string, isOwner: boolean, target: Controlled): Promi
         instance: target.describe(),
         outcome: await target.relay((command as { websocket: Command }).websocket),
       };
+    if (command === 'token') return { instance: target.describe(), token: target.token };
     if (command === 'reload') await target.reload();
     else if (command === 'stop') await target.stop();
     else if (Object.hasOwn(Object(command), 'publish')) await target.publish((command as { publish: unknown }).publish);

@@ -88,6 +88,16 @@ export class Fleet {
     return answers.filter((answer) => answer !== undefined);
   }
 
+  /** `seen` is undefined for one that does not answer in time. */
+  inspect(timeoutMs: number): Promise<{ pid: number; draining: boolean; seen: Answers['inspection'] | undefined }[]> {
+    const asked = [...this.withRole('member'), ...this.withRole('retiree')].map(async (one) => ({
+      pid: one.pid ?? 0,
+      draining: this.roles.get(one) === 'retiree',
+      seen: await one.question({ about: 'inspection' }, timeoutMs),
+    }));
+    return Promise.all(asked);
+  }
+
   /** Has a WebSocket command carried out by each process that can have connections, on every node. */
   async relay(command: Command, except?: ServingProcess): Promise<Outcome[]> {
     const here = await this.relayHere(command, except);
@@ -226,6 +236,7 @@ export class Fleet {
       const { config, log } = this.setup;
       if (!urgent && this.withRole('retiree').length >= FEW_RETIREES * config.server.processes) return retry();
       log.warn({ serving: one.pid }, `Replacing a serving process: ${reason}.`);
+      this.setup.monitor?.count(['process_replacements', reason, 1]);
       const { successors } = await this.bootSuccessors(this.setup, 1);
       // Nobody asked for this, so its requests get all the time that they would have had.
       if (isMember())
@@ -240,6 +251,7 @@ export class Fleet {
   private onEnded(one: ServingProcess, { how, expected, running }: Ending): void {
     const role = this.roles.get(one);
     this.roles.delete(one);
+    this.setup.monitor?.onEnded(one, expected ? undefined : how, running);
     // Whoever waits for these to boot reports their end.
     if ((this.state === 'starting' && one.bootedAt === undefined) || role === 'successor') return;
     const replacing = role === 'member' && this.state !== 'stopping';
@@ -270,6 +282,8 @@ export class Fleet {
     } else if (message.type === 'relay') {
       const { ticket, command } = message;
       void this.relay(command, from).then((outcomes) => from.send({ type: 'relayed', ticket, outcomes }));
+    } else if (message.type === 'report') {
+      this.setup.monitor?.absorb(from, message.report, this.roles.get(from));
     } else if (message.type === 'spent') {
       for (const one of this.withRole('member')) if (one !== from) one.send(message);
     } else if (handle) {

@@ -1,6 +1,7 @@
 import { lookup } from 'node:dns/promises';
 import { chmodSync, closeSync, lstatSync, rmSync } from 'node:fs';
 import { connect, isIPv6 } from 'node:net';
+import type { Config } from '../config/load.js';
 import type { Settings } from '../config/schema.js';
 import { redirectAddress, usesTls } from '../config/tls.js';
 import type { ListenAddress } from '../config/values.js';
@@ -13,6 +14,8 @@ export interface Listener {
   url: string;
   port?: number;
   close(): void;
+  /** For a Unix socket whose descriptor another has closed. */
+  unlink?(): void;
 }
 
 export class ListenError extends UserError {
@@ -37,11 +40,20 @@ export async function openListeners(settings: Settings): Promise<[Listener, ...L
   }
 }
 
+/** Open it after the others, which may have been given its default port. */
+export async function openApiListener({ node_api: api, origins }: Config): Promise<Listener | undefined> {
+  if (!api.enabled) return undefined;
+  return openListener(api.listen, 'http', 'node_api.listen').catch((error) => {
+    if ((origins['node_api.listen'] ?? 'default') !== 'default') throw error;
+    return openListener({ host: '127.0.0.1', port: 0 }, 'http', 'node_api.listen');
+  });
+}
+
 export async function openKvListener({ kv }: Settings): Promise<Listener | undefined> {
   return kv.listen && openListener(kv.listen, 'redis', 'kv.listen');
 }
 
-async function openListener(address: ListenAddress, scheme: string, setting: string): Promise<Listener> {
+export async function openListener(address: ListenAddress, scheme: string, setting: string): Promise<Listener> {
   // Its own failure to load is not the address's.
   system();
   try {
@@ -104,11 +116,12 @@ async function openUnix(path: string): Promise<Listener> {
   const fd = system().listenUnix(path);
   // As open as a loopback port, so that a proxy under another user can connect. Its folder can restrict it.
   chmodSync(path, 0o666);
+  const unlink = (): void => rmSync(path, { force: true });
   const close = (): void => {
-    rmSync(path, { force: true });
+    unlink();
     closeSync(fd);
   };
-  return { fd, url: `unix:${path}`, close };
+  return { fd, url: `unix:${path}`, close, unlink };
 }
 
 function isAbandoned(path: string): Promise<boolean> {

@@ -2,6 +2,7 @@ import type { Account } from '../config/account.js';
 import type { Config } from '../config/load.js';
 import type { Failure } from '../errors.js';
 import type { Spent } from '../http/rate-limit.js';
+import type { Inspection, Report } from '../observability/report.js';
 import type { BusOrigin, FromSequencer, ToSequencer } from '../realtime/bus.js';
 import type { TlsState } from '../tls/certificate.js';
 import type { Command, Outcome } from '../websocket/commands.js';
@@ -33,13 +34,20 @@ export interface OwnWrites {
 }
 
 export type Question =
-  { about: 'boot' } | { about: 'writes'; paths: string[] } | { about: 'websocket'; command: Command };
+  | { about: 'boot' }
+  | { about: 'writes'; paths: string[] }
+  | { about: 'websocket'; command: Command }
+  | { about: 'inspection' }
+  | { about: 'thread'; id: number };
 
 export interface Answers {
   /** Comes once each worker has booted since the last restart, or has failed to. */
   boot: true;
   writes: OwnWrites;
   websocket: Outcome;
+  inspection: Inspection;
+  /** Whether it has that thread, and restarts its worker. */
+  thread: boolean;
 }
 
 export type ToServing =
@@ -71,6 +79,7 @@ export type FromServing =
   /** Comes with a socket handle. */
   | { type: 'connection' }
   | { type: 'restarted' }
+  | { type: 'report'; report: Report }
   | { type: 'tls-updated' }
   | { type: 'spent'; spent: Spent }
   /** opcache_reset() was called, and waits for 'reset-done'. */

@@ -59,13 +59,17 @@ export class Oversight implements Node {
       if (url) this.token = api.secret ?? storedToken();
     } catch (error) {
       this.token = newToken();
-      setup.log.warn(`Only local commands can use the Node API, since ${tokenFile()} cannot be used: ${errorMessage(error)}. Set node_api.secret.`);
+      setup.log.warn(
+        `Only local commands can use the Node API, since ${tokenFile()} cannot be used: ${errorMessage(error)}. Set node_api.secret.`,
+      );
     }
     this.dashboard = url && api.dashboard ? await this.openDashboard(url) : undefined;
     const endpoint = observability.otlp_endpoint;
     if (endpoint === this.otlp?.endpoint) return;
     void this.otlp?.close();
-    this.otlp = endpoint ? new (await import('../observability/otlp.js')).Otlp(endpoint, () => this.setup.log) : undefined;
+    this.otlp = endpoint
+      ? new (await import('../observability/otlp.js')).Otlp(endpoint, () => this.setup.log)
+      : undefined;
     this.monitor.exporter = this.otlp;
   }
 
@@ -101,7 +105,10 @@ export class Oversight implements Node {
   }
 
   private async openDashboard(url: string): Promise<Routes> {
-    const [{ dashboardRoutes }, { NodeClient }] = await Promise.all([import('../admin/dashboard.js'), import('../admin/client.js')]);
+    const [{ dashboardRoutes }, { NodeClient }] = await Promise.all([
+      import('../admin/dashboard.js'),
+      import('../admin/client.js'),
+    ]);
     const { config, log } = this.setup;
     const password = config.node_api.secret ? 'node_api.secret' : `the token in ${tokenFile()}`;
     if (!this.dashboard) log.info(`The dashboard is at ${url}. Sign in with any name, and ${password}.`);
@@ -117,7 +124,13 @@ export class Oversight implements Node {
     const kv =
       store.kind === 'redis'
         ? { connected: cluster?.isConnected ?? false }
-        : (all.find(({ seen }) => seen?.kv)?.seen?.kv ?? { keys: 0, used: 0, limit: store.limit, evicted: 0, expired: 0 });
+        : (all.find(({ seen }) => seen?.kv)?.seen?.kv ?? {
+            keys: 0,
+            used: 0,
+            limit: store.limit,
+            evicted: 0,
+            expired: 0,
+          });
     const status = {
       version,
       host: hostname(),
@@ -125,8 +138,16 @@ export class Oversight implements Node {
       url: this.overseen.url,
       uptime_s: Math.floor(process.uptime()),
       ...this.monitor.figures,
-      processes: all.map(({ pid, draining, seen }) => ({ pid, draining, answers: seen !== undefined, ...(seen && { memory: seen.memory }) })),
-      opcache: caches.length > 0 ? { used: total('used'), free: total('free'), wasted: total('wasted'), scripts: total('scripts') } : null,
+      processes: all.map(({ pid, draining, seen }) => ({
+        pid,
+        draining,
+        answers: seen !== undefined,
+        ...(seen && { memory: seen.memory }),
+      })),
+      opcache:
+        caches.length > 0
+          ? { used: total('used'), free: total('free'), wasted: total('wasted'), scripts: total('scripts') }
+          : null,
       kv: { store: store.kind, ...kv },
       certificates: certificates?.summary ?? [],
     };

@@ -34,15 +34,19 @@ export class ServingProcess {
   private killed = false;
 
   constructor(start: Start, listenerFds: number[], cwd: string, listener: MessageListener, sequencer?: Sequencer) {
+    // Scripts can read the environment, and must not command the server.
+    const env = Object.entries(process.env).filter(([name]) => !/^EPHPM_NODE_API__?SECRET$/.test(name));
+    const config = { ...start.config, node_api: { ...start.config.node_api, secret: undefined } };
     const scoreboard = system().createMemoryFile();
     const child = fork(new URL('../serving/main.js', import.meta.url), {
       cwd: existsSync(cwd) ? cwd : '/',
+      env: Object.fromEntries(env),
       // For src/http/spent-buffers.ts.
       execArgv: [...process.execArgv, '--expose-gc'],
       stdio: ['ignore', 'inherit', 'inherit', 'ipc', scoreboard, ...listenerFds],
     });
     this.child = child;
-    this.send(start);
+    this.send({ ...start, config });
     const link = sequencer?.attach((message, onSent) => child.connected && child.send(message, () => onSent?.()));
     this.ended = new Promise<string>((resolve) => {
       child.on('error', (error) => resolve(error.message));

@@ -3,11 +3,13 @@ import type { ClusterNode } from '../cluster/node.js';
 import { type Account, accountOf } from '../config/account.js';
 import { hubSettings } from '../config/hub.js';
 import type { Config } from '../config/load.js';
+import { isObserved } from '../config/observing.js';
 import { redirectAddress, usesTls } from '../config/tls.js';
 import { prepareSqlite } from '../db/sqlite.js';
 import { ConfigError } from '../errors.js';
 import { prepareFolder, storeOf } from '../kv/place.js';
 import { createLogger, type Logger } from '../logging/logger.js';
+import type { Monitor } from '../observability/monitor.js';
 import { loadingSettings } from '../php-extensions/installed.js';
 import type { Sequencer } from '../realtime/sequencer.js';
 import type { Certificates } from '../tls/certificates.js';
@@ -24,6 +26,8 @@ export interface Setup {
   /** If HTTPS is on. */
   certificates: Certificates | undefined;
   cluster: ClusterNode | undefined;
+  /** If anything is measured. */
+  monitor: Monitor | undefined;
 }
 
 /** `earlier` is the one that runs, which this leaves as it is. */
@@ -53,7 +57,10 @@ export async function setUp(config: Config, cwd: string, earlier: Setup | undefi
           cluster?.certificates,
         )
       : undefined;
-    return { config, release, account, log, sequencer, certificates, cluster };
+    const monitor =
+      earlier?.monitor ??
+      (isObserved(config) ? new (await import('../observability/monitor.js')).Monitor() : undefined);
+    return { config, release, account, log, sequencer, certificates, cluster, monitor };
   } catch (error) {
     if (!earlier) await cluster?.leave();
     throw error;
@@ -87,6 +94,9 @@ function fixedSettings(config: Config): Record<string, unknown> {
     'kv.listen': config.kv.listen,
     'cluster.redis_url': config.cluster.redis_url,
     'cluster.name': config.cluster.name,
+    'node_api.enabled': config.node_api.enabled,
+    'node_api.listen': config.node_api.listen,
+    'Whether requests are measured': isObserved(config),
   };
 }
 

@@ -11,8 +11,9 @@ import type { Instance } from './control-protocol.js';
 import { type Controlled, listenForCommands } from './control-server.js';
 import { Fleet } from './fleet.js';
 import type { KvProcess } from './kv-process.js';
-import { type Listener, openKvListener, openListeners } from './listener.js';
+import { type Listener, openApiListener, openKvListener, openListeners } from './listener.js';
 import { reapOrphans } from './orphans.js';
+import type { Oversight } from './oversight.js';
 import { claimPidFile } from './pid-file.js';
 import { type Setup, setUp } from './setup.js';
 import { releaseStore, warnOfDamage } from './store.js';
@@ -40,12 +41,16 @@ export async function supervise(options: SupervisorOptions): Promise<void> {
   try {
     setup = await setUp(config, options.cwd, undefined);
     const listeners = await openListeners(config);
-    const kvListener = await openKvListener(config).catch((error) => {
-      for (const { close } of listeners) close();
+    const opened: (Listener | undefined)[] = [];
+    try {
+      for (const open of [openKvListener, openApiListener]) opened.push(await open(config));
+    } catch (error) {
+      for (const one of [...listeners, ...opened]) one?.close();
       throw error;
-    });
+    }
+    const [kvListener, apiListener] = opened;
     const kv = kvListener && new (await import('./kv-process.js')).KvProcess(setup, kvListener);
-    await new Supervisor(options, setup, listeners, kv).run();
+    await new Supervisor(options, setup, listeners, kv, apiListener).run();
   } finally {
     await setup?.cluster?.leave();
     releasePidFile?.();
@@ -57,6 +62,7 @@ class Supervisor implements Controlled {
   private readonly url: string;
   private stopWatching: (() => Promise<void>) | undefined;
   private stopping: { since: number; done: Promise<void> } | undefined;
+  private oversight: Oversight | undefined;
   private hasServed = false;
   private onStopping = (): void => {};
   /** The latest reload, and whether it has yet to read the configuration. Later requests share one that has. */
@@ -67,6 +73,7 @@ class Supervisor implements Controlled {
     private setup: Setup,
     private readonly listeners: [Listener, ...Listener[]],
     private readonly kv: KvProcess | undefined,
+    private readonly apiListener: Listener | undefined,
   ) {
     this.fleet = new Fleet(setup, listeners);
     this.url = listeners[0].url;
@@ -119,7 +126,18 @@ class Supervisor implements Controlled {
       this.options.cwd,
       ...(root ? [root, basename(root) === 'public' ? dirname(root) : root] : []),
     ];
-    return { url: this.url, configFile: file, dirs, testEnv, kv: placeOf(config, storeOf(config)) };
+    return {
+      url: this.url,
+      configFile: file,
+      dirs,
+      testEnv,
+      kv: placeOf(config, storeOf(config)),
+      api: this.apiListener?.url,
+    };
+  }
+
+  get token(): string | undefined {
+    return this.oversight?.token;
   }
 
   reload(): Promise<void> {
@@ -144,7 +162,7 @@ class Supervisor implements Controlled {
     await this.watch();
     const { url, fleet, kv } = this;
     // It listens already, so a worker that connects as it boots just waits.
-    const [summary] = await Promise.all([fleet.start(), kv?.start()]);
+    const [summary] = await Promise.all([fleet.start(), kv?.start(), this.startOversight()]);
     this.hasServed = true;
     warnOfDamage(this.setup.config, this.setup.log);
     await this.setup.cluster?.join({
@@ -155,11 +173,26 @@ class Supervisor implements Controlled {
     });
     const database = this.setup.config['db.sqlite'].path;
     this.setup.log.info(
-      { url, redirect: this.listeners[1]?.url, kv: kv?.listener.url, ...summary, database },
+      {
+        url,
+        redirect: this.listeners[1]?.url,
+        kv: kv?.listener.url,
+        node_api: this.apiListener?.url,
+        ...summary,
+        database,
+      },
       `ephpm ${version} is listening`,
     );
     this.startCertificates();
     this.options.onReady(this.url, this.setup.config);
+  }
+
+  private async startOversight(): Promise<void> {
+    const { setup, url, fleet } = this;
+    if (!setup.monitor) return;
+    const overseen = { url, fleet, monitor: setup.monitor, reload: () => this.reload() };
+    this.oversight = new (await import('./oversight.js')).Oversight(setup, overseen, this.apiListener);
+    await this.oversight.update(setup);
   }
 
   private async reloadNow(): Promise<void> {
@@ -169,13 +202,16 @@ class Supervisor implements Controlled {
       this.setup.certificates?.stop(false);
       this.setup = setup;
       this.kv?.update(setup);
+      await this.oversight?.update(setup);
       // The old ones may have been sent to the new processes as they booted.
       await this.fleet.shareCertificates();
       this.startCertificates();
       this.warn();
       await this.watch();
+      setup.monitor?.count(['reloads', 'ok', 1]);
       setup.log.info(summary, 'Reloaded');
     } catch (error) {
+      this.setup.monitor?.count(['reloads', 'failed', 1]);
       if (this.stopping) throw new UserError('The server is stopping.');
       this.setup.log.error(`The reload failed, and nothing has changed: ${errorMessage(error)}`);
       throw error;
@@ -205,7 +241,7 @@ class Supervisor implements Controlled {
       for (const listener of this.listeners) listener.close();
       this.setup.certificates?.stop(true);
       const done = Promise.all([this.stopWatching?.(), this.fleet.stop()]).then(async () => {
-        await this.kv?.stop();
+        await Promise.all([this.kv?.stop(), this.oversight?.close()]);
         if (this.hasServed) await releaseStore(this.setup.config, this.setup.log);
       });
       this.stopping = { since: performance.now(), done };

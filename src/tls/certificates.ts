@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto';
+import { randomBytes, X509Certificate } from 'node:crypto';
 import type { Config } from '../config/load.js';
 import { ConfigError } from '../errors.js';
 import type { Logger } from '../logging/logger.js';
@@ -41,6 +41,19 @@ export class Certificates {
       challenges: Object.fromEntries(this.keeper?.challenges ?? []),
       ticketKeys: this.ticketKeys.toString('hex'),
     };
+  }
+
+  /** One that is not `issued` stands in until the CA has answered. */
+  get summary(): { names: string[]; expires: string; issued: boolean }[] {
+    return [...this.given.map((pair) => ({ pair, issued: true })), ...(this.keeper?.held ?? [])].map(
+      ({ pair, issued }) => {
+        const { subjectAltName, subject = '' } = new X509Certificate(pair.cert);
+        const names = (subjectAltName ?? subject)
+          .split(', ')
+          .map((name) => name.replace(/^(DNS:|IP Address:|CN=)/, ''));
+        return { names, expires: new Date(validityOf(pair).to).toISOString(), issued };
+      },
+    );
   }
 
   /** `share` gives `state` to the serving processes. */

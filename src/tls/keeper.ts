@@ -76,6 +76,10 @@ export class Keeper {
     return keeper;
   }
 
+  get held(): readonly { pair: KeyPair; issued: boolean }[] {
+    return this.kept;
+  }
+
   /** Stand-ins come last, so that none is the default while there is a real one. */
   get pairs(): KeyPair[] {
     return this.kept.toSorted((a, b) => Number(b.issued) - Number(a.issued)).map(({ pair }) => pair);

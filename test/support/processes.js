@@ -8,10 +8,14 @@ export { freePort } from '../../dist/scripts/lib/free-port.js';
 
 export const ephpmBin = join(projectDir, 'bin/ephpm');
 
+export const stateHome = tempDir();
+
 /** The environment without anything that would configure ephpm or PHP. */
 export function cleanEnv(extra = {}) {
   const kept = Object.entries(process.env).filter(([name]) => !/^(_?EPHPM_|PHP|FRANKENPHP_|NODE_TEST)/.test(name));
-  return { ...Object.fromEntries(kept), ...JSON.parse(process.env.VARIANT_ENV ?? '{}'), ...extra };
+  // Test servers keep to free ports, and out of the user's home.
+  const own = { EPHPM_NODE_API__LISTEN: '127.0.0.1:0', XDG_STATE_HOME: stateHome };
+  return { ...Object.fromEntries(kept), ...own, ...JSON.parse(process.env.VARIANT_ENV ?? '{}'), ...extra };
 }
 
 /** Starts a command and gathers its output. `ended` resolves to `{ code, signal, stdout, stderr }`. */

@@ -1,0 +1,2 @@
+// The server answers this module's URL with the package's own file.
+export { default } from 'uplot';

@@ -1,0 +1,45 @@
+// Finds the Node API that a command means, and its token.
+import { NodeClient, nodeUrl } from '../admin/client.js';
+import { loadConfig } from '../config/load.js';
+import { UserError } from '../errors.js';
+import { describeAll, listSupervisors, request, type Supervisor } from '../supervisor/control-client.js';
+import { mayControl } from '../supervisor/control-protocol.js';
+import { findServer } from './control.js';
+import type { InspectOptions } from './table.js';
+
+export interface NodeOptions extends InspectOptions {
+  /** True is this project's. */
+  node?: string | true;
+  pid?: string;
+  secret?: string;
+}
+
+const ANSWER_TIMEOUT_MS = 5000;
+
+export async function connect(options: NodeOptions): Promise<NodeClient> {
+  if (typeof options.node !== 'string') return askSupervisor(await findServer(options));
+  const url = nodeUrl(options.node);
+  const own = options.secret === undefined && (await serverAt(url));
+  if (own) return askSupervisor(own);
+  // With none, the answer tells whether there is a server at all.
+  const secret = secretOf(options) ?? '';
+  return new NodeClient(url, () => secret);
+}
+
+export function secretOf({ secret, config }: NodeOptions): string | undefined {
+  return secret ?? loadConfig({ file: config }).node_api.secret;
+}
+
+/** The kernel vouches for both ends, so the token goes to no other program that has taken the port. */
+async function askSupervisor(server: Supervisor): Promise<NodeClient> {
+  const { instance, token } = await request(server, 'token', ANSWER_TIMEOUT_MS);
+  if (!instance.api) throw new UserError('That server has node_api.enabled = false.');
+  if (!token) throw new UserError('That server is still starting.');
+  return new NodeClient(instance.api, () => token);
+}
+
+async function serverAt(url: string): Promise<Supervisor | undefined> {
+  const plain = (text: string): string => text.replace(/\/\/(localhost|0\.0\.0\.0):/, '//127.0.0.1:');
+  const ours = listSupervisors().filter(({ uid }) => mayControl(process.getuid?.(), uid));
+  return (await describeAll(ours)).find(({ instance }) => instance?.api && plain(instance.api) === plain(url))?.server;
+}
