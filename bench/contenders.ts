@@ -72,10 +72,11 @@ export async function startEphpm(
   const { env, log, node = process.execPath, probe } = options;
   const settings = ['--listen', `127.0.0.1:${port}`, '--workers', String(concurrency), '--log-level', 'error'];
   const command = [node, join(projectDir, 'bin/ephpm'), 'serve', root, ...settings, ...flags];
+  const base = { PATH: process.env.PATH, PHPRC: iniFile, XDG_STATE_HOME: work, EPHPM_NODE_API__LISTEN: '127.0.0.1:0' };
   return start(
     name,
     urlOf(port, env?.EPHPM_TLS__CERT !== undefined),
-    [{ command, cwd: work, env: { PATH: process.env.PATH, PHPRC: iniFile, ...env }, log }],
+    [{ command, cwd: work, env: { ...base, ...env }, log }],
     probe,
   );
 }

@@ -1,4 +1,4 @@
-// npm run test:sanitize: the tests of requests, workers, extensions and KV, with our C++ under AddressSanitizer and UBSan.
+// npm run test:sanitize: the tests of requests, workers, extensions, KV and traces, with our C++ under AddressSanitizer and UBSan.
 import { spawnSync } from 'node:child_process';
 import { chmodSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -11,7 +11,7 @@ import { outputOf, say } from './lib/steps.js';
 const SUITES = [
   ...['requests', 'responses', 'ini', 'worker-state', 'worker-pools', 'watch', 'deadlines', 'reload'],
   ...['modules', 'module-values', 'module-workers', 'websockets', 'library'],
-  ...['kv', 'kv-sessions', 'kv-store', 'kv-protocol'],
+  ...['kv', 'kv-sessions', 'kv-store', 'kv-protocol', 'traces', 'node-api'],
 ];
 
 const source = JSON.parse(readFileSync(join(buildDir, 'php-source.json'), 'utf8')) as {

@@ -141,6 +141,22 @@ test('no page had a failed request or a script error, and PHP logged no error', 
   );
 });
 
+test("a plugin's slow query shows in ephpm traces show, with its SQL and its place", async () => {
+  const plugin = `<?php function build_report() {
+    global $wpdb;
+    if (isset($_GET['report'])) $wpdb->get_var("SELECT SLEEP(2) FROM $wpdb->users WHERE user_email = 'admin@example.com'");
+  }
+  add_action('init', 'build_report');`;
+  writeFiles(root, { 'wp-content/mu-plugins/report.php': plugin });
+  equal((await server.send('/?report')).status, 200);
+  const traces = async (...args) => (await ephpm(['traces', ...args], { cwd: server.dir })).stdout;
+  const [id] = /^\w+(?= .*\/\?report$)/m.exec(await traces('--min-duration', '2s'));
+  const shown = await traces('show', id);
+  match(shown, /█+ *\| +[2-9][\d.]* s +mysqli query +SELECT SLEEP\(\?\) FROM wp_users WHERE user_email = \?$/m);
+  match(shown, /build_report\(\) .*mu-plugins\/report\.php:3/);
+  doesNotMatch(shown, /admin@example/);
+});
+
 test('DB_HOST=localhost goes over the socket, and the login holds across a restart', async () => {
   await server.stop();
   server = await serve({

@@ -8,10 +8,13 @@ import { printable, printJson } from './table.js';
 
 const COMMENT_COLUMN = 50;
 
-export async function showConfig(wanted: string | undefined, options: NodeOptions): Promise<void> {
+export async function showConfig(section: string | undefined, given: NodeOptions): Promise<void> {
   const names = [
     ...new Set(Object.keys({ ...schema, ...blockSchemas }).flatMap((name) => [name.split('.')[0] ?? '', name])),
   ];
+  // In `config --node server`, the flag has taken the section for its address.
+  const isSwapped = section === undefined && names.includes(String(given.node));
+  const [wanted, options] = isSwapped ? [String(given.node), { ...given, node: true as const }] : [section, given];
   if (wanted !== undefined && !names.includes(wanted)) {
     const guess = nearest(wanted, names);
     throw new ConfigError(

@@ -89,7 +89,11 @@ export class Observer {
     const tally = this.tallyOf(one.pool);
     tally.requests[one.status] = (tally.requests[one.status] ?? 0) + 1;
     observe(tally.duration, one.closedAt - one.startedAt);
-    if (!one.isRunning) return this.onEnded(one);
+    if (one.isRunning) this.awaitEnd(one);
+    else this.onEnded(one);
+  }
+
+  private awaitEnd(one: Observation): void {
     const end = (): void => {
       clearTimeout(timer);
       one.onEnded = undefined;

@@ -1,0 +1,77 @@
+import { deepEqual, equal, ok } from 'node:assert/strict';
+import { test } from 'node:test';
+import { redactMessage, redactSql, redactUrl } from '../dist/src/observability/redact.js';
+
+const SQL = {
+  mysql: [
+    ["SELECT * FROM t2 WHERE a = 'hunter2' AND b = 12.5e3", 'SELECT * FROM t2 WHERE a = ? AND b = ?'],
+    [String.raw`SELECT 'a\'hunter2', 'b''hunter2', "c\"hunter2", 'd\\', x`, 'SELECT ?, ?, …, x'],
+    ["SELECT `it's 1`, 0xFF, X'ab', _utf8mb4'hunter2'", "SELECT `it's 1`, ?, ?, _utf8mb4?"],
+    ["SELECT 1 /* it's hunter2 */ # it's hunter2\n-- it's hunter2\n, 'hunter2'", 'SELECT ? , ?'],
+    [
+      'SELECT é1 FROM t WHERE id IN (1, 2, 3, 4, 5) AND a = :name',
+      'SELECT é1 FROM t WHERE id IN (?, ?, …) AND a = :name',
+    ],
+  ],
+  postgres: [
+    [String.raw`SELECT "a 1", 'b\', E'c\'hunter2', $1`, 'SELECT "a 1", ?, ?, $1'],
+    ["SELECT $$it's hunter2$$, $a$ $$ hunter2 $a$::text", 'SELECT ?, ?::text'],
+  ],
+  sqlite: [
+    [
+      `select "a" from "t" where "t"."a" = "u"."b" and c = "hunter2"`,
+      'select "a" from "t" where "t"."a" = "u"."b" and c = ?',
+    ],
+    [`INSERT INTO "t" ("a") VALUES ('hunter2', "hunter2")`, 'INSERT INTO "t" ("a") VALUES (?, ?)'],
+  ],
+};
+
+test('SQL keeps its names and loses its values, wherever it is cut', () => {
+  for (const [dialect, cases] of Object.entries(SQL)) {
+    for (const [sql, expected] of cases) {
+      equal(redactSql(sql, dialect), expected);
+      for (let end = 0; end < sql.length; end++)
+        ok(!redactSql(sql.slice(0, end), dialect).includes('hun'), sql.slice(0, end));
+    }
+  }
+});
+
+test('a URL keeps what names the code, and loses credentials, values and tokens', () => {
+  const cases = {
+    '/2026/12/how-to-make-a-good-cup-of-tea/': undefined,
+    '/wp-admin/admin-ajax.php?action=heartbeat&_nonce=abc&flag':
+      '/wp-admin/admin-ajax.php?action=heartbeat&_nonce=…&flag',
+    '/reset/0123456789abcdef0123/ann@example.com': '/reset/…/…',
+    '/o/123e4567-e89b-12d3-a456-426614174000#hunter2': '/o/…',
+    '/a;jsessionid=abc/b': '/…/b',
+    'https://ann:hunter2@example.com:8443/a?key=hunter2': 'https://example.com:8443/a?key=…',
+    'https://ann:hun/ter@2@example.com/a': 'https://example.com/a',
+    'ann:hunter2@example.com/a': '…/a',
+    'https://example.com/@ann/posts?to=a@b.c': 'https://example.com/…/posts?to=…',
+    'http://[::1]:80': undefined,
+  };
+  deepEqual(
+    Object.keys(cases).map(redactUrl),
+    Object.entries(cases).map(([url, expected]) => expected ?? url),
+  );
+});
+
+test('a message loses the values that a database quotes, and the arguments in a stack trace', () => {
+  for (const [level, message, expected] of [
+    ['Warning', 'Undefined array key "id"', 'Undefined array key "id"'],
+    ['Warning', 'fopen(ftp://ann:hunter2@host/a): Failed', 'fopen(ftp://host/a): Failed'],
+    [
+      'Fatal error',
+      "Uncaught Error: no in /a.php:3\nStack trace:\n#0 login('hunter2')",
+      'Uncaught Error: no in /a.php:3',
+    ],
+    ['mysqli_sql_exception', "Duplicate entry 'it's hunter2' for key 'a'", "Duplicate entry '…"],
+    ['QueryException', 'SQLSTATE[HY000]: gone (Connection: mysql, SQL: select hunter2)', 'SQLSTATE[HY000]: gone'],
+    [
+      'PDOException',
+      'SQLSTATE[23505]: Unique violation\nDETAIL: Key (a)=(hunter2)',
+      'SQLSTATE[23505]: Unique violation',
+    ],
+  ])
+    equal(redactMessage(level, message), expected);
+});
