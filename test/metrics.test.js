@@ -23,7 +23,10 @@ test('promtool accepts every metric, and the metrics page lists those that there
   const clustered = await serveNode(t, `${toml}tls.cert = "both.pem"`, { files: { 'both.pem': cert + key } });
   await local.value('return ephpm_kv_set("a", "b");');
   await local.send('/no-such.php');
-  await eventually(async () => (await local.run(''), await local.metrics()).opcache_scripts > 0);
+  await eventually(async () => {
+    await local.run('');
+    return (await local.metrics()).opcache_scripts > 0;
+  });
 
   const found = new Set();
   for (const node of [local, clustered]) {

@@ -23,7 +23,10 @@ before(async () => {
   await once(peer.listen(0, '127.0.0.1'), 'listening');
   database = await startMariadb(tempDir(), 'hunter2');
 });
-after(() => (peer.close(), database?.stop()));
+after(() => {
+  peer.close();
+  return database?.stop();
+});
 
 const named = ({ spans }) => spans.map(({ name, detail }) => (detail ? `${name}: ${detail}` : name));
 const mysqli = () => `new mysqli('127.0.0.1', 'hunter2', 'hunter2', 'hunter2', ${database.port})`;

@@ -47,9 +47,12 @@ const ROUTING_PARAMETER = /^(action|page|route|rest_route|wc-ajax)=[\w/%.-]{0,80
 const SECRET_SEGMENT = /(?=[a-z]*\d)(?=\d*[a-z])[a-z\d]{16}|[a-z]{24}|[\da-f]{8}-[\da-f]{4}-|@|%40|;.*=/i;
 const MIXED_CASE_TOKEN = /^(?=.*[a-z])(?=.*[A-Z])(?=.*\d)[\w:=+-]{20,}$/;
 
+/** A password may have an unescaped slash, so what is no host and port is skipped up to the last "@". */
+const URL_PARTS =
+  /^(?:([a-z][\w+.-]*:\/\/)(?:.*@(?=[^@]*$))??((?:\[[^\]@]*\]|[^/?#@:]*)(?::\d+)?)(?![^/?#]))?([^?#]*)(?:\?([^#]*))?/is;
+
 export function redactUrl(url: string): string {
-  const [, scheme = '', host = '', path = '', query] =
-    /^(?:([a-z][\w+.-]*:\/\/)(?:.*@(?=[^@]*$))??([^/?#@]*)(?![^/?#]))?([^?#]*)(?:\?([^#]*))?/is.exec(url) ?? [];
+  const [, scheme = '', host = '', path = '', query] = URL_PARTS.exec(url) ?? [];
   const mask = (part: string): string => (SECRET_SEGMENT.test(part) || MIXED_CASE_TOKEN.test(part) ? '…' : part);
   const parameter = (pair: string): string =>
     ROUTING_PARAMETER.test(pair)
