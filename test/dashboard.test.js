@@ -86,7 +86,7 @@ test('ephpm admin shows two live nodes', async (t) => {
     }
     notEqual(...colours);
     await page.setViewportSize({ width: 390, height: 800 });
-    await page.waitForFunction('document.documentElement.scrollWidth <= 390');
+    await eventually(() => page.evaluate('document.documentElement.scrollWidth <= 390'));
     await page.setViewportSize({ width: 1280, height: 900 });
   });
 

@@ -21,8 +21,10 @@ export function apiRoutes(node: Node): Routes {
     'GET /api/status': async () => json((await inspect()).status),
     'GET /api/threads': async () => json((await inspect()).threads),
     'GET /api/config': async () => json(node.config()),
-    'GET /api/history': async (query) =>
-      json(monitor.history.filter(({ time }) => time > (numberIn(query, 'after') ?? 0))),
+    async 'GET /api/history'(query) {
+      const after = numberIn(query, 'after') ?? 0;
+      return json(monitor.history.filter(({ time }) => time > after));
+    },
     async 'GET /api/traces'(query) {
       const filter = filterOf(query);
       await inspect();

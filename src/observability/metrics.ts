@@ -16,7 +16,7 @@ const COUNTERS: Record<CounterName, [help: string, label?: string]> = {
   opcache_hits: ['Scripts that were found in OPcache.'],
   opcache_misses: ['Scripts that had to be compiled.'],
   reloads: ['Reloads.', 'result'],
-  process_replacements: ['Serving processes that have asked to be replaced.', 'reason'],
+  process_replacements: ['Serving processes that have asked to be replaced.'],
   process_crashes: ['Serving processes that have died.'],
 };
 

@@ -37,7 +37,12 @@ export class Monitor {
 
   constructor() {
     setInterval(() => this.endSecond(), REPORT_EVERY_MS).unref();
-    this.count(['process_crashes', '', 0], ['reloads', 'ok', 0], ['reloads', 'failed', 0]);
+    this.count(
+      ['process_crashes', '', 0],
+      ['process_replacements', '', 0],
+      ['reloads', 'ok', 0],
+      ['reloads', 'failed', 0],
+    );
   }
 
   /** Only a member's idle threads can take requests. A process that has ended has no role. */

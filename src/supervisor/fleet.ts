@@ -236,7 +236,7 @@ export class Fleet {
       const { config, log } = this.setup;
       if (!urgent && this.withRole('retiree').length >= FEW_RETIREES * config.server.processes) return retry();
       log.warn({ serving: one.pid }, `Replacing a serving process: ${reason}.`);
-      this.setup.monitor?.count(['process_replacements', reason, 1]);
+      this.setup.monitor?.count(['process_replacements', '', 1]);
       const { successors } = await this.bootSuccessors(this.setup, 1);
       // Nobody asked for this, so its requests get all the time that they would have had.
       if (isMember())
