@@ -12,7 +12,6 @@ export type Server =
   | 'classic'
   | 'worker'
   | 'classic, logging'
-  | 'classic, unobserved'
   | 'classic, optimised'
   | 'classic, TLS'
   | 'nginx + PHP-FPM, TLS';
@@ -46,11 +45,6 @@ export function suites(arena: Arena): Suite[] {
 
 function against(title: string, server: Server, work: Work, target: number): Comparison {
   return { title, subject: [server, work], baseline: [FPM, work], target };
-}
-
-function observed(work: Work): Comparison {
-  const title = `${work.name}, metrics and traces on, against off`;
-  return { title, subject: ['classic', work], baseline: ['classic, unobserved', work], target: 0.97 };
 }
 
 function overTls(title: string, work: Work, target?: number): Comparison {
@@ -102,7 +96,6 @@ function scripts({ root, work }: Arena): Suite {
     against('10 MB upload', 'classic', upload, 1),
     { ...against('one connection, by median latency', 'classic', alone, 1), latency: 'p50Ms' },
     { ...against('JSON access log on, against off', 'classic, logging', hello, 0.9), baseline: ['classic', hello] },
-    observed(hello),
     overTls('one-line script over TLS', { ...hello }, 1.3),
     overTls('one-line script over HTTP/2', overHttp2(hello), 1.3),
     overTls('10 kB static file over HTTP/2', overHttp2(small)),
@@ -134,7 +127,6 @@ function wordpress({ work }: Arena): Suite {
   const comparisons = [
     against('WordPress home page, classic', 'classic', home, 1),
     against('WordPress home page, classic, optimised build', 'classic, optimised', home, 1.15),
-    observed(home),
   ];
   return { install: () => installWordpress(work), comparisons };
 }

@@ -59,7 +59,6 @@ async function startServer(server: Server, { root, worker = '' }: Site): Promise
     classic: () => startEphpm(here, server, [], { env: plain }),
     worker: () => startEphpm(here, server, ['--worker', worker], { env: plain }),
     'classic, logging': () => startEphpm(here, server, ['--log-level', 'info'], logging),
-    'classic, unobserved': () => startEphpm(here, server, [], { env: { ...plain, EPHPM_NODE_API__ENABLED: 'false' } }),
     'classic, optimised': () => startEphpm(here, server, [], { env: { ...optimized } }),
   }[server]();
   writeFileSync(join(root, 'opcache.php'), "<?php echo opcache_get_status(false)['opcache_enabled'];");

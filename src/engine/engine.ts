@@ -25,11 +25,15 @@ export type PhpLogLevel = 'debug' | 'info' | 'warn' | 'error';
 
 /** Is told how one request fares in PHP. */
 export interface RunObserver {
-  onQueued(pool: Pool): void;
+  onQueued(pool: Pool, hasBody: boolean): void;
   /** They are only lent. */
   onRecords(bytes: Buffer): void;
   onSlow(stack: StackFrame[]): void;
+  /** It is only lent, until the sink has had the last output. */
   onRun(usage: Usage): void;
+  /** The sink calls these two: the first for a short response that has gone in one write, and else the second. */
+  onSentWhole(status: number): void;
+  follow(isGone?: boolean): void;
 }
 
 /** Where one request's response goes. */
@@ -125,7 +129,7 @@ export class Engine {
       manifest: listener.manifest ?? Buffer.alloc(0),
       observing: [undefined, 'usage', 'spans'].indexOf(listener.observing),
     };
-    this.usage = listener.observing && { queueMs: 0, phpMs: 0, peakKb: 0 };
+    this.usage = listener.observing && { queueMs: 0, phpMs: 0, peakKb: 0, takenAt: 0 };
     let clash: string | undefined;
     try {
       clash = this.addon.start(options, this.takeEvents);
@@ -230,7 +234,7 @@ export class Engine {
   run(pool: Pool, request: PhpRequest, sink: ResponseSink): number {
     const id = this.jobs.add({ sink, pool });
     if (++pool.load > pool.peakLoad) pool.peakLoad = pool.load;
-    sink.observer?.onQueued(pool);
+    sink.observer?.onQueued(pool, request.body !== undefined);
     this.batch.add(id, pool.id, request);
     this.scheduleTurn();
     return id;
@@ -276,6 +280,7 @@ export class Engine {
       this.moreEventsDue = taken !== 0;
       if (taken === 0) return;
       this.scheduleTurn();
+      if (this.usage) this.usage.takenAt = performance.now();
       if (typeof taken === 'number') readEvents(this.blocks.events, taken, this.blocks, this.usage, this.onEvent);
       else readEvents(taken, taken.length, this.blocks, this.usage, this.onEvent);
     } while (this.bursts.expectsCall() && this.addon.awaitCall());

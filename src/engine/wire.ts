@@ -66,6 +66,8 @@ export interface Usage {
   queueMs: number;
   phpMs: number;
   peakKb: number;
+  /** When the event loop took it, with the others of its batch. By performance.now(). */
+  takenAt: number;
 }
 
 export const EventType = {
@@ -145,6 +147,18 @@ export function packText(r: PhpRequest): string {
   return text;
 }
 
+const views = new WeakMap<Buffer, DataView>();
+
+/** Buffer's own readFloatLE() is several times as slow. */
+function viewOf(bytes: Buffer): DataView {
+  let view = views.get(bytes);
+  if (!view) {
+    view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    views.set(bytes, view);
+  }
+  return view;
+}
+
 /** `usage` is filled in before a last output is visited. */
 export function readEvents(
   events: Buffer,
@@ -153,6 +167,7 @@ export function readEvents(
   usage: Usage | undefined,
   visit: (type: number, id: number, code: number, text: string, body: Buffer) => void,
 ): void {
+  const view = usage && viewOf(events);
   for (let at = 0; at < size; ) {
     const type = events.readUInt32LE(at);
     const id = events.readUInt32LE(at + 4);
@@ -160,10 +175,10 @@ export function readEvents(
     const textEnd = at + EVENT_HEADER_SIZE + events.readUInt32LE(at + 12);
     const bodySize = events.readUInt32LE(at + 16);
     const block = events.readInt32LE(at + 20);
-    if (usage && type === EventType.lastOutput) {
-      usage.queueMs = events.readFloatLE(at + 24);
-      usage.phpMs = events.readFloatLE(at + 28);
-      usage.peakKb = events.readUInt32LE(at + 32);
+    if (usage && view && type === EventType.lastOutput) {
+      usage.queueMs = view.getFloat32(at + 24, true);
+      usage.phpMs = view.getFloat32(at + 28, true);
+      usage.peakKb = view.getUint32(at + 32, true);
     }
     const text = events.toString('latin1', at + EVENT_HEADER_SIZE, textEnd);
     at = block < 0 ? textEnd + bodySize : textEnd;

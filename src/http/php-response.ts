@@ -61,6 +61,7 @@ export class PhpResponse implements ResponseSink {
 
   onClientGone(): void {
     if (!this.scriptDone && !this.complete) this.context.engine.abort(this.id);
+    this.observer?.follow(true);
   }
 
   describe(): object {
@@ -84,6 +85,7 @@ export class PhpResponse implements ResponseSink {
       this.context.log.error(this.describe(), `Cannot send the response: ${errorMessage(error)}`);
       this.response.destroy();
     }
+    this.observer?.follow();
   }
 
   timeOut(): void {
@@ -93,6 +95,7 @@ export class PhpResponse implements ResponseSink {
     // Once output has begun, only a broken connection tells the client that it is not whole.
     if (this.started) this.response.destroy();
     else sendStatus(this.response, 504);
+    this.observer?.follow();
   }
 
   private deliver(head: ResponseHead | undefined, chunk: Buffer, last: boolean): void {
@@ -119,6 +122,7 @@ export class PhpResponse implements ResponseSink {
     const start = `HTTP/1.1 ${status} ${reason || (STATUS_CODES[status] ?? 'unknown')}\r\n${lines}${id}`;
     this.complete = true;
     sendWhole(response, status, `${start}Content-Length: ${body.length}\r\n${endOfHead()}${body.toString('latin1')}`);
+    this.observer?.onSentWhole(status);
     return true;
   }
 

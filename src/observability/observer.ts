@@ -15,8 +15,6 @@ import { type Count, type Inspection, NO_POOL, REPORT_EVERY_MS, type Report, typ
 import { Sampler } from './sampler.js';
 import type { PoolStatus, Thread } from './types.js';
 
-/** nginx's status for a client that left before the answer. */
-const CLIENT_CLOSED = 499;
 /** After a 504, for a script that may never end. */
 const WAIT_FOR_SCRIPT_MS = 3000;
 /** As a threshold, so that no stack is read. */
@@ -43,11 +41,12 @@ export class Observer {
   }
 
   before(next: Handler): Handler {
+    const onClose = (one: Observation): void => this.onClose(one);
     return (request, response, peer) => {
-      const one = new Observation(response);
+      const one = new Observation(response, onClose);
       response.observer = one;
-      response.on('close', () => this.onClose(one));
       next(request, response, peer);
+      if (!one.pool) one.follow();
     };
   }
 
@@ -83,12 +82,9 @@ export class Observer {
   }
 
   private onClose(one: Observation): void {
-    const { response } = one;
-    one.closedAt = performance.now();
-    one.status = response.headersSent ? response.statusCode : CLIENT_CLOSED;
     const tally = this.tallyOf(one.pool);
     tally.requests[one.status] = (tally.requests[one.status] ?? 0) + 1;
-    observe(tally.duration, one.closedAt - one.startedAt);
+    observe(tally.duration, one.answerMs ?? 0);
     if (one.isRunning) this.awaitEnd(one);
     else this.onEnded(one);
   }
@@ -104,7 +100,7 @@ export class Observer {
   }
 
   private onEnded(one: Observation): void {
-    if (one.pool && !one.isRunning) observe(this.tallyOf(one.pool).queue, one.queueMs);
+    if (one.pool && !one.isRunning) observe(this.tallyOf(one.pool).queue, one.usage.queueMs);
     this.sampler?.offer(one);
   }
 

@@ -31,7 +31,7 @@ export class Sampler {
       (failed && left.failed-- > 0) ||
       (durationMs >= this.slowMs && left.slow-- > 0) ||
       (gravity === 'warned' && left.warned-- > 0) ||
-      (left.sampled > 0 && /[13579bdf]$/.test(one.parent?.[3] ?? '') && left.sampled-- > 0) ||
+      (left.sampled > 0 && one.isSampled && left.sampled-- > 0) ||
       left.ordinary-- > 0 ||
       durationMs > this.slowestMs * STANDS_OUT;
     if (!isPicked) return;
