@@ -11,7 +11,7 @@ import { table } from './report.js';
 import { installWordpress } from './sites.js';
 import { check, type Load, median } from './wrk.js';
 
-const ROUNDS = Number(process.argv[2] ?? 9);
+const ROUNDS = Number(process.argv[2] ?? 11);
 const WARM_UP_SECONDS = 6;
 const TARGET = 0.97;
 

@@ -13,7 +13,12 @@ export function timeText(ms: number | null | undefined): string {
       : `${Math.floor(hours / 24)} days`;
 }
 
+export function counted(count: number | undefined, one: string, many = `${one}s`): string {
+  return `${(count ?? 0).toLocaleString('en')} ${count === 1 ? one : many}`;
+}
+
 export function sizeText(bytes = 0): string {
+  if (bytes < 1000) return `${bytes} B`;
   const unit = bytes < 1000 << 10 ? 1 : bytes < 1000 << 20 ? 2 : 3;
   return `${Number((bytes / 1024 ** unit).toPrecision(3))} ${' KMG'[unit]}B`;
 }

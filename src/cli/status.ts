@@ -1,5 +1,5 @@
 // ephpm status and ephpm workers.
-import { frameText, sizeText, timeText } from '../admin/format.js';
+import { counted, frameText, sizeText, timeText } from '../admin/format.js';
 import { ConfigError } from '../errors.js';
 import type { Load, Status, Thread } from '../observability/types.js';
 import { connect, type NodeOptions } from './node.js';
@@ -11,10 +11,13 @@ export async function showStatus(options: NodeOptions): Promise<void> {
   const status = await (await connect(options)).call<Status>('GET', '/api/status');
   if (options.json) return printJson(status);
   const { kv, opcache, pools, processes } = status;
-  const keys = `${kv.keys} keys, ${sizeText(kv.used)} of ${sizeText(kv.limit)}, ${kv.evicted} evicted`;
+  const keys = `${counted(kv.keys, 'key')}, ${sizeText(kv.used)} of ${sizeText(kv.limit)}, ${kv.evicted} evicted`;
   printTable([
     ['server', `${status.url}, ephpm ${status.version}, pid ${status.pid} on ${status.host}`],
-    ['uptime', `${timeText(status.uptime_s * 1000)}, with ${status.reloads} reloads and ${status.crashes} crashes`],
+    [
+      'uptime',
+      `${timeText(status.uptime_s * 1000)}, with ${counted(status.reloads, 'reload')} and ${counted(status.crashes, 'crash', 'crashes')}`,
+    ],
     ['requests', `${status.requests_per_s} a second, ${status.requests} in all`],
     [
       'last minute',
@@ -27,7 +30,12 @@ export async function showStatus(options: NodeOptions): Promise<void> {
       `${pid}, ${answers ? sizeText(memory) : 'NOT ANSWERING'}${draining ? ', draining' : ''}`,
     ]),
     ...(opcache
-      ? [['OPcache', `${opcache.scripts} scripts, ${sizeText(opcache.used)} used, ${sizeText(opcache.free)} free`]]
+      ? [
+          [
+            'OPcache',
+            `${counted(opcache.scripts, 'script')}, ${sizeText(opcache.used)} used, ${sizeText(opcache.free)} free`,
+          ],
+        ]
       : []),
     ['KV', kv.store === 'redis' ? `on Redis, which is ${kv.connected ? 'up' : 'DOWN'}` : keys],
     ...status.certificates.map(({ names, expires, issued }) => [

@@ -1,5 +1,5 @@
 import type { Status, Thread, TraceSummary } from '../../observability/types.js';
-import { frameText, sizeText, timeText } from '../format.js';
+import { counted, frameText, sizeText, timeText } from '../format.js';
 import { button, byId, type Child, make, show } from './dom.js';
 
 const row = (...cells: [className: string, ...children: Child[]][]): HTMLElement =>
@@ -19,15 +19,20 @@ export function showTiles(status: Status): void {
     ['Requests a second', String(status.requests_per_s), `${status.requests.toLocaleString('en')} in all`],
     ['p99, last minute', timeText(status.p99_ms), `median ${timeText(status.p50_ms)}`],
     ['Busy threads', `${busy} of ${busy + idle}`, `${queued} queued`, queued > 0],
-    ['Failed, last minute', String(failures), `${status.crashes} crashes since the start`, failures > 0],
+    [
+      'Failed, last minute',
+      String(failures),
+      `${counted(status.crashes, 'crash', 'crashes')} since the start`,
+      failures > 0,
+    ],
     [
       'OPcache',
       opcache ? sizeText(opcache.used) : '–',
-      opcache ? `${opcache.scripts} scripts, ${sizeText(opcache.free)} free` : '',
+      opcache ? `${counted(opcache.scripts, 'script')}, ${sizeText(opcache.free)} free` : '',
     ],
     kv.store === 'redis'
       ? ['KV store', kv.connected ? 'Redis up' : 'Redis down', '', !kv.connected]
-      : ['KV store', `${kv.keys?.toLocaleString('en')} keys`, `${sizeText(kv.used)} of ${sizeText(kv.limit)}`],
+      : ['KV store', counted(kv.keys, 'key'), `${sizeText(kv.used)} of ${sizeText(kv.limit)}`],
   ];
   if (soonest !== undefined)
     tiles.push([
