@@ -1,0 +1,70 @@
+import { basename, dirname } from 'node:path';
+import pg from 'pg';
+import type { Target } from '../../../config/database.js';
+import { errorMessage } from '../../../errors.js';
+import { redactSql } from '../../../observability/redact.js';
+import { affected, type Driver, tlsOptions } from '../driver.js';
+import type { Value } from '../insight.js';
+import { CONNECT_TIMEOUT_MS, EXPLAIN_TIMEOUT_MS } from '../limits.js';
+import type { Table } from '../types.js';
+
+/** `startup` is all that the server is told, whatever the PG* variables say. `watch` gets it before it connects. */
+export async function openClient(
+  target: Target,
+  startup: Record<string, string>,
+  watch?: (client: pg.Client) => void,
+): Promise<pg.Client> {
+  const { host, port, socket, user, password, sslmode } = target;
+  const client = new pg.Client({
+    ...(socket ? { host: dirname(socket), port: Number(basename(socket).split('.').at(-1)) } : { host, port }),
+    user,
+    password: () => password,
+    ssl: sslmode !== 'disable' && tlsOptions(target),
+    enableChannelBinding: true,
+    keepAlive: true,
+    keepAliveInitialDelayMillis: 10_000,
+    connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
+  });
+  Object.assign(client, { getStartupConf: () => ({ ...startup, user }) }).on('error', () => {});
+  watch?.(client);
+  try {
+    return await client.connect().then(() => client);
+  } catch (error) {
+    client.connection.stream.destroy();
+    if (!errorMessage(error).includes('does not support SSL')) throw error;
+    if (sslmode !== 'prefer') throw new Error('it does not offer TLS');
+    return openClient({ ...target, sslmode: 'disable' }, startup, watch);
+  }
+}
+
+export async function connect(target: Target): Promise<Driver> {
+  const client = await openClient(target, { database: target.database || target.user, application_name: 'ephpm' });
+  // The extended protocol takes one statement only.
+  const options = { rowMode: 'array', queryMode: 'extended', types: { getTypeParser: () => String } } as const;
+  const query = async (text: string, values: Value[] = []): Promise<Table> => {
+    const { fields, rows, rowCount } = await client.query<(string | null)[]>({ text, values, ...options });
+    return fields.length > 0 ? { columns: fields.map(({ name }) => name), rows } : affected(rowCount ?? 0);
+  };
+  return {
+    query,
+    position: async () => (await query('SELECT pg_current_wal_flush_lsn()')).rows[0]?.[0] ?? '',
+    async hasReached(position) {
+      const { rows } = await query('SELECT pg_is_in_recovery(), pg_last_wal_replay_lsn() >= $1', [position]);
+      if (rows[0]?.[0] !== 't') throw new Error('it is not a standby');
+      return rows[0][1] === 't';
+    },
+    async explain(sql, values) {
+      await client.query(`BEGIN READ ONLY; SET LOCAL statement_timeout = ${EXPLAIN_TIMEOUT_MS}`);
+      const { columns, rows } = await query(`EXPLAIN (ANALYZE false) ${sql}`, values);
+      const plan = rows
+        .join('\n')
+        .replace(/'(?:[^']|'')*'/g, '?')
+        .replace(/^(?!.*\(cost=)(.*?(?:Cond|Filter|Key|By): )(.*)/gm, (_, start, rest) => start + redactSql(rest, 'postgres'));
+      return { columns, rows: plan.split('\n').map((line) => [line]) };
+    },
+    close() {
+      setTimeout(() => client.connection.stream.destroy(), EXPLAIN_TIMEOUT_MS).unref();
+      client.end().catch(() => {});
+    },
+  };
+}
