@@ -27,7 +27,9 @@ test('the configuration page matches the schema (npm run docs)', () => {
 
 test('the example file shows every key, and is valid with all of them on', () => {
   const example = read('ephpm.example.toml').replace(/^# (?=\w+ = |\[)/gm, '');
-  loadConfig({ cwd: tempDir({ 'ephpm.toml': example, 'php.ini': '' }), env: {} });
+  // Only one database may be set.
+  for (const toml of [example.replace(/\[db\.mysql\].*/s, ''), example.replace(/\[db\.sqlite\].*?\n\n/s, '')])
+    loadConfig({ cwd: tempDir({ 'ephpm.toml': toml, 'php.ini': '' }), env: {} });
   for (const key of [...keys.keys(), ...Object.values(blockSchemas).flatMap(Object.keys)])
     ok(example.includes(`\n${key.split('.').at(-1)} = `), key);
 });

@@ -5,6 +5,7 @@ import { test } from 'node:test';
 import { promtool } from '../dist/scripts/lib/third-party.js';
 import { emptyHistogram, observe, percentile } from '../dist/src/observability/histogram.js';
 import { startLoad } from './support/app.js';
+import { serveProxy, startDatabase } from './support/database.js';
 import { projectDir } from './support/files.js';
 import { openBackEnd } from './support/kv.js';
 import { serveNode } from './support/node-api.js';
@@ -28,8 +29,13 @@ test('promtool accepts every metric, and the metrics page lists those that there
     return (await local.metrics()).opcache_scripts > 0;
   });
 
+  const database = await startDatabase('postgres', { replica: true });
+  t.after(() => Promise.all([database.stop(), database.replica.stop()]));
+  const proxied = await serveProxy(t, database, `replicas = { urls = ["${database.replica.url}"], read_write_split = true }`);
+  await proxied.logged(/replica at .* is in use/);
+
   const found = new Set();
-  for (const node of [local, clustered]) {
+  for (const node of [local, clustered, proxied]) {
     const { text, headers } = await node.call('/metrics');
     ok(headers['content-type'].startsWith('text/plain; version=0.0.4'));
     const { code, stdout, stderr } = await run([await promtool(), 'check', 'metrics'], { input: text });

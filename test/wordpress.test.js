@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { after, before, test } from 'node:test';
 import { startMariadb } from '../dist/scripts/lib/mariadb.js';
 import { openPage } from './support/browser.js';
+import { proxyToml } from './support/database.js';
 import { tempDir, writeFiles } from './support/files.js';
 import { ephpm, eventually, freePort } from './support/processes.js';
 import { serve } from './support/server.js';
@@ -14,7 +15,7 @@ const WP_CONFIG = `<?php
 define('DB_NAME', 'wp');
 define('DB_USER', 'wp');
 define('DB_PASSWORD', 'wp');
-define('DB_HOST', getenv('DB_HOST'));
+define('DB_HOST', getenv('WORDPRESS_DB_HOST') ?: getenv('DB_HOST'));
 define('DB_CHARSET', 'utf8mb4');
 define('WP_HTTP_BLOCK_EXTERNAL', true);
 define('AUTOMATIC_UPDATER_DISABLED', true);
@@ -36,7 +37,7 @@ before(async () => {
     'which-connection.php': "<?php require 'wp-load.php'; echo $wpdb->dbh->host_info;",
   });
   listen = `127.0.0.1:${await freePort()}`;
-  server = await serve({ args: [root, '--listen', listen], env: { DB_HOST: `127.0.0.1:${database.port}` } });
+  server = await serve({ args: [root, '--listen', listen], files: { 'ephpm.toml': proxyToml(database) } });
   browser = await openPage(server.url);
   page = browser.page;
 });
@@ -47,7 +48,7 @@ after(async () => {
   await database?.stop();
 });
 
-test('the installer runs, over TCP', async () => {
+test('the installer runs, through the database proxy', async () => {
   await page.goto('/');
   match(page.url(), /wp-admin\/install\.php/);
   await page.fill('#weblog_title', 'A site on ephpm');
@@ -57,6 +58,7 @@ test('the installer runs, over TCP', async () => {
   await page.click('#submit');
   await page.getByRole('heading', { name: 'Success!' }).waitFor();
   equal(await server.text('/which-connection.php'), '127.0.0.1 via TCP/IP');
+  match((await ephpm(['db', 'digests', '--limit', '999'], { cwd: server.dir })).stdout, /CREATE TABLE wp_posts/);
 });
 
 async function logIn(page) {
@@ -136,7 +138,7 @@ test('no page had a failed request or a script error, and PHP logged no error', 
   deepEqual(browser.faults, []);
   // WordPress warns that it cannot reach wordpress.org, which WP_HTTP_BLOCK_EXTERNAL forbids.
   deepEqual(
-    server.logs().filter(({ level, msg }) => level !== 'info' && !/WordPress\.org|running as root/.test(msg)),
+    server.logs().filter(({ level, msg }) => level !== 'info' && !/WordPress\.org|running as root|Slow query/.test(msg)),
     [],
   );
 });

@@ -71,6 +71,7 @@ export const wordpress = (): Promise<string> =>
 export const composer = (): Promise<string> => debianTree('trixie', ['composer'], PHP_LIBRARY);
 export const promtool = async (): Promise<string> =>
   join(await debianTree('bookworm', ['prometheus']), 'usr/bin/promtool');
+export const postgresql = (): Promise<string> => debianTree('bookworm', ['postgresql-15', 'postgresql-client-15']);
 export const phpParser = (): Promise<string> => debianTree('bookworm', ['php-parser']);
 export const nginxAndFpm = (): Promise<string> =>
   debianTree('bookworm', [
@@ -189,6 +190,7 @@ export async function fetchTestSoftware(source: Source): Promise<void> {
   await symfonyMercure();
   await predis();
   await promtool();
+  await postgresql();
   await nodeRelease(20);
   await nodeRelease(24);
   if (process.arch === 'x64') await php84();

@@ -1,10 +1,10 @@
 // The routes of the Node API. docs/node-api.md describes them.
-import { duration } from '../config/values.js';
 import { errorMessage, UserError } from '../errors.js';
 import type { Monitor } from '../observability/monitor.js';
 import type { TraceFilter } from '../observability/trace-ring.js';
 import type { Status, Thread } from '../observability/types.js';
 import { type Answer, json, type Routes, refusal } from './guarded-server.js';
+import { durationIn, numberIn } from './parameters.js';
 
 export interface Node {
   readonly monitor: Monitor;
@@ -56,21 +56,10 @@ export function apiRoutes(node: Node): Routes {
   };
 }
 
-function numberIn(query: URLSearchParams, name: string): number | undefined {
-  const text = query.get(name);
-  if (text !== null && !/^\d{1,15}$/.test(text)) throw new UserError(`${name} must be a whole number.`);
-  return text === null ? undefined : Number(text);
-}
-
 /** Throws a UserError that starts with the parameter's name. */
 export function filterOf(query: URLSearchParams): TraceFilter {
-  const [least, status = undefined, sort] = [
-    query.get('min_duration') ?? '0ms',
-    query.get('status')?.toLowerCase(),
-    query.get('sort') ?? 'time',
-  ];
-  const minMs = /\d$/.test(least) ? undefined : duration.schema('').safeParse(least).data;
-  if (minMs === undefined) throw new UserError('min_duration must be a time with its unit, such as 250ms or 2s.');
+  const minMs = durationIn(query, 'min_duration');
+  const [status, sort] = [query.get('status')?.toLowerCase(), query.get('sort') ?? 'time'];
   if (status !== undefined && !/^\d(\d\d|xx)$/.test(status)) throw new UserError('status must be such as 404 or 5xx.');
   if (sort !== 'time' && sort !== 'duration') throw new UserError('sort must be time or duration.');
   const [after, limit = 20] = [numberIn(query, 'after'), numberIn(query, 'limit')];

@@ -1,4 +1,5 @@
 // Wording that the commands and the dashboard share. It runs in browsers too.
+import type { ServerStatus } from '../db/proxy/types.js';
 import type { Span, StackFrame, Trace } from '../observability/types.js';
 
 export function timeText(ms: number | null | undefined): string {
@@ -25,6 +26,10 @@ export function sizeText(bytes = 0): string {
 
 export function frameText({ function: name, file, line }: StackFrame): string {
   return [name && `${name}()`, file && `${file}:${line}`].filter(Boolean).join(' ');
+}
+
+export function serverText({ state, reason, lag_ms }: ServerStatus): string {
+  return `${state}${reason ? ` (${reason})` : lag_ms === undefined ? '' : ` (at most ${timeText(lag_ms)} behind)`}`;
 }
 
 export type Row = Omit<Span, 'kind'> & { kind: string; isPhase?: true };

@@ -1,6 +1,8 @@
 import { applicationDir, DOCROOT_ARGUMENT, phpSettings } from '../config/derived.js';
 import type { Config } from '../config/load.js';
 import { problemsOf } from '../config/problems.js';
+import { proxyOf } from '../config/database.js';
+import { checkProxied } from '../doctor/proxied.js';
 import { checkDatabase } from '../doctor/database.js';
 import { checkEngine } from '../doctor/engine.js';
 import { checkExtensions } from '../doctor/extensions.js';
@@ -30,11 +32,12 @@ export async function doctor(docroot: string | undefined, options: DoctorOptions
         ['engine', () => checkEngine(settings)],
         ['port', () => checkPort(config)],
       ];
+  if (!options.scanOnly && proxyOf(config)) checks.push(['database', () => checkProxied(config)]);
   const applications = new Map(config.sites.map((site) => [applicationDir(config, site), site]));
   for (const [dir, { env }] of applications) {
     const named = (finding: Finding): Finding =>
       applications.size > 1 ? { ...finding, message: `${dir}: ${finding.message}` } : finding;
-    if (!options.scanOnly)
+    if (!options.scanOnly && !proxyOf(config))
       checks.push([
         'database',
         () => [

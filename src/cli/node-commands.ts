@@ -5,7 +5,7 @@ import type { NodeOptions } from './node.js';
 import { configOption, inspecting, secretOption } from './project-commands.js';
 import type { TraceOptions } from './traces.js';
 
-function asking(parent: Command, usage: string, description: string): Command {
+export function asking(parent: Command, usage: string, description: string): Command {
   return inspecting(parent, usage, description)
     .option('--pid <PID>', 'the server with this pid (default: the one for this folder)')
     .option('--node <ADDRESS>', 'the server whose Node API is at this HOST:PORT')

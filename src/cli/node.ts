@@ -1,7 +1,7 @@
 // Finds the Node API that a command means, and its token.
 import { NodeClient, nodeUrl } from '../admin/client.js';
 import { loadConfig } from '../config/load.js';
-import { UserError } from '../errors.js';
+import { ConfigError, errorMessage, UserError } from '../errors.js';
 import { describeAll, listSupervisors, request, type Supervisor } from '../supervisor/control-client.js';
 import { mayControl } from '../supervisor/control-protocol.js';
 import { findServer } from './control.js';
@@ -24,6 +24,17 @@ export async function connect(options: NodeOptions): Promise<NodeClient> {
   // With none, the answer tells whether there is a server at all.
   const secret = secretOf(options) ?? '';
   return new NodeClient(url, () => secret);
+}
+
+/** Of those that are text. `check` is the server's, so that a bad flag is named before any is looked for. */
+export function queryOfFlags(flags: object, check: (query: URLSearchParams) => unknown): URLSearchParams {
+  const query = new URLSearchParams(Object.entries(flags).filter(([, value]) => typeof value === 'string'));
+  try {
+    check(query);
+  } catch (error) {
+    throw new ConfigError(`--${errorMessage(error).replace('_', '-')}`);
+  }
+  return query;
 }
 
 export function secretOf({ secret, config }: NodeOptions): string | undefined {

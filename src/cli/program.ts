@@ -1,6 +1,7 @@
 import { Command, Option } from 'commander';
 import { version } from '../version.js';
 import type { ControlOptions } from './control.js';
+import { addDbCommands } from './db-commands.js';
 import { addKvCommands } from './kv-commands.js';
 import { addNodeCommands } from './node-commands.js';
 import { addProjectCommands, configOption } from './project-commands.js';
@@ -79,6 +80,7 @@ export function createProgram(): Command {
 
   addProjectCommands(program);
   addKvCommands(program);
+  addDbCommands(program);
   addNodeCommands(program);
 
   program

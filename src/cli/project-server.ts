@@ -1,6 +1,8 @@
 // Finds the running server that a command belongs to.
 import { statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
+import type { Endpoint } from '../config/database.js';
+import type { Config } from '../config/load.js';
 import { UserError } from '../errors.js';
 import { describeAll, isFor, listSupervisors, type Supervisor } from '../supervisor/control-client.js';
 import type { Instance } from '../supervisor/control-protocol.js';
@@ -36,4 +38,10 @@ export async function findProjectServer(
       throw new UserError(`the server for ${path} belongs to uid ${found[0].server.uid}. Run this as that user`);
   }
   return undefined;
+}
+
+/** Of the database proxy, if the project's server runs and can be told from others. */
+export async function runningEndpoint({ file, projectDir }: Config): Promise<Endpoint | undefined> {
+  const found = await findProjectServer({ cwd: projectDir, script: '', configFile: file }).catch(() => undefined);
+  return found?.instance.database;
 }

@@ -1,5 +1,5 @@
 // ephpm status and ephpm workers.
-import { counted, frameText, sizeText, timeText } from '../admin/format.js';
+import { counted, frameText, serverText, sizeText, timeText } from '../admin/format.js';
 import { ConfigError } from '../errors.js';
 import type { Load, Status, Thread } from '../observability/types.js';
 import { connect, type NodeOptions } from './node.js';
@@ -38,6 +38,10 @@ export async function showStatus(options: NodeOptions): Promise<void> {
         ]
       : []),
     ['KV', kv.store === 'redis' ? `on Redis, which is ${kv.connected ? 'up' : 'DOWN'}` : keys],
+    ...(status.database?.servers ?? []).map((one) => [
+      'database',
+      `${one.address}, ${serverText(one)}, ${one.lent} of ${one.max} connections lent, ${one.waiting} waiting`,
+    ]),
     ...status.certificates.map(({ names, expires, issued }) => [
       'certificate',
       `${names.join(', ')}: ${issued ? `until ${expires.slice(0, 10)}` : 'NOT ISSUED yet'}`,

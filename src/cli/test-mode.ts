@@ -28,6 +28,7 @@ export function testMode({ test, dbMemory, dbTemp }: TestOptions, forOneRun: boo
     const account = process.getuid?.() === 0 && accountOf(config);
     if (account) chownSync(scratch, account.uid, account.gid);
     if (dbMemory || dbTemp) Object.assign(sqlite, { path: join(scratch, 'test.db'), create: true });
+    config['db.mysql'].url = config['db.postgres'].url = undefined;
     sqlite.path ??= join(config.projectDir, DEFAULT_SQLITE_PATH);
     config.origins['db.sqlite.path'] ??= '--test';
     if (!/^(--|EPHPM_)/.test(config.origins['logging.level'] ?? '')) config.logging.level = 'debug';

@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { filterOf } from '../admin/api.js';
 import { frameText, rowsOf, sizeText, timeText } from '../admin/format.js';
-import { ConfigError, errorCode, errorMessage } from '../errors.js';
+import { errorCode } from '../errors.js';
 import type { Trace, TraceSummary } from '../observability/types.js';
-import { connect, type NodeOptions } from './node.js';
+import { connect, type NodeOptions, queryOfFlags } from './node.js';
 import { printable, printJson, printTable } from './table.js';
 
 export interface TraceOptions extends NodeOptions {
@@ -17,14 +17,7 @@ const TAIL_EVERY_MS = 500;
 const BAR_WIDTH = 24;
 
 function queryOf({ minDuration, status, limit, slowest }: TraceOptions): URLSearchParams {
-  const given = Object.entries({ min_duration: minDuration, status, limit, sort: slowest && 'duration' });
-  const query = new URLSearchParams(given.filter((pair): pair is [string, string] => typeof pair[1] === 'string'));
-  try {
-    filterOf(query);
-  } catch (error) {
-    throw new ConfigError(`--${errorMessage(error).replace('_', '-')}`);
-  }
-  return query;
+  return queryOfFlags({ min_duration: minDuration, status, limit, sort: slowest && 'duration' }, filterOf);
 }
 
 function cellsOf({ id, time, status, duration_ms, method, host, url, error }: TraceSummary): string[] {

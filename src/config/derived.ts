@@ -1,7 +1,7 @@
 // What the configuration leaves to be worked out from the project.
 import { existsSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { sqliteVariables } from '../db/sqlite.js';
+import { databaseVariables } from '../db/variables.js';
 import { iniQuantity, type PhpSettings } from '../engine/settings.js';
 import { ConfigError } from '../errors.js';
 import { loadingSettings } from '../php-extensions/installed.js';
@@ -67,7 +67,7 @@ export function phpSettings(config: Config, extensions = loadingSettings(config.
     iniFile: php.ini_file,
     iniOverrides,
     bodyLimit: server.max_body_size,
-    env: { ...php.env, ...(testEnv ?? sqliteVariables(config)) },
+    env: { ...php.env, ...(testEnv ?? databaseVariables(config)) },
     modules: config.extensions.modules,
   };
 }

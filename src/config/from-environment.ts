@@ -9,7 +9,7 @@ export function assignmentsInEnvironment(env: NodeJS.ProcessEnv, cwd: string, fa
   const keyOf = new Map<string, string>();
   for (const key of keys.keys()) keyOf.set(variableName(key), key).set(variableName(key).replaceAll('__', '_'), key);
   const prefixes = Object.keys(schema).flatMap((section) =>
-    ['_', '__'].map((mark) => `EPHPM_${section.replace('.', mark).toUpperCase()}_`),
+    ['_', '__'].map((mark) => `EPHPM_${section.replaceAll('.', mark).toUpperCase()}_`),
   );
 
   const assignments: Assignment[] = [];

@@ -23,7 +23,7 @@ export function readConfigFile(
   const assignments: Assignment[] = [];
   const { worker = [], site = [], websocket = [], db = {}, ...sections } = parseFile(text, name);
   if (!isTable(db)) faults.push(`${at('db')}: db is not a key. Write [db.sqlite] on a line, and its keys below.`);
-  else for (const [kind, members] of Object.entries(db)) sections[`db.${kind}`] = members;
+  else Object.assign(sections, sectionsUnder('db', db));
   if (isTable(sections['db.sqlite']))
     assignments.push({
       key: 'db.sqlite.path',
@@ -63,6 +63,21 @@ export function readConfigFile(
     }
   }
   return { assignments, ...blocks };
+}
+
+/** The tables in `table`, and those in them that are sections of their own. */
+function sectionsUnder(name: string, table: Record<string, unknown>): Record<string, unknown> {
+  const pairs = Object.entries(table).flatMap(([member, value]): [string, unknown][] => {
+    const section = `${name}.${member}`;
+    if (!isTable(value)) return [[section, value]];
+    const isSection = ([inner]: [string, unknown]): boolean => Object.hasOwn(schema, `${section}.${inner}`);
+    const members = Object.entries(value);
+    return [
+      [section, Object.fromEntries(members.filter((pair) => !isSection(pair)))],
+      ...members.filter(isSection).map(([inner, part]): [string, unknown] => [`${section}.${inner}`, part]),
+    ];
+  });
+  return Object.fromEntries(pairs);
 }
 
 function parseFile(text: string, name: string): Record<string, unknown> {

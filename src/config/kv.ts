@@ -29,7 +29,7 @@ export function isClustered({ cluster }: Pick<Settings, 'cluster'>): boolean {
   return cluster.redis_url.length > 0;
 }
 
-function isLoopback(address: ListenAddress): boolean {
+export function isLoopback(address: ListenAddress): boolean {
   return 'path' in address || /^(localhost|127(\.\d{1,3}){3}|::1)$/i.test(address.host);
 }
 

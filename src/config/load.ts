@@ -2,6 +2,7 @@ import { dirname, resolve } from 'node:path';
 import { ConfigError } from '../errors.js';
 import type { Store } from '../kv/place.js';
 import type { Assignment, Block } from './assignment.js';
+import { checkDatabases, type Endpoint } from './database.js';
 import { checkIniFile, defaultConfigFile, defaultIniFile } from './discovery.js';
 import { assignmentsInEnvironment } from './from-environment.js';
 import { readConfigFile } from './from-file.js';
@@ -36,6 +37,8 @@ export interface Config extends Settings {
   testEnv?: Record<string, string> | undefined;
   /** Once a server has settled where its keys are. Read it by storeOf(). */
   store?: Store;
+  /** If a server runs the database proxy. */
+  dbEndpoint?: Endpoint | undefined;
 }
 
 export interface Flag {
@@ -139,6 +142,7 @@ export function inspectConfig(sources: ConfigSources): { config: Config; faults:
   addToSites(websockets, sites, faults);
   if (!unsettled.some((key) => key.startsWith('tls.'))) settleTls(settings, sites, origins, faults);
   checkObserving(settings, origins, faults);
+  if (!unsettled.some((key) => key.startsWith('db.'))) checkDatabases(settings, origins, faults);
   if (!unsettled.includes('kv.password')) checkKv(settings, origins, faults);
 
   const projectDir = path ? dirname(path) : cwd;

@@ -1,6 +1,7 @@
 // Everything that would stop `ephpm serve`, found without starting it.
 import { accessSync, constants, readFileSync } from 'node:fs';
 import { sqliteFault } from '../db/sqlite.js';
+import { targetsOf } from '../db/targets.js';
 import { askPhp } from '../engine/run-php.js';
 import { errorMessage, UserError } from '../errors.js';
 import { storeFault } from '../kv/place.js';
@@ -25,6 +26,7 @@ export function problemsOf(sources: ConfigSources): { config: Config; problems: 
     () => (config.tls.auto ? new Storage(config.tls).fault() : undefined),
     () => void accountOf(config),
     () => sqliteFault(config),
+    () => void targetsOf(config),
     () => storeFault(config),
     () => iniFault(config),
     () => modulesFault(config),

@@ -1,4 +1,5 @@
 // Every configuration key. Types, defaults, validation, variable names and docs/configuration.md come from here.
+import { databaseUrl, databaseUrls, lag } from './database.js';
 import type { Kind } from './kind.js';
 import { clusterName, redisUrls } from './kv.js';
 import * as kinds from './values.js';
@@ -25,6 +26,35 @@ function required<T>(kind: Kind<T>, doc: string): Key<T> {
 }
 
 export const DEFAULT_SQLITE_PATH = 'data/ephpm-test.db';
+
+function proxyKeys(kind: 'mysql' | 'postgres', port: number) {
+  return {
+    url: optional(databaseUrl(kind), 'The database that the [proxy](database-proxy.md) keeps connections to.'),
+    listen: key(
+      kinds.address,
+      `127.0.0.1:${port}`,
+      'Its endpoint, on loopback or a Unix socket. While this is unset and the port is taken, a free one is used.',
+    ),
+    inject_env: key(kinds.boolean, true, 'Point the application at it with [variables](database-proxy.md#the-variables).'),
+    min_connections: key(kinds.integer(4096), 2, 'How many stay open.'),
+    max_connections: key(kinds.integer(4096, 1), 50, 'How many there may be, to each server.'),
+    idle_timeout: key(kinds.duration, '300s', 'When an unused one above the minimum is closed; 0 for never.'),
+    pool_timeout: key(web.period, '5s', 'How long a client may wait for one before it gets an error.'),
+    slow_query_threshold: key(web.period, '1s', 'A query that takes this long is logged.'),
+  };
+}
+
+function replicaKeys(kind: 'mysql' | 'postgres') {
+  return {
+    urls: key(databaseUrls(kind), [], 'The [replicas](database-replicas.md).'),
+    read_write_split: key(kinds.boolean, false, 'Send them the reads that are plainly safe.'),
+    max_lag: key(
+      lag,
+      '2s',
+      'A replica that may lack a write of this age is skipped.',
+    ),
+  };
+}
 
 export const schema = {
   server: {
@@ -269,6 +299,10 @@ export const schema = {
       "How long a connection waits for another's lock, unless the script sets its own.",
     ),
   },
+  'db.mysql': proxyKeys('mysql', 6033),
+  'db.mysql.replicas': replicaKeys('mysql'),
+  'db.postgres': proxyKeys('postgres', 6432),
+  'db.postgres.replicas': replicaKeys('postgres'),
 };
 
 /** The keys of each [[worker]] block. */

@@ -10,7 +10,7 @@ export function validate<T>(kind: Kind<T>, { key, value, base, origin }: Assignm
   if (result.success) return result.data;
   // These are secrets, or may hold some.
   const isSecret =
-    /(\.env|\.worker|[._]key|\.password|\.secret|\.otlp_endpoint|\.redis_url)$/.test(key) ||
+    /(\.env|\.worker|[._]key|\.password|\.secret|\.otlp_endpoint|[._]urls?)$/.test(key) ||
     JSON.stringify(value).includes('PRIVATE KEY');
   const shown = isSecret
     ? ''

@@ -1,5 +1,6 @@
 // The figures in Prometheus's format. Loaded at the first scrape. docs/metrics.md lists them.
 import { Counter, Gauge, type Metric, Registry } from 'prom-client';
+import type { DatabaseStatus, ServerStatus } from '../db/proxy/types.js';
 import { BOUNDS_MS } from './histogram.js';
 import type { Monitor } from './monitor.js';
 import { type CounterName, NO_POOL, type Tally } from './report.js';
@@ -113,7 +114,31 @@ export async function metricsText(monitor: Monitor, status: Status): Promise<{ t
     '0 until it has been issued.',
     [...expiries].map(([name, time]) => [{ name }, time]),
   );
+  if (status.database) for (const metric of databaseMetrics(status.database)) add(...metric);
   return { type: registry.contentType, text: await registry.metrics() };
+}
+
+function databaseMetrics(database: DatabaseStatus): [name: string, help: string, values: Values | number][] {
+  const each = (value: (one: ServerStatus) => number | undefined, labels: Labels = {}): Values =>
+    database.servers.map((one) => [{ server: one.address, role: one.role, ...labels }, value(one)]);
+  const states = (['lent', 'idle', 'resetting'] as const).flatMap((state) => each((one) => one[state], { state }));
+  return [
+    ['db_up', 'Whether the proxy uses a server.', each(({ state }) => Number(state === 'up'))],
+    ['db_replica_lag_seconds', 'At most.', each(({ lag_ms }) => lag_ms && lag_ms / 1000)],
+    ['db_connections', 'In the pool.', states],
+    ['db_waiting_clients', 'Clients that wait for one.', each(({ waiting }) => waiting)],
+    ['db_connections_opened_total', 'Connections that have been opened.', each(({ opened }) => opened)],
+    ['db_queries_total', 'Statements that have been answered.', each(({ queries }) => queries)],
+    ['db_query_seconds_total', 'Time in them.', database.query_ms / 1000],
+    ['db_query_errors_total', 'Those that have failed.', database.errors],
+    ['db_slow_queries_total', 'Those that were slow.', database.slow],
+    ['db_sessions_total', 'Clients that have logged in.', database.sessions],
+    [
+      'db_refused_clients_total',
+      'Clients that the proxy has refused.',
+      Object.entries(database.refused).map(([reason, count]) => [{ reason }, count]),
+    ],
+  ];
 }
 
 /** The library's own takes values one by one. A registry needs no more of a metric than this. */

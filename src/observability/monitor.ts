@@ -81,7 +81,7 @@ export class Monitor {
 
   get figures(): Omit<
     Status,
-    'version' | 'host' | 'pid' | 'url' | 'uptime_s' | 'processes' | 'opcache' | 'kv' | 'certificates'
+    'version' | 'host' | 'pid' | 'url' | 'uptime_s' | 'processes' | 'opcache' | 'kv' | 'certificates' | 'database'
   > {
     const { pools, counters, recent } = this;
     const [latest, minute] = [recent.slice(-RATE_SECONDS), [...recent, this.current]];

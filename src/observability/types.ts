@@ -1,4 +1,5 @@
 // What the Node API answers. docs/node-api.md describes it, and later releases may only add to it.
+import type { DatabaseStatus } from '../db/proxy/types.js';
 
 export type SpanKind = 'sql' | 'http' | 'kv' | 'extension' | 'session';
 
@@ -134,4 +135,6 @@ export interface Status extends Load {
   opcache: OpcacheStatus | null;
   kv: KvStatus;
   certificates: { names: string[]; expires: string; issued: boolean }[];
+  /** Null with no proxy, or while its process is being replaced. */
+  database: DatabaseStatus | null;
 }

@@ -1,7 +1,8 @@
 import type { Config } from '../config/load.js';
+import type { KeyName } from '../config/schema.js';
 import { UserError } from '../errors.js';
 import { describeAll, isFor, listSupervisors } from './control-client.js';
-import { ListenError, openApiListener, openKvListener, openListeners } from './listener.js';
+import { ListenError, openListeners, openPrivateListeners } from './listener.js';
 
 /** Whether the server could listen. An address that this project's own server holds is no fault. */
 export async function checkAddress(config: Config): Promise<{ url: string; ownPid?: number } | { fault: string }> {
@@ -9,7 +10,7 @@ export async function checkAddress(config: Config): Promise<{ url: string; ownPi
   try {
     const listeners = await openListeners(config);
     for (const { close } of listeners) close();
-    for (const open of [openKvListener, openApiListener]) (await open(config))?.close();
+    for (const { close } of Object.values(await openPrivateListeners(config))) close();
     return { url: listeners[0].url };
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
@@ -20,12 +21,8 @@ export async function checkAddress(config: Config): Promise<{ url: string; ownPi
     );
     if (own?.instance) return { url: own.instance.url, ownPid: own.server.pid };
     const { origins } = config;
-    const origin =
-      {
-        'tls.http_redirect': origins['tls.http_redirect'] ?? origins['tls.auto'],
-        'kv.listen': origins['kv.listen'],
-        'node_api.listen': origins['node_api.listen'],
-      }[error instanceof ListenError ? error.setting : ''] ?? origins['server.listen'];
+    const setting = error instanceof ListenError ? error.setting : '';
+    const origin = origins[setting as KeyName] ?? origins[setting === 'tls.http_redirect' ? 'tls.auto' : 'server.listen'];
     return { fault: `${origin}: ${error.message.replace('with --listen', 'with server.listen')}` };
   }
 }

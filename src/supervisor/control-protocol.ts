@@ -1,5 +1,6 @@
 // How commands and the PHP CLI reach a supervisor: one line of JSON each way, on an abstract Unix socket.
 // It needs no file, and goes with its process. Each side asks the kernel who the other is.
+import type { Endpoint } from '../config/database.js';
 import type { Failure } from '../errors.js';
 import type { Place } from '../kv/place.js';
 import type { Command, Outcome } from '../websocket/commands.js';
@@ -21,6 +22,8 @@ export interface Instance {
   kv?: Place;
   /** The URL of its Node API. */
   api?: string | undefined;
+  /** Of its database proxy. */
+  database?: Endpoint | undefined;
 }
 
 export interface ControlSuccess {

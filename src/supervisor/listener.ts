@@ -1,8 +1,9 @@
 import { lookup } from 'node:dns/promises';
 import { chmodSync, closeSync, lstatSync, rmSync } from 'node:fs';
 import { connect, isIPv6 } from 'node:net';
+import { proxyOf } from '../config/database.js';
 import type { Config } from '../config/load.js';
-import type { Settings } from '../config/schema.js';
+import type { KeyName, Settings } from '../config/schema.js';
 import { redirectAddress, usesTls } from '../config/tls.js';
 import type { ListenAddress } from '../config/values.js';
 import { system } from '../engine/system.js';
@@ -40,17 +41,27 @@ export async function openListeners(settings: Settings): Promise<[Listener, ...L
   }
 }
 
-/** Open it after the others, which may have been given its default port. */
-export async function openApiListener({ node_api: api, origins }: Config): Promise<Listener | undefined> {
-  if (!api.enabled) return undefined;
-  return openListener(api.listen, 'http', 'node_api.listen').catch((error) => {
-    if ((origins['node_api.listen'] ?? 'default') !== 'default') throw error;
-    return openListener({ host: '127.0.0.1', port: 0 }, 'http', 'node_api.listen');
-  });
-}
+export type PrivateListeners = Partial<Record<'kv' | 'database' | 'api', Listener>>;
 
-export async function openKvListener({ kv }: Settings): Promise<Listener | undefined> {
-  return kv.listen && openListener(kv.listen, 'redis', 'kv.listen');
+/** Open them after the others, which may have been given one of their default ports. */
+export async function openPrivateListeners(config: Config): Promise<PrivateListeners> {
+  const { kv, node_api: api, origins } = config;
+  const proxy = proxyOf(config);
+  const open = (address: ListenAddress, scheme: string, key: KeyName): Promise<Listener> =>
+    openListener(address, scheme, key).catch((error) => {
+      if ((origins[key] ?? 'default') !== 'default') throw error;
+      return openListener({ host: '127.0.0.1', port: 0 }, scheme, key);
+    });
+  const opened: PrivateListeners = {};
+  try {
+    if (kv.listen) opened.kv = await openListener(kv.listen, 'redis', 'kv.listen');
+    if (proxy) opened.database = await open(proxy.options.listen, proxy.kind, `db.${proxy.kind}.listen`);
+    if (api.enabled) opened.api = await open(api.listen, 'http', 'node_api.listen');
+    return opened;
+  } catch (error) {
+    for (const one of Object.values(opened)) one.close();
+    throw error;
+  }
 }
 
 export async function openListener(address: ListenAddress, scheme: string, setting: string): Promise<Listener> {

@@ -2,6 +2,7 @@
 import type { Server } from 'node:http';
 import { hostname } from 'node:os';
 import { apiRoutes, type Node } from '../admin/api.js';
+import { type AskProxy, databaseRoutes } from '../admin/database-routes.js';
 import { type Routes, serveGuarded } from '../admin/guarded-server.js';
 import { newToken, storedToken, tokenFile } from '../admin/token.js';
 import { effectiveConfig } from '../config/effective.js';
@@ -14,6 +15,7 @@ import { version } from '../version.js';
 import type { Fleet } from './fleet.js';
 import type { Listener } from './listener.js';
 import type { Setup } from './setup.js';
+import type { Sides } from './sides.js';
 
 const INSPECT_TIMEOUT_MS = 2000;
 const BOOT_TIMEOUT_MS = 120_000;
@@ -22,6 +24,7 @@ export interface Overseen {
   url: string;
   fleet: Fleet;
   monitor: Monitor;
+  database: Sides['database'];
   reload(): Promise<void>;
 }
 
@@ -30,6 +33,7 @@ export class Oversight implements Node {
   /** Never the stored one, unless that can be read. */
   token = newToken();
   private readonly server: Server | undefined;
+  private readonly askProxy: AskProxy | undefined;
   private dashboard: Routes | undefined;
   private otlp: Otlp | undefined;
   /** Callers that come together share one. */
@@ -41,8 +45,11 @@ export class Oversight implements Node {
     private readonly listener: Listener | undefined,
   ) {
     this.monitor = overseen.monitor;
-    const api = apiRoutes(this);
-    const routes: Routes = async (method, url) => (await api(method, url)) ?? this.dashboard?.(method, url);
+    const { database } = overseen;
+    this.askProxy = database && (((question) => database.ask(question)) as AskProxy);
+    const [api, db] = [apiRoutes(this), databaseRoutes(this.askProxy)];
+    const routes: Routes = async (method, url) =>
+      (await api(method, url)) ?? (await db(method, url)) ?? this.dashboard?.(method, url);
     this.server = listener && serveGuarded(listener.fd, () => this.token, routes);
   }
 
@@ -116,7 +123,10 @@ export class Oversight implements Node {
   }
 
   private async inspectNow(): ReturnType<Node['inspect']> {
-    const all = await this.overseen.fleet.inspect(INSPECT_TIMEOUT_MS);
+    const [all, database = null] = await Promise.all([
+      this.overseen.fleet.inspect(INSPECT_TIMEOUT_MS),
+      this.askProxy?.({ about: 'status' }).catch(() => null),
+    ]);
     const { config, cluster, certificates } = this.setup;
     const store = storeOf(config);
     const caches = all.flatMap(({ seen, draining }) => (!draining && seen?.opcache) || []);
@@ -150,6 +160,7 @@ export class Oversight implements Node {
           : null,
       kv: { store: store.kind, ...kv },
       certificates: certificates?.summary ?? [],
+      database,
     };
     const threads = all.flatMap(({ seen }) => seen?.threads ?? []);
     return { status, threads: threads.sort((a, b) => a.pool.localeCompare(b.pool) || a.id - b.id) };

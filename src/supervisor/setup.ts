@@ -1,11 +1,13 @@
 // What the supervisor makes of a configuration, at the start and at each reload.
 import type { ClusterNode } from '../cluster/node.js';
 import { type Account, accountOf } from '../config/account.js';
+import { proxyOf, type Target } from '../config/database.js';
 import { hubSettings } from '../config/hub.js';
 import type { Config } from '../config/load.js';
 import { isObserved } from '../config/observing.js';
 import { redirectAddress, usesTls } from '../config/tls.js';
 import { prepareSqlite } from '../db/sqlite.js';
+import { targetsOf } from '../db/targets.js';
 import { ConfigError } from '../errors.js';
 import { prepareFolder, storeOf } from '../kv/place.js';
 import { createLogger, type Logger } from '../logging/logger.js';
@@ -28,6 +30,8 @@ export interface Setup {
   cluster: ClusterNode | undefined;
   /** If anything is measured. */
   monitor: Monitor | undefined;
+  /** The proxy's primary and replicas. */
+  databases: Target[];
 }
 
 /** `earlier` is the one that runs, which this leaves as it is. */
@@ -41,6 +45,8 @@ export async function setUp(config: Config, cwd: string, earlier: Setup | undefi
   loadingSettings(config.projectDir);
   prepareSqlite(config, account);
   prepareFolder(store);
+  const databases = targetsOf(config);
+  config.dbEndpoint = earlier?.config.dbEndpoint;
 
   const cluster =
     store.kind === 'redis'
@@ -60,7 +66,7 @@ export async function setUp(config: Config, cwd: string, earlier: Setup | undefi
     const monitor =
       earlier?.monitor ??
       (isObserved(config) ? new (await import('../observability/monitor.js')).Monitor() : undefined);
-    return { config, release, account, log, sequencer, certificates, cluster, monitor };
+    return { config, release, account, log, sequencer, certificates, cluster, monitor, databases };
   } catch (error) {
     if (!earlier) await cluster?.leave();
     throw error;
@@ -84,7 +90,10 @@ async function sequencerFor(config: Config, existing: Sequencer | undefined): Pr
 
 /** What the sockets, the rights and the store of a running server depend on. */
 function fixedSettings(config: Config): Record<string, unknown> {
+  const proxy = proxyOf(config);
   return {
+    "The database's url": proxy?.url,
+    "The database proxy's address": proxy?.options.listen,
     'Whether HTTPS is on': usesTls(config.tls),
     'server.listen': config.server.listen,
     'server.user': config.server.user,

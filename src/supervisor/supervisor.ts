@@ -10,12 +10,12 @@ import { type Command, merged, type Outcome } from '../websocket/commands.js';
 import type { Instance } from './control-protocol.js';
 import { type Controlled, listenForCommands } from './control-server.js';
 import { Fleet } from './fleet.js';
-import type { KvProcess } from './kv-process.js';
-import { type Listener, openApiListener, openKvListener, openListeners } from './listener.js';
+import { type Listener, openListeners, openPrivateListeners } from './listener.js';
 import { reapOrphans } from './orphans.js';
 import type { Oversight } from './oversight.js';
 import { claimPidFile } from './pid-file.js';
 import { type Setup, setUp } from './setup.js';
+import type { Sides } from './sides.js';
 import { releaseStore, warnOfDamage } from './store.js';
 import { warnOfRisks } from './warnings.js';
 
@@ -41,16 +41,12 @@ export async function supervise(options: SupervisorOptions): Promise<void> {
   try {
     setup = await setUp(config, options.cwd, undefined);
     const listeners = await openListeners(config);
-    const opened: (Listener | undefined)[] = [];
-    try {
-      for (const open of [openKvListener, openApiListener]) opened.push(await open(config));
-    } catch (error) {
-      for (const one of [...listeners, ...opened]) one?.close();
+    const opened = await openPrivateListeners(config).catch((error) => {
+      for (const one of listeners) one.close();
       throw error;
-    }
-    const [kvListener, apiListener] = opened;
-    const kv = kvListener && new (await import('./kv-process.js')).KvProcess(setup, kvListener);
-    await new Supervisor(options, setup, listeners, kv, apiListener).run();
+    });
+    const sides = opened.kv || opened.database ? (await import('./sides.js')).sidesOf(setup, opened) : {};
+    await new Supervisor(options, setup, listeners, sides, opened.api).run();
   } finally {
     await setup?.cluster?.leave();
     releasePidFile?.();
@@ -72,7 +68,7 @@ class Supervisor implements Controlled {
     private readonly options: SupervisorOptions,
     private setup: Setup,
     private readonly listeners: [Listener, ...Listener[]],
-    private readonly kv: KvProcess | undefined,
+    private readonly sides: Sides,
     private readonly apiListener: Listener | undefined,
   ) {
     this.fleet = new Fleet(setup, listeners);
@@ -85,7 +81,7 @@ class Supervisor implements Controlled {
     });
     process.on('SIGTERM', this.onStopSignal).on('SIGINT', this.onStopSignal);
     process.on('SIGHUP', () => this.reload().catch(() => {}));
-    if (process.pid === 1) reapOrphans(() => [...this.fleet.pids, this.kv?.pid ?? 0]);
+    if (process.pid === 1) reapOrphans(() => [...this.fleet.pids, ...Object.values(this.sides).map(({ pid = 0 }) => pid)]);
     listenForCommands(this, this.setup.config.testEnv !== undefined && !this.options.forOneRun);
 
     this.reloading.done = this.start();
@@ -133,6 +129,7 @@ class Supervisor implements Controlled {
       testEnv,
       kv: placeOf(config, storeOf(config)),
       api: this.apiListener?.url,
+      database: config.dbEndpoint,
     };
   }
 
@@ -160,9 +157,9 @@ class Supervisor implements Controlled {
   private async start(): Promise<void> {
     this.warn();
     await this.watch();
-    const { url, fleet, kv } = this;
-    // It listens already, so a worker that connects as it boots just waits.
-    const [summary] = await Promise.all([fleet.start(), kv?.start(), this.startOversight()]);
+    const { url, fleet, sides } = this;
+    // They listen already, so a worker that connects as it boots just waits.
+    const [summary] = await Promise.all([fleet.start(), ...Object.values(sides).map((one) => one.start()), this.startOversight()]);
     this.hasServed = true;
     warnOfDamage(this.setup.config, this.setup.log);
     await this.setup.cluster?.join({
@@ -171,12 +168,12 @@ class Supervisor implements Controlled {
       servesWebSockets: () => servesWebSockets(this.setup.config),
       carryOut: (command) => fleet.relayHere(command),
     });
-    const database = this.setup.config['db.sqlite'].path;
+    const database = sides.database?.listener.url ?? this.setup.config['db.sqlite'].path;
     this.setup.log.info(
       {
         url,
         redirect: this.listeners[1]?.url,
-        kv: kv?.listener.url,
+        kv: sides.kv?.listener.url,
         node_api: this.apiListener?.url,
         ...summary,
         database,
@@ -190,7 +187,7 @@ class Supervisor implements Controlled {
   private async startOversight(): Promise<void> {
     const { setup, url, fleet } = this;
     if (!setup.monitor) return;
-    const overseen = { url, fleet, monitor: setup.monitor, reload: () => this.reload() };
+    const overseen = { url, fleet, monitor: setup.monitor, database: this.sides.database, reload: () => this.reload() };
     this.oversight = new (await import('./oversight.js')).Oversight(setup, overseen, this.apiListener);
     await this.oversight.update(setup);
   }
@@ -201,7 +198,7 @@ class Supervisor implements Controlled {
       const summary = await this.fleet.reload(setup);
       this.setup.certificates?.stop(false);
       this.setup = setup;
-      this.kv?.update(setup);
+      for (const one of Object.values(this.sides)) one.update(setup);
       await this.oversight?.update(setup);
       // The old ones may have been sent to the new processes as they booted.
       await this.fleet.shareCertificates();
@@ -241,7 +238,7 @@ class Supervisor implements Controlled {
       for (const listener of this.listeners) listener.close();
       this.setup.certificates?.stop(true);
       const done = Promise.all([this.stopWatching?.(), this.fleet.stop()]).then(async () => {
-        await Promise.all([this.kv?.stop(), this.oversight?.close()]);
+        await Promise.all([...Object.values(this.sides).map((one) => one.stop()), this.oversight?.close()]);
         if (this.hasServed) await releaseStore(this.setup.config, this.setup.log);
       });
       this.stopping = { since: performance.now(), done };

@@ -11,6 +11,7 @@ const read = (path) => {
 export const childrenOf = (pid) => read(`${pid}/task/${pid}/children`).split(' ').filter(Boolean).map(Number);
 export const servingPids = (server) => childrenOf(server.started.pid);
 export const servingPid = (server) => servingPids(server)[0];
+export const commandOf = (pid) => read(`${pid}/cmdline`);
 export const isAlive = (pid) => /^State:\s+[^Z]/m.test(read(`${pid}/status`));
 export const statusField = (pid, name) => new RegExp(`^${name}:\\s*(.*)`, 'm').exec(read(`${pid}/status`))?.[1];
 

@@ -1,7 +1,9 @@
 import type { Sample, Status, Thread, Trace, TraceSummary } from '../../observability/types.js';
+import type { Digest, SlowQuery } from '../../db/proxy/types.js';
 import { timeText } from '../format.js';
 import { ask, reasonOf } from './api.js';
 import { drawCharts } from './charts.js';
+import { showDatabase } from './database.js';
 import { button, byId, make, show } from './dom.js';
 import { showThreads, showTiles, showTraces } from './tables.js';
 import { openWaterfall } from './waterfall.js';
@@ -53,12 +55,15 @@ function showNodes(): void {
 }
 
 async function showDetails(node: Watched): Promise<void> {
+  const database = node.status?.database;
   const order = byId<HTMLSelectElement>('order').value;
-  const [samples, threads, traces, errors] = await Promise.all([
+  const [samples, threads, traces, errors, digests, slow] = await Promise.all([
     ask<Sample[]>(`${node.path}/history?after=${node.samples.at(-1)?.time ?? 0}`),
     ask<Thread[]>(`${node.path}/threads`),
     ask<TraceSummary[]>(`${node.path}/traces?limit=${ROWS}&sort=${order}`),
     ask<TraceSummary[]>(`${node.path}/traces?limit=${ROWS}&errors`),
+    database ? ask<Digest[]>(`${node.path}/db/digests?limit=${ROWS}`) : [],
+    database ? ask<SlowQuery[]>(`${node.path}/db/slow?limit=${ROWS}`) : [],
   ]);
   const latest = node.samples.at(-1)?.time ?? 0;
   node.samples = [...node.samples, ...samples.filter(({ time }) => time > latest)].slice(-SAMPLES);
@@ -70,6 +75,8 @@ async function showDetails(node: Watched): Promise<void> {
   showThreads(threads, (id) => void restart(node, id));
   showTraces('traces', traces, open);
   showTraces('errors', errors, open);
+  byId('database').hidden = !database;
+  if (database) showDatabase(database, digests, slow);
 }
 
 async function refresh(node: Watched): Promise<void> {
@@ -87,6 +94,7 @@ function choose(node: Watched): void {
   chosen = node;
   // Another node's figures must not stand under this one's name.
   for (const id of ['tiles', 'threads', 'traces', 'errors', 'notice']) byId(id).replaceChildren();
+  byId('database').hidden = true;
   if (node.status) showTiles(node.status);
   drawCharts(node.samples);
   showNodes();

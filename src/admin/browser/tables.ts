@@ -2,10 +2,10 @@ import type { Status, Thread, TraceSummary } from '../../observability/types.js'
 import { counted, frameText, sizeText, timeText } from '../format.js';
 import { button, byId, type Child, make, show } from './dom.js';
 
-const row = (...cells: [className: string, ...children: Child[]][]): HTMLElement =>
+export const row = (...cells: [className: string, ...children: Child[]][]): HTMLElement =>
   make('tr', '', ...cells.map((cell) => make('td', ...cell)));
 
-function fill(id: string, rows: HTMLElement[], ifNone: string): void {
+export function fill(id: string, rows: HTMLElement[], ifNone: string): void {
   const empty = Object.assign(make('td', 'empty', ifNone), { colSpan: 9 });
   show(byId(id), rows.length > 0 ? rows : [make('tr', '', empty)]);
 }

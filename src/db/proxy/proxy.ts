@@ -78,7 +78,7 @@ export class Proxy<B extends Backend> {
       const kept = earlier.get(JSON.stringify(target));
       const replica = kept ?? new Replica(this.protocol, target, options, this.log);
       earlier.delete(JSON.stringify(target));
-      replica.maxLagMs = options['replicas.max_lag'];
+      replica.maxLagMs = options.max_lag;
       if (!kept) void replica.follow(this.primary);
       return replica;
     });

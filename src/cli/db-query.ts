@@ -1,0 +1,30 @@
+// ephpm db query. It needs the configuration's password: the Node API's token must not be one to the database.
+import { addressOf } from '../config/database.js';
+import { loadConfig } from '../config/load.js';
+import { connectTo, targetsOf } from '../db/targets.js';
+import { ConfigError, errorMessage, UserError } from '../errors.js';
+import { printRows } from './db.js';
+import { runningEndpoint } from './project-server.js';
+import { type InspectOptions, printJson } from './table.js';
+
+export async function query(sql: string, options: InspectOptions & { limit?: string }): Promise<void> {
+  const { limit } = options;
+  if (limit !== undefined && !/^\d+$/.test(limit)) throw new ConfigError('--limit must be a whole number.');
+  if (sql.trim() === '') throw new ConfigError('Usage: ephpm db query SQL');
+  const config = loadConfig({ file: options.config });
+  const [database] = targetsOf(config);
+  if (!database) throw new ConfigError('There is no database to ask. Set db.mysql.url or db.postgres.url.');
+  const endpoint = await runningEndpoint(config);
+  const target = endpoint ? { ...database, ...endpoint, sslmode: 'disable' as const } : database;
+  const driver = await connectTo(target).catch((error) => {
+    throw new UserError(`Cannot connect to ${addressOf(target)}: ${errorMessage(error)}`);
+  });
+  try {
+    const { columns, rows } = await driver.query(sql).catch((error) => {
+      throw new UserError(errorMessage(error));
+    });
+    (options.json ? printJson : printRows)({ columns, rows: rows.slice(0, limit ? Number(limit) : undefined) });
+  } finally {
+    driver.close();
+  }
+}

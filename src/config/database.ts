@@ -1,0 +1,139 @@
+// What the keys of [db.mysql] and [db.postgres] mean together.
+import { isIPv6 } from 'node:net';
+import { resolve } from 'node:path';
+import type { Kind as Dialect } from '../db/proxy/statement.js';
+import { type Kind, list, parsed } from './kind.js';
+import { isLoopback } from './kv.js';
+import type { Config } from './load.js';
+import type { Settings } from './schema.js';
+import { duration } from './values.js';
+
+export interface Credentials {
+  user: string;
+  password: string;
+}
+
+const SSL_MODES = ['disable', 'prefer', 'require', 'verify-ca', 'verify-full'] as const;
+
+/** A database server. */
+export interface Target extends Credentials {
+  kind: Dialect;
+  host: string;
+  port: number;
+  socket: string | undefined;
+  database: string;
+  sslmode: (typeof SSL_MODES)[number];
+  caFile: string | undefined;
+  /** That file's text, once it has been read. */
+  ca?: string | undefined;
+}
+
+/** Where the application connects. */
+export type Endpoint = Pick<Target, 'host' | 'port' | 'socket' | 'password'>;
+
+export type ProxyOptions = Settings['db.mysql'] & Settings['db.mysql.replicas'];
+
+const DIALECTS = ['mysql', 'postgres'] as const;
+const FORMS = {
+  mysql: { scheme: /^(mysql|mariadb):$/, port: 3306, socket: 'socket' },
+  postgres: { scheme: /^(postgres|postgresql|pgsql):$/, port: 5432, socket: 'host' },
+};
+/** These are for Doctrine, and are passed on in DATABASE_URL. */
+export const FOR_APPLICATION = ['serverVersion', 'charset'];
+
+/** Throws if its escapes are malformed. */
+function readTarget(kind: Dialect, url: URL): Target {
+  const query = url.searchParams;
+  const [user = '', password = '', database = ''] = [url.username, url.password, url.pathname.slice(1)].map(
+    decodeURIComponent,
+  );
+  const [host, port] = [url.hostname.replace(/^\[|\]$/g, ''), Number(url.port || FORMS[kind].port)];
+  const path = query.get(FORMS[kind].socket) ?? undefined;
+  const socket = path && kind === 'postgres' ? `${path}/.s.PGSQL.${port}` : path;
+  const caFile = query.get('sslrootcert') ?? undefined;
+  const usual = caFile ? 'verify-full' : isLoopback({ host, port }) ? 'disable' : 'prefer';
+  const sslmode = socket ? 'disable' : ((query.get('sslmode') ?? usual) as Target['sslmode']);
+  return { kind, user, password, host, port, socket, database, sslmode, caFile };
+}
+
+export const targetOf = (kind: Dialect, url: string): Target => readTarget(kind, new URL(url));
+
+function readUrl(kind: Dialect, base: string, text: string): string | undefined {
+  const [url, { scheme, socket }] = [URL.parse(text), FORMS[kind]];
+  if (!url || !scheme.test(url.protocol) || !url.hostname || !url.username || url.hash) return undefined;
+  // An "@" or a "/" there is the rest of a password that was not encoded.
+  if (/.[@/]/.test(url.pathname) || /%00/.test(text)) return undefined;
+  for (const [name, value] of [...url.searchParams]) {
+    if (name === socket || name === 'sslrootcert') url.searchParams.set(name, resolve(base, value));
+    else if (name === 'sslmode' ? !SSL_MODES.some((mode) => mode === value) : !FOR_APPLICATION.includes(name))
+      return undefined;
+  }
+  try {
+    return readTarget(kind, url) && url.href;
+  } catch {
+    return undefined;
+  }
+}
+
+export function databaseUrl(kind: Dialect): Kind<string> {
+  return {
+    expected: `a URL such as "${kind}://USER:PASSWORD@HOST:${FORMS[kind].port}/DATABASE", with special characters percent-encoded. Its parameters may be ${FORMS[kind].socket}, sslrootcert and sslmode (${SSL_MODES.join(', ')})`,
+    schema: (base) => parsed((text) => readUrl(kind, base, text)),
+  };
+}
+
+export function databaseUrls(kind: Dialect): Kind<string[]> {
+  const { expected, schema } = databaseUrl(kind);
+  return { expected: `a list, each entry ${expected}`, schema: (base) => list(schema(base)) };
+}
+
+/** A shorter one would pass between two checks. */
+export const lag: Kind<number> = {
+  ...duration,
+  expected: 'a duration of at least "1s"',
+  schema: (base) => duration.schema(base).refine((ms) => ms >= 1000),
+};
+
+/** Undefined if there is no proxy. */
+export function proxyOf(settings: Settings): { kind: Dialect; url: string; options: ProxyOptions } | undefined {
+  for (const kind of DIALECTS) {
+    const { url } = settings[`db.${kind}`];
+    if (url) return { kind, url, options: { ...settings[`db.${kind}`], ...settings[`db.${kind}.replicas`] } };
+  }
+  return undefined;
+}
+
+export function addressOf({ socket, host, port }: Endpoint): string {
+  return socket || `${isIPv6(host) ? `[${host}]` : host}:${port}`;
+}
+
+export function checkDatabases(settings: Settings, origins: Config['origins'], faults: string[]): void {
+  const chosen = (['db.sqlite.path', 'db.mysql.url', 'db.postgres.url'] as const).filter((key) => key in origins);
+  if (chosen[1]) {
+    const sections = chosen.map((key) => `[${key.replace(/\.\w+$/, '')}] (${origins[key]})`);
+    faults.push(`${origins[chosen[1]]}: only one database may be set, and there are ${sections.join(' and ')}.`);
+  }
+  for (const kind of DIALECTS) {
+    const section = `db.${kind}` as const;
+    const { url, listen, min_connections: min, max_connections: max, inject_env } = settings[section];
+    const { urls, read_write_split } = settings[`${section}.replicas`];
+    const fault = (key: string, text: string): unknown =>
+      faults.push(`${origins[`${section}.${key}` as keyof typeof origins]}: ${text}`);
+    if (!url) {
+      const [set] = Object.keys(origins).filter(
+        (key) => key.startsWith(`${section}.`) && origins[key as keyof typeof origins] !== 'default',
+      );
+      if (set) fault(set.slice(section.length + 1), `[${section}] needs a url.`);
+      continue;
+    }
+    if (min > max && origins[`${section}.min_connections`] !== 'default')
+      fault('min_connections', `${section}.min_connections must be at most max_connections (${max}).`);
+    if (!isLoopback(listen)) fault('listen', `the endpoint has no TLS, so ${section}.listen must be loopback or unix:PATH.`);
+    if (kind === 'postgres' && 'path' in listen && !/\/\.s\.PGSQL\.\d+$/.test(listen.path))
+      fault('listen', 'clients look for a socket with a name such as .s.PGSQL.6432.');
+    if (!inject_env && !targetOf(kind, url).password)
+      fault('inject_env', 'the url has no password, so the endpoint gets a random one, which only inject_env passes on.');
+    if (read_write_split && urls.length === 0)
+      fault('replicas.read_write_split', `there is nowhere to send reads without ${section}.replicas.urls.`);
+  }
+}
