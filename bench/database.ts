@@ -40,7 +40,10 @@ for (const [name, database, isTls, target] of [
   ['MariaDB over TLS', mariadb, true, undefined],
 ] as const) {
   const section = `EPHPM_DB__${database === postgres ? 'POSTGRES' : 'MYSQL'}`;
-  const env = { [`${section}__URL`]: database.url + (isTls ? '?sslmode=require' : ''), [`${section}__LISTEN`]: '127.0.0.1:0' };
+  const env = {
+    [`${section}__URL`]: database.url + (isTls ? '?sslmode=require' : ''),
+    [`${section}__LISTEN`]: '127.0.0.1:0',
+  };
   const server = await startEphpm(arena, name, [], { env });
   for (const queries of [1, MANY]) {
     const run = (isDirect: boolean, seconds = SECONDS): Promise<Sample> => {

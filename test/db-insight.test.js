@@ -16,10 +16,14 @@ for (const kind of KINDS) {
     await node.cli('db', 'query', 'CREATE TABLE t (n INT PRIMARY KEY, s TEXT)');
 
     await t.test('db query runs one statement, and prints text as text', async () => {
-      match(await node.cli('db', 'query', "INSERT INTO t VALUES (1, 'hunter2'), (2, NULL), (3, '\x1b[2J')"), /^affected\n3\n$/);
+      match(
+        await node.cli('db', 'query', "INSERT INTO t VALUES (1, 'hunter2'), (2, NULL), (3, '\x1b[2J')"),
+        /^affected\n3\n$/,
+      );
       equal(await node.cli('db', 'query', 'SELECT * FROM t WHERE n > 1 ORDER BY n'), 'n  s\n2  NULL\n3  \\u001b[2J\n');
       deepEqual(await db('query', 'SELECT n FROM t ORDER BY n', '--limit', '1'), { columns: ['n'], rows: [['1']] });
-      for (const sql of ['SELECT oops', 'SELECT 1; DROP TABLE t']) equal((await ephpm(['db', 'query', sql], { cwd: node.dir })).code, 1);
+      for (const sql of ['SELECT oops', 'SELECT 1; DROP TABLE t'])
+        equal((await ephpm(['db', 'query', sql], { cwd: node.dir })).code, 1);
     });
 
     await t.test('digests group statements by their form, whether prepared or not', async () => {
@@ -46,7 +50,7 @@ for (const kind of KINDS) {
     await t.test('EXPLAIN gives plans without values, and runs nothing', async () => {
       await node.cli('db', 'digests', 'reset');
       const body = isMysql
-        ? "RETURNS INT DETERMINISTIC BEGIN DO SLEEP(0.6); INSERT INTO runs VALUES (1); RETURN 1; END"
+        ? 'RETURNS INT DETERMINISTIC BEGIN DO SLEEP(0.6); INSERT INTO runs VALUES (1); RETURN 1; END'
         : "RETURNS INT LANGUAGE sql AS 'SELECT pg_sleep(0.6); INSERT INTO runs VALUES (1) RETURNING 1'";
       await db('query', `CREATE TABLE runs (n INT)${isMysql ? ' ENGINE = MyISAM' : ''}`);
       await db('query', `CREATE FUNCTION writes() ${body}`);
@@ -58,18 +62,29 @@ for (const kind of KINDS) {
       const state = () => database.query('SELECT (SELECT count(*) FROM runs), s FROM t WHERE n = 1');
       const before = await state();
       const [multiple, calling, update, select] = await db('slow', '--with-explain');
-      for (const { plan, no_plan } of [select, update]) match(JSON.stringify(plan ?? no_plan), isMysql ? /PRIMARY/ : /Index Scan using t_pkey/);
+      for (const { plan, no_plan } of [select, update])
+        match(JSON.stringify(plan ?? no_plan), isMysql ? /PRIMARY/ : /Index Scan using t_pkey/);
       match(multiple.no_plan, /Only a single/);
       match(JSON.stringify(calling), isMysql ? /function that EXPLAIN might run/ : /InitPlan/);
       equal(await state(), before);
 
-      const commands = [['db', 'slow', '--with-explain'], ['db', 'digests'], ['db', 'status'], ['db', 'pool'], ['status'], ['config'], ['config', '--node']];
+      const commands = [
+        ['db', 'slow', '--with-explain'],
+        ['db', 'digests'],
+        ['db', 'status'],
+        ['db', 'pool'],
+        ['status'],
+        ['config'],
+        ['config', '--node'],
+      ];
       for (const args of commands) doesNotMatch(await node.cli(...args), /hunter2/, args.join(' '));
       doesNotMatch(node.output.stdout + (await node.call('/metrics')).text, /hunter2/);
     });
 
     await t.test('the number of digests is bounded, and a costly one stays', async () => {
-      await node.php('$db = pdo([PDO::ATTR_EMULATE_PREPARES => true]); for ($i = 0; $i < 2500; $i++) $db->query("SELECT 1 AS a$i");');
+      await node.php(
+        '$db = pdo([PDO::ATTR_EMULATE_PREPARES => true]); for ($i = 0; $i < 2500; $i++) $db->query("SELECT 1 AS a$i");',
+      );
       const all = await db('digests', '--limit', '9999');
       ok(all.length > 800 && all.length <= 1000 && all[0].worst_ms >= 600);
     });
@@ -77,14 +92,20 @@ for (const kind of KINDS) {
     await t.test('the metrics and the dashboard have them', async (t) => {
       const all = await node.metrics();
       const server = `server="127.0.0.1:${database.port}",role="primary"`;
-      deepEqual([all[`db_up{${server}}`], all[`db_queries_total{${server}}`] > 2500, all.db_slow_queries_total], [1, true, 5]);
+      deepEqual(
+        [all[`db_up{${server}}`], all[`db_queries_total{${server}}`] > 2500, all.db_slow_queries_total],
+        [1, true, 5],
+      );
 
       const name = isMysql ? '`<img src=x>`' : '"<img src=x>"';
       await db('query', `SELECT ${pause} AS ${name}`);
-      const { page, faults, screenshot, close } = await openPage(node.apiUrl, { httpCredentials: { username: 'a', password: SECRET } });
+      const { page, faults, screenshot, close } = await openPage(node.apiUrl, {
+        httpCredentials: { username: 'a', password: SECRET },
+      });
       t.after(close);
       await page.goto('/');
-      for (const table of ['Costliest queries', 'Slow queries']) await page.getByRole('table', { name: table }).getByText(name).waitFor();
+      for (const table of ['Costliest queries', 'Slow queries'])
+        await page.getByRole('table', { name: table }).getByText(name).waitFor();
       await page.getByRole('table', { name: 'Database servers' }).getByText('0 of 50').scrollIntoViewIfNeeded();
       await page.mouse.wheel(0, 2000);
       await screenshot('dashboard-database');

@@ -21,14 +21,19 @@ for (const kind of KINDS) {
     const open = async () =>
       Number(
         await database.query(
-          `SELECT count(*) FROM ${isMysql ? "information_schema.processlist WHERE user" : 'pg_stat_activity WHERE usename'} = 'app'`,
+          `SELECT count(*) FROM ${isMysql ? 'information_schema.processlist WHERE user' : 'pg_stat_activity WHERE usename'} = 'app'`,
         ),
       );
     const hasOpen = (count) => eventually(async () => (await open()) === count, `${count} connections`);
 
     await t.test('the endpoint needs the user and the password', async (t) => {
       const node = await serveProxy(t, database);
-      for (const wrong of [{ password: 'wrong' }, { password: 'app' }, { user: isMysql ? 'root' : 'postgres' }, ...(isMysql ? [{ password: '' }] : [])])
+      for (const wrong of [
+        { password: 'wrong' },
+        { password: 'app' },
+        { user: isMysql ? 'root' : 'postgres' },
+        ...(isMysql ? [{ password: '' }] : []),
+      ])
         await rejects(node.client(wrong), isMysql ? /Access denied/ : /password authentication failed/);
       equal((await node.api('db')).refused.login, isMysql ? 4 : 3);
       if (isMysql) match(await node.php("return tried(fn () => my()->change_user('root', '', null));"), /^1045/);
@@ -38,7 +43,11 @@ for (const kind of KINDS) {
     });
 
     await t.test('the pool grows to its maximum, then refuses, recovers and shrinks', async (t) => {
-      const node = await serveProxy(t, database, 'min_connections = 1\nmax_connections = 3\npool_timeout = "1500ms"\nidle_timeout = "1s"');
+      const node = await serveProxy(
+        t,
+        database,
+        'min_connections = 1\nmax_connections = 3\npool_timeout = "1500ms"\nidle_timeout = "1s"',
+      );
       await hasOpen(1);
       const clients = await Promise.all([1, 2, 3].map(() => node.client()));
       match(await node.php(ONE), /none of the 3 connections came free within 1.5 s\. See db\.\w+\.max_connections/);
@@ -83,8 +92,8 @@ for (const kind of KINDS) {
     await t.test('a new connection sees what a client has changed for all', async (t) => {
       const node = await serveProxy(t, database, 'max_connections = 1');
       const [change, undo, show] = isMysql
-        ? ["SET DEFAULT ROLE helper", 'SET DEFAULT ROLE NONE', 'SELECT CURRENT_ROLE()']
-        : ["ALTER ROLE app SET search_path = helper", 'ALTER ROLE app RESET ALL', 'SHOW search_path'];
+        ? ['SET DEFAULT ROLE helper', 'SET DEFAULT ROLE NONE', 'SELECT CURRENT_ROLE()']
+        : ['ALTER ROLE app SET search_path = helper', 'ALTER ROLE app RESET ALL', 'SHOW search_path'];
       await database.query('CREATE ROLE helper; GRANT helper TO app');
       await node.php(`pdo()->exec("${change}");`);
       equal(await node.php(`$db = pdo(); $seen = one($db, '${show}'); $db->exec('${undo}'); return $seen;`), 'helper');
@@ -94,7 +103,8 @@ for (const kind of KINDS) {
         await node.cli('db', 'pool', 'drain');
         for (const _ of [1, 2]) equal(await node.php("return one(pdo(), 'SELECT @greeted');"), 5);
       } else {
-        const code = "pdo()->exec('CREATE DATABASE appx'); pdo([], null, 'x'); return pdo()->exec('DROP DATABASE appx');";
+        const code =
+          "pdo()->exec('CREATE DATABASE appx'); pdo([], null, 'x'); return pdo()->exec('DROP DATABASE appx');";
         equal(await node.php(code), 0);
       }
     });
@@ -106,7 +116,9 @@ for (const kind of KINDS) {
       const before = megabytes(proxyPid(node), 'VmHWM');
       let received = 0;
       socket().removeAllListeners('data').pause();
-      client.query(`SELECT REPEAT('x', 4000) FROM ${isMysql ? 'seq_1_to_100000' : 'generate_series(1, 100000)'}`).catch(() => {});
+      client
+        .query(`SELECT REPEAT('x', 4000) FROM ${isMysql ? 'seq_1_to_100000' : 'generate_series(1, 100000)'}`)
+        .catch(() => {});
       await sleep(2000);
       ok(megabytes(proxyPid(node), 'VmHWM') - before < 30);
       for await (const chunk of socket()) {
@@ -122,7 +134,9 @@ for (const kind of KINDS) {
       const upstream = isMysql ? `socket=${database.socket}` : `host=${dirname(database.socket)}`;
       const toml = proxyToml({ url: `${database.url}?${upstream}` }).replace('127.0.0.1:0', `unix:${path}`);
       const node = await serveNode(t, toml);
-      const dsn = isMysql ? "mysql:unix_socket={$_ENV['DB_SOCKET']}" : "pgsql:host={$_ENV['DB_HOST']};port={$_ENV['DB_PORT']}";
+      const dsn = isMysql
+        ? "mysql:unix_socket={$_ENV['DB_SOCKET']}"
+        : "pgsql:host={$_ENV['DB_HOST']};port={$_ENV['DB_PORT']}";
       const code = `$_ENV = getenv(); return (new PDO("${dsn}", 'app', getenv('DB_PASSWORD')))->query('SELECT 7')->fetchColumn();`;
       equal(await node.value(code), 7);
       deepEqual(JSON.parse(await node.cli('db', 'query', 'SELECT 8 AS n', '--json')).rows, [['8']]);
@@ -137,29 +151,37 @@ for (const kind of KINDS) {
       equal(await node.php(ONE), 1);
     });
 
-    await t.test('the database is killed under load: clients get errors, no write is repeated, and service returns', async (t) => {
-      await database.query('CREATE TABLE written (n INT); GRANT ALL ON written TO app');
-      const node = await serveProxy(t, database);
-      const [outcomes, write] = [[], (n) => `return tried(fn () => pdo()->exec('INSERT INTO written VALUES (${n})'));`];
-      let [going, sent] = [true, 0];
-      const load = Array.from({ length: 4 }, async () => {
-        while (going) outcomes.push(await node.php(write(sent++)));
-      });
-      t.after(() => {
+    await t.test(
+      'the database is killed under load: clients get errors, no write is repeated, and service returns',
+      async (t) => {
+        await database.query('CREATE TABLE written (n INT); GRANT ALL ON written TO app');
+        const node = await serveProxy(t, database);
+        const [outcomes, write] = [
+          [],
+          (n) => `return tried(fn () => pdo()->exec('INSERT INTO written VALUES (${n})'));`,
+        ];
+        let [going, sent] = [true, 0];
+        const load = Array.from({ length: 4 }, async () => {
+          while (going) outcomes.push(await node.php(write(sent++)));
+        });
+        t.after(() => {
+          going = false;
+        });
+        await eventually(() => outcomes.length > 50);
+        await database.stop();
+        await eventually(() =>
+          /ephpm cannot reach the database at 127\.0\.0\.1:\d+: .*ECONNREFUSED/.test(outcomes.at(-1)),
+        );
+        match(await node.cli('db', 'status'), /primary .*down \(.*ECONNREFUSED/);
+        await database.start();
+        await eventually(() => outcomes.slice(-50).every((one) => one === 1));
         going = false;
-      });
-      await eventually(() => outcomes.length > 50);
-      await database.stop();
-      await eventually(() => /ephpm cannot reach the database at 127\.0\.0\.1:\d+: .*ECONNREFUSED/.test(outcomes.at(-1)));
-      match(await node.cli('db', 'status'), /primary .*down \(.*ECONNREFUSED/);
-      await database.start();
-      await eventually(() => outcomes.slice(-50).every((one) => one === 1));
-      going = false;
-      await Promise.all(load);
-      equal(await database.query('SELECT count(*) - count(DISTINCT n) FROM written'), '0');
-      await node.logged(/database at .* answers again/);
-      doesNotMatch(node.output.stdout + node.output.stderr, /hunter2/);
-    });
+        await Promise.all(load);
+        equal(await database.query('SELECT count(*) - count(DISTINCT n) FROM written'), '0');
+        await node.logged(/database at .* answers again/);
+        doesNotMatch(node.output.stdout + node.output.stderr, /hunter2/);
+      },
+    );
 
     await t.test('a database that hangs is found by the health check, and the server starts without it', async (t) => {
       const node = await serveProxy(t, database, 'pool_timeout = "1s"');

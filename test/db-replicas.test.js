@@ -26,11 +26,15 @@ for (const kind of KINDS) {
     t.after(() => Promise.all([database.stop(), replica.stop()]));
     await database.query(SCHEMA[kind]);
     const isMysql = kind === 'mysql';
-    const toml = (split) => `replicas.urls = ["${replica.url}"]\nreplicas.read_write_split = ${split}\nreplicas.max_lag = "2s"`;
+    const toml = (split) =>
+      `replicas.urls = ["${replica.url}"]\nreplicas.read_write_split = ${split}\nreplicas.max_lag = "2s"`;
     const node = await serveProxy(t, database, toml(true));
-    const becomes = (state) => eventually(async () => (await node.api('db')).servers[1].state === state, `a replica that is ${state}`);
+    const becomes = (state) =>
+      eventually(async () => (await node.api('db')).servers[1].state === state, `a replica that is ${state}`);
     const run = (code, emulated = false) =>
-      node.php(`$db = pdo([PDO::ATTR_EMULATE_PREPARES => ${emulated}]); $where = fn () => one($db, "${WHERE}"); ${code}`);
+      node.php(
+        `$db = pdo([PDO::ATTR_EMULATE_PREPARES => ${emulated}]); $where = fn () => one($db, "${WHERE}"); ${code}`,
+      );
     const where = () => run('return $where();');
     await becomes('up');
 
@@ -40,19 +44,41 @@ for (const kind of KINDS) {
 
     for (const emulated of [false, true]) {
       const prepares = emulated ? 'emulated' : 'native';
-      await t.test(`${prepares} prepares: a read goes to the replica, but not in a transaction or after a write`, async () => {
-        const code = `$select = $db->prepare('SELECT place, n FROM whereabouts, (SELECT 1 AS n UNION SELECT 2) a WHERE n = ?');
+      await t.test(
+        `${prepares} prepares: a read goes to the replica, but not in a transaction or after a write`,
+        async () => {
+          const code = `$select = $db->prepare('SELECT place, n FROM whereabouts, (SELECT 1 AS n UNION SELECT 2) a WHERE n = ?');
           $all = [$where(), $select->execute([1]), $select->fetchAll()];
           $db->beginTransaction(); $all[] = $where(); $db->commit(); $all[] = $where();
           $db->exec('INSERT INTO t VALUES (1)');
           return [...$all, $where(), $select->execute([2]), $select->fetchAll()];`;
-        deepEqual(await run(code, emulated), ['replica', true, [['replica', 1]], 'primary', 'replica', 'primary', true, [['primary', 2]]]);
-        equal(await run(`return one($db, 'SELECT place FROM whereabouts, t FOR UPDATE${isMysql ? '' : ' OF t'}');`, emulated), 'primary');
-      });
+          deepEqual(await run(code, emulated), [
+            'replica',
+            true,
+            [['replica', 1]],
+            'primary',
+            'replica',
+            'primary',
+            true,
+            [['primary', 2]],
+          ]);
+          equal(
+            await run(
+              `return one($db, 'SELECT place FROM whereabouts, t FOR UPDATE${isMysql ? '' : ' OF t'}');`,
+              emulated,
+            ),
+            'primary',
+          );
+        },
+      );
       await t.test(`${prepares} prepares: the time zone and the character set are the session's there`, async () => {
         const [zone, names, read] = isMysql
           ? ["SET time_zone = '+09:00'", 'SET NAMES latin1', 'HOUR(FROM_UNIXTIME(0)), CHAR_LENGTH(?)']
-          : ["SET TIME ZONE 'Asia/Tokyo'", "SET NAMES 'LATIN1'", 'CAST(EXTRACT(hour FROM to_timestamp(0)) AS INT), length(?)'];
+          : [
+              "SET TIME ZONE 'Asia/Tokyo'",
+              "SET NAMES 'LATIN1'",
+              'CAST(EXTRACT(hour FROM to_timestamp(0)) AS INT), length(?)',
+            ];
         const code = `$db->prepare("${zone}")->execute(); $where(); $db->exec("${names}");
           $select = $db->prepare('SELECT place, ${read} FROM whereabouts'); $select->execute(['é']); return $select->fetch();`;
         deepEqual(await run(code, emulated), ['replica', 9, 2]);
@@ -85,7 +111,10 @@ for (const kind of KINDS) {
     }
 
     await t.test('what the replica refuses is asked of the primary, once', async () => {
-      deepEqual(await run("return [one($db, 'SELECT n FROM writing') + 1 - one($db, 'SELECT n FROM writing'), $where()];"), [0, 'primary']);
+      deepEqual(
+        await run("return [one($db, 'SELECT n FROM writing') + 1 - one($db, 'SELECT n FROM writing'), $where()];"),
+        [0, 'primary'],
+      );
       match(await run("return tried(fn () => one($db, 'SELECT oops'));"), /oops/);
     });
 
@@ -107,22 +136,27 @@ for (const kind of KINDS) {
     });
 
     function isSleeping() {
-      const running = isMysql ? "information_schema.processlist WHERE state = 'User sleep'" : "pg_stat_activity WHERE wait_event = 'PgSleep'";
+      const running = isMysql
+        ? "information_schema.processlist WHERE state = 'User sleep'"
+        : "pg_stat_activity WHERE wait_event = 'PgSleep'";
       return eventually(async () => (await replica.query(`SELECT count(*) FROM ${running}`)) === '1');
     }
 
-    await t.test('one that dies in the middle of a read is replaced by the primary, and used again when it is back', async () => {
-      const reading = run("return one($db, 'SELECT place, n FROM sleeping');");
-      await isSleeping();
-      await replica.stop();
-      equal(await reading, 'primary');
-      equal(await where(), 'primary');
-      await becomes('down');
-      await replica.start();
-      await becomes('up');
-      equal(await where(), 'replica');
-      ok((await node.metrics())[`db_queries_total{server="127.0.0.1:${replica.port}",role="replica"}`] > 10);
-    });
+    await t.test(
+      'one that dies in the middle of a read is replaced by the primary, and used again when it is back',
+      async () => {
+        const reading = run("return one($db, 'SELECT place, n FROM sleeping');");
+        await isSleeping();
+        await replica.stop();
+        equal(await reading, 'primary');
+        equal(await where(), 'primary');
+        await becomes('down');
+        await replica.start();
+        await becomes('up');
+        equal(await where(), 'replica');
+        ok((await node.metrics())[`db_queries_total{server="127.0.0.1:${replica.port}",role="replica"}`] > 10);
+      },
+    );
 
     await t.test('so is one that hangs', async (t) => {
       replica.signal('SIGSTOP');

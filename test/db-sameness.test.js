@@ -1,10 +1,10 @@
 // Each script runs on the database itself and then twice on one pooled connection, and must give the same each time.
-import { deepEqual, equal, match, notEqual, ok } from 'node:assert/strict';
+import { deepEqual, doesNotMatch, equal, match, notEqual, ok } from 'node:assert/strict';
 import { cpSync } from 'node:fs';
 import { connect } from 'node:net';
 import { test } from 'node:test';
 import { laravel } from '../dist/scripts/lib/third-party.js';
-import { KINDS, SQL, serveProxy, startDatabase } from './support/database.js';
+import { connectClient, KINDS, SQL, serveProxy, startDatabase } from './support/database.js';
 import { tempDir, writeFiles } from './support/files.js';
 import { eventually } from './support/processes.js';
 
@@ -95,7 +95,6 @@ const STATE = {
     ['CREATE TEMPORARY TABLE app.left_over (n INT)', 'SELECT * FROM app.left_over'],
     ["PREPARE s FROM 'SELECT 1'", 'EXECUTE s'],
     ['SET NAMES sjis', 'SELECT @@character_set_client, @@character_set_results, @@collation_connection'],
-    ['SET ROLE helper', 'SELECT CURRENT_ROLE()'],
     ['DO LAST_INSERT_ID(7)', 'SELECT LAST_INSERT_ID()'],
     ['DO NEXTVAL(app.counter)', 'SELECT LASTVAL(app.counter)'],
     ['SET timestamp = 1000', 'SELECT YEAR(NOW())'],
@@ -110,7 +109,10 @@ const STATE = {
     ['LOCK TABLES app.kept WRITE', 'SELECT COUNT(*) FROM app.seq_1_to_2'],
   ],
   postgres: [
-    ["SET search_path = a; SET TIME ZONE 'Asia/Tokyo'", "SELECT current_setting('search_path'), current_setting('TimeZone')"],
+    [
+      "SET search_path = a; SET TIME ZONE 'Asia/Tokyo'",
+      "SELECT current_setting('search_path'), current_setting('TimeZone')",
+    ],
     ['SELECT pg_advisory_lock(1)', "SELECT count(*) FROM pg_locks WHERE locktype = 'advisory'"],
     ["DO $$ BEGIN EXECUTE 'CREATE TE' || 'MP TABLE left_over (n INT)'; END $$", 'SELECT * FROM left_over'],
     ['PREPARE s AS SELECT 1', 'EXECUTE s'],
@@ -125,7 +127,10 @@ const STATE = {
 };
 /** No reset removes these. */
 const LASTING = {
-  mysql: [['SET profiling = 1', 'SHOW PROFILES']],
+  mysql: [
+    ['SET profiling = 1', 'SHOW PROFILES'],
+    ['SET ROLE helper', 'SELECT CURRENT_ROLE()'],
+  ],
   postgres: [
     ["SET app.tenant = 'a'", "SELECT current_setting('app.tenant', true) IS NULL"],
     ['SELECT setseed(0.5)', 'SELECT floor(random() * 1e9) IN (985167717, 249910400)'],
@@ -144,69 +149,81 @@ for (const kind of KINDS) {
     for (const [name, code] of Object.entries(SCRIPTS[kind])) {
       await t.test(name, async () => {
         const direct = await node.php(`$port = ${database.port}; ${code}`);
+        const { sessions } = await node.api('db');
         for (const _ of [1, 2]) deepEqual(await node.php(`$port = null; ${code}`), direct);
+        ok((await node.api('db')).sessions >= sessions + 2);
       });
     }
 
-    const php = (list) => `json_decode(base64_decode('${btoa(JSON.stringify(list))}'))`;
-    const look = (pairs, port = 'null') =>
-      node.php(`$db = pdo([PDO::ATTR_EMULATE_PREPARES => true], ${port});
-        return array_map(fn ($sql) => tried(fn () => $db->query($sql)->fetchAll()), ${php(pairs.map(([, show]) => show).reverse())});`);
-    const id = () => node.php(`return one(pdo(), '${SQL[kind].id}');`);
+    /** In a session of its own, which ends with no goodbye. It gives its connection's id, and the results. */
+    const session = async (statements, port = node.dbPort) => {
+      const { socket, client } = await connectClient(t, kind, port);
+      const results = {};
+      for (const sql of statements)
+        results[sql] = await client.query(sql).then((all) => all.rows ?? all[0]?.rows ?? all[0], String);
+      socket().destroy();
+      await node.settled();
+      return { id: client.threadId ?? client.processID, results };
+    };
+    const shown = (pairs) => pairs.map(([, show]) => show).reverse();
 
     await t.test('the next client gets the same connection, and none of the state', async () => {
-      const clean = await look(STATE[kind], database.port);
-      // The last is left in a transaction, since LOCK TABLES commits one.
-      for (const pairs of [STATE[kind], STATE[kind].slice(0, -1)]) {
-        await database.query('DELETE FROM kept');
-        const before = await id();
-        // PDO would roll back by itself, so the script's connection is cut from under it.
-        const { one, socket, client } = await node.client(kind === 'mysql' ? { flags: ['-IGNORE_SPACE', '-FOUND_ROWS', '-ODBC'] } : {});
-        const own = await one(SQL[kind].id);
-        for (const [sql] of pairs) await client.query(sql);
-        socket().destroy();
-        await node.settled();
-        if (kind === 'mysql' && pairs === STATE[kind]) await database.query('DELETE FROM kept');
-        deepEqual(await look(STATE[kind]), clean);
-        deepEqual([own, String(await id())], [String(before), String(before)]);
+      const clean = await session(shown(STATE[kind]), database.port);
+      for (const pairs of [STATE[kind], ...STATE[kind].map((pair) => [pair])]) {
+        const before = await session(pairs.map(([leave]) => leave));
+        doesNotMatch(JSON.stringify(before.results), /error:/i);
+        // LOCK TABLES commits.
+        if (pairs.length > 1 && kind === 'mysql') await database.query('DELETE FROM kept');
+        const { id, results } = await session(shown(pairs));
+        for (const sql of shown(pairs)) deepEqual(results[sql], clean.results[sql], sql);
+        equal(id, before.id);
       }
     });
 
     await t.test('state that a reset would keep ends the connection', async () => {
-      for (const pair of LASTING[kind]) {
-        const before = await id();
-        await node.php(`pdo([PDO::ATTR_EMULATE_PREPARES => true])->query(${php(pair)}[0]);`);
-        deepEqual(await look([pair]), await look([pair], database.port));
-        notEqual(await id(), before);
+      for (const [leave, show] of LASTING[kind]) {
+        const [before, after] = [await session([leave]), await session([show])];
+        deepEqual(after.results, (await session([show], database.port)).results);
+        notEqual(after.id, before.id);
       }
     });
 
-    await t.test("Laravel migrates and queries through it, and ephpm php goes direct once the server is gone", async (t) => {
-      const dir = tempDir();
-      cpSync(await laravel(), dir, { recursive: true });
-      writeFiles(dir, {
-        '.env': `APP_KEY=base64:${btoa('k'.repeat(32))}\nDB_CONNECTION=sqlite\nSESSION_DRIVER=database\nCACHE_STORE=database`,
-        'routes/web.php': `<?php Route::get('/user', function () {
+    await t.test(
+      'Laravel migrates and queries through it, and ephpm php goes direct once the server is gone',
+      async (t) => {
+        const dir = tempDir();
+        cpSync(await laravel(), dir, { recursive: true });
+        writeFiles(dir, {
+          '.env': `APP_KEY=base64:${btoa('k'.repeat(32))}\nDB_CONNECTION=sqlite\nSESSION_DRIVER=database\nCACHE_STORE=database`,
+          'routes/web.php': `<?php Route::get('/user', function () {
           DB::transaction(fn () => App\\Models\\User::create(['name' => 'Zoë', 'email' => uniqid(), 'password' => 'x']));
           Cache::put('a', session()->increment('n'));
           return [App\\Models\\User::where('name', 'Zoë')->count(), Cache::get('a'), DB::getDriverName()];
         });`,
-      });
-      const app = await serveProxy(t, database, '', { dir });
-      match(await app.cli('php', 'artisan', 'migrate:fresh', '--force'), /create_users_table.*DONE/);
-      for (const n of [1, 2]) deepEqual(await app.json('/user'), [n, 1, kind === 'mysql' ? 'mysql' : 'pgsql']);
-      match(await app.cli('db', 'digests', '--limit', '999'), /create table .users.*insert into .users|insert into .users.*create table .users/s);
-      ok((await app.primary()).reused > 0);
-      await app.stop();
-      match(await app.cli('php', 'artisan', 'migrate:status'), /create_users_table.*Ran/);
-    });
+        });
+        const app = await serveProxy(t, database, '', { dir });
+        match(await app.cli('php', 'artisan', 'migrate:fresh', '--force'), /create_users_table.*DONE/);
+        for (const n of [1, 2]) deepEqual(await app.json('/user'), [n, 1, kind === 'mysql' ? 'mysql' : 'pgsql']);
+        match(
+          await app.cli('db', 'digests', '--limit', '999'),
+          /create table .users.*insert into .users|insert into .users.*create table .users/s,
+        );
+        ok((await app.primary()).reused > 0);
+        await app.stop();
+        match(await app.cli('php', 'artisan', 'migrate:status'), /create_users_table.*Ran/);
+      },
+    );
 
     await t.test('a query is cancelled, by its own client only', async (t) => {
       const two = await serveProxy(t, database);
       const [sleeper, other] = [await two.client(), await two.client()];
       const sleeping = sleeper.one(SQL[kind].sleep(100)).catch((error) => error.code);
-      const running = kind === 'mysql' ? 'information_schema.processlist WHERE info' : "pg_stat_activity WHERE state = 'active' AND query";
-      const isRunning = async () => (await database.query(`SELECT count(*) FROM ${running} = '${SQL[kind].sleep(100)}'`)) === '1';
+      const running =
+        kind === 'mysql'
+          ? 'information_schema.processlist WHERE info'
+          : "pg_stat_activity WHERE state = 'active' AND query";
+      const isRunning = async () =>
+        (await database.query(`SELECT count(*) FROM ${running} = '${SQL[kind].sleep(100)}'`)) === '1';
       await eventually(isRunning);
       if (kind === 'mysql') await other.one(`KILL QUERY ${sleeper.client.threadId}`);
       else {

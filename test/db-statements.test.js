@@ -16,7 +16,9 @@ const BOTH = {
   ],
   local: ['SHOW TABLES', 'BEGIN', 'COMMIT', 'SELECT version()', 'SELECT * FROM information_schema.tables'],
   write: [
-    ...['FOR UPDATE', 'FOR SHARE', 'LOCK IN SHARE MODE', 'FOR NO KEY UPDATE', 'for\nupdate', 'INTO x'].map((end) => `SELECT a FROM t ${end}`),
+    ...['FOR UPDATE', 'FOR SHARE', 'LOCK IN SHARE MODE', 'FOR NO KEY UPDATE', 'for\nupdate', 'INTO x'].map(
+      (end) => `SELECT a FROM t ${end}`,
+    ),
     ...['f()', 'f ()', 'f/**/()', 'a.count(1)', '"f"(1)', '1+é(1)', "nextval('s')"].map((call) => `SELECT ${call}`),
     'WITH a AS (DELETE FROM t RETURNING 1) SELECT * FROM a',
     'SELECT 1; DROP TABLE t',
@@ -32,15 +34,34 @@ const EFFECTS = {
     setting: ["SET NAMES 'utf8mb4' COLLATE 'utf8mb4_bin', SESSION sql_mode='A,B'", 'use `a`;'],
     diagnostic: ['SHOW WARNINGS', 'SELECT FOUND_ROWS()'],
     write: [
-      ...['@a', '@`a`', '`f`(1)', '1 /*! FOR UPDATE */', '/*M!100000 f*/()', 'LAST_INSERT_ID()', 'NEXT VALUE FOR s'].map((rest) => `SELECT ${rest}`),
-      ...['SET NAMES utf8, @a = 1', 'SET GLOBAL time_zone = "a"', 'SHOW TABLES WHERE f()', 'SELECT 1 --1, f()', 'SELECT 1 -- a\rb\n, f()'],
+      ...[
+        '@a',
+        '@`a`',
+        '`f`(1)',
+        '1 /*! FOR UPDATE */',
+        '/*M!100000 f*/()',
+        'LAST_INSERT_ID()',
+        'NEXT VALUE FOR s',
+      ].map((rest) => `SELECT ${rest}`),
+      ...[
+        'SET NAMES utf8, @a = 1',
+        'SET GLOBAL time_zone = "a"',
+        'SHOW TABLES WHERE f()',
+        'SELECT 1 --1, f()',
+        'SELECT 1 -- a\rb\n, f()',
+      ],
     ],
   },
   postgres: {
     read: ['SELECT a::varchar(3), b @> $1, $x$ f(); $x$ FROM t'],
     local: ['DEALLOCATE pdo_stmt_00000001', 'SELECT * FROM pg_locks'],
     setting: ['set search_path to "a", public', "SET TIME ZONE 'UTC'"],
-    write: ['SET LOCAL search_path = a', "SELECT set_config('a', 'b', false)", 'SELECT 1 -- a\r, f()', 'SELECT 1 # f()'],
+    write: [
+      'SET LOCAL search_path = a',
+      "SELECT set_config('a', 'b', false)",
+      'SELECT 1 -- a\r, f()',
+      'SELECT 1 # f()',
+    ],
   },
 };
 
@@ -73,7 +94,10 @@ const MYSQL = '[db.mysql]\nurl = "mysql://a:hunter2@db.test/b"\n';
 
 test('a bad configuration is named, without its password', () => {
   for (const [toml, pattern] of [
-    [`${MYSQL}[db.sqlite]`, /toml:2: only one database may be set, and there are \[db.sqlite\] \(ephpm.toml:3\) and \[db.mysql\]/],
+    [
+      `${MYSQL}[db.sqlite]`,
+      /toml:2: only one database may be set, and there are \[db.sqlite\] \(ephpm.toml:3\) and \[db.mysql\]/,
+    ],
     [`${MYSQL}[db.postgres]\nurl = "postgres://a@b/c"`, /only one database/],
     ['[db.mysql]\nmax_connections = 3', /toml:2: \[db.mysql\] needs a url/],
     [`${MYSQL}listen = ":3306"`, /toml:3: .*must be loopback/],
@@ -83,9 +107,14 @@ test('a bad configuration is named, without its password', () => {
     [`${MYSQL}replicas.urls = ["postgres://a:hunter2@b"]`, /toml:3: db.mysql.replicas.urls must be a list/],
     ['[db.mysql]\nurl = "mysql://a@b/c"\ninject_env = false', /random one/],
     ['[db.postgres]\nurl = "postgres://a@b/c"\nlisten = "unix:a.sock"', /\.s\.PGSQL\.6432/],
-    ...['a:hunter2%@b', 'a:1/hunter2@b/c', 'a:hunter2#@b', 'a:hunter2@b?sslmod=require', 'a:hunter2@b?sslmode=on', 'b/hunter2'].map(
-      (rest) => [`[db.mysql]\nurl = "mysql://${rest}"`, /toml:2: db.mysql.url must be a URL such as/],
-    ),
+    ...[
+      'a:hunter2%@b',
+      'a:1/hunter2@b/c',
+      'a:hunter2#@b',
+      'a:hunter2@b?sslmod=require',
+      'a:hunter2@b?sslmode=on',
+      'b/hunter2',
+    ].map((rest) => [`[db.mysql]\nurl = "mysql://${rest}"`, /toml:2: db.mysql.url must be a URL such as/]),
   ]) {
     throws(
       () => configOf(toml),
@@ -99,18 +128,24 @@ test('the variables lead to the endpoint, or with no server to the database, but
   const url = 'postgres://a%40b:p%2F@db.test/c?serverVersion=15&sslmode=require';
   const config = configOf('', { EPHPM_DB_POSTGRES_URL: url, EPHPM_DB__POSTGRES__REPLICAS__URLS: `${url},${url}` });
   equal(config['db.postgres.replicas'].urls.length, 2);
-  equal(databaseVariables(config).DATABASE_URL, 'postgresql://a%40b:p%2F@db.test:5432/c?serverVersion=15&sslmode=require');
-  deepEqual(databaseVariables({ ...config, dbEndpoint: { host: '127.0.0.1', port: 6432, socket: '', password: 'p/' } }), {
-    DB_CONNECTION: 'pgsql',
-    DB_HOST: '127.0.0.1',
-    DB_PORT: '6432',
-    DB_SOCKET: '',
-    DB_DATABASE: 'c',
-    DB_USERNAME: 'a@b',
-    DB_PASSWORD: 'p/',
-    DATABASE_URL: 'postgresql://a%40b:p%2F@127.0.0.1:6432/c?serverVersion=15&sslmode=disable',
-    DB_URL: 'pgsql://a%40b:p%2F@127.0.0.1:6432/c?serverVersion=15&sslmode=disable',
-  });
+  equal(
+    databaseVariables(config).DATABASE_URL,
+    'postgresql://a%40b:p%2F@db.test:5432/c?serverVersion=15&sslmode=require',
+  );
+  deepEqual(
+    databaseVariables({ ...config, dbEndpoint: { host: '127.0.0.1', port: 6432, socket: '', password: 'p/' } }),
+    {
+      DB_CONNECTION: 'pgsql',
+      DB_HOST: '127.0.0.1',
+      DB_PORT: '6432',
+      DB_SOCKET: '',
+      DB_DATABASE: 'c',
+      DB_USERNAME: 'a@b',
+      DB_PASSWORD: 'p/',
+      DATABASE_URL: 'postgresql://a%40b:p%2F@127.0.0.1:6432/c?serverVersion=15&sslmode=disable',
+      DB_URL: 'pgsql://a%40b:p%2F@127.0.0.1:6432/c?serverVersion=15&sslmode=disable',
+    },
+  );
   equal(databaseVariables(configOf(MYSQL)).WORDPRESS_DB_HOST, 'db.test:3306');
   equal(databaseVariables(configOf(MYSQL.replace('/b', '/b?sslmode=require'))).WORDPRESS_DB_HOST, '127.0.0.1:6033');
   deepEqual(databaseVariables(configOf(`${MYSQL}inject_env = false`)), {});

@@ -53,9 +53,15 @@ async function converse(t, kind, port) {
   const { client, one, end } = await connectClient(t, kind, port, { multipleStatements: true });
   const isMysql = kind === 'mysql';
   const withValues = async (sql, values) =>
-    isMysql ? (await client.execute(sql, values))[0] : (await client.query({ name: 'a', text: sql.replace('?', '$1'), values })).rows;
-  const all = [await one(isMysql ? 'SELECT @left' : 'SHOW work_mem'), await one('SELECT oops').catch(({ code }) => code)];
-  for (const text of ['', 'é'.repeat(150)]) all.push(await withValues("SELECT CONCAT(?::text, '!') AS a".replace('::text', isMysql ? '' : '::text'), [text]));
+    isMysql
+      ? (await client.execute(sql, values))[0]
+      : (await client.query({ name: 'a', text: sql.replace('?', '$1'), values })).rows;
+  const all = [
+    await one(isMysql ? 'SELECT @left' : 'SHOW work_mem'),
+    await one('SELECT oops').catch(({ code }) => code),
+  ];
+  for (const text of ['', 'é'.repeat(150)])
+    all.push(await withValues("SELECT CONCAT(?::text, '!') AS a".replace('::text', isMysql ? '' : '::text'), [text]));
   const both = await client.query('SELECT 1 AS a UNION SELECT 2; SELECT NULL AS b');
   all.push(isMysql ? both[0] : both.map(({ rows }) => rows));
   await client.query(`${isMysql ? 'SET @left = 1' : 'SET work_mem = 999'}; BEGIN`);
@@ -105,7 +111,8 @@ for (const kind of KINDS) {
       let most = 1;
       const chop = (chunk) => {
         const pieces = [];
-        for (let at = 0; at < chunk.length; at += pieces.at(-1).length) pieces.push(chunk.subarray(at, at + 1 + random(most)));
+        for (let at = 0; at < chunk.length; at += pieces.at(-1).length)
+          pieces.push(chunk.subarray(at, at + 1 + random(most)));
         return pieces;
       };
       const { proxy, front } = await between(t, chop, chop);
@@ -138,9 +145,10 @@ for (const kind of KINDS) {
     });
 
     await t.test('TLS is used and checked as sslmode says', async (t) => {
-      const cipher = kind === 'mysql'
-        ? "SELECT variable_value <> '' FROM information_schema.session_status WHERE variable_name = 'SSL_CIPHER'"
-        : 'SELECT ssl::int FROM pg_stat_ssl WHERE pid = pg_backend_pid()';
+      const cipher =
+        kind === 'mysql'
+          ? "SELECT variable_value <> '' FROM information_schema.session_status WHERE variable_name = 'SSL_CIPHER'"
+          : 'SELECT ssl::int FROM pg_stat_ssl WHERE pid = pg_backend_pid()';
       for (const [host, query, outcome] of [
         ['127.0.0.1', '', /^0,0$/],
         ['127.0.0.1', 'sslmode=prefer', /^1,1$/],
@@ -151,7 +159,11 @@ for (const kind of KINDS) {
         ['localhost', `sslmode=require&sslrootcert=${dir}/other.pem`, /(self-signed.*){2}/],
         ['localhost', 'sslmode=verify-full', /(self-signed.*){2}/],
       ]) {
-        const { proxy, port } = await openProxy(t, `${database.url.replace('127.0.0.1', host)}?${query}`, 'max_connections = 1');
+        const { proxy, port } = await openProxy(
+          t,
+          `${database.url.replace('127.0.0.1', host)}?${query}`,
+          'max_connections = 1',
+        );
         const pooled = async () => {
           await (await connectClient(t, kind, port)).end();
           return (await connectClient(t, kind, port)).one(cipher);
@@ -163,7 +175,10 @@ for (const kind of KINDS) {
 
     await t.test("the database's own refusal reaches the client, and a wrong port is named", async (t) => {
       const url = database.url.replace(encodeURIComponent(PASSWORD), 'stale');
-      await rejects(connectClient(t, kind, (await openProxy(t, url)).port, { password: 'stale' }), /Access denied|password authentication/);
+      await rejects(
+        connectClient(t, kind, (await openProxy(t, url)).port, { password: 'stale' }),
+        /Access denied|password authentication/,
+      );
       const web = await listen(t, (socket) => socket.end('HTTP/1.1 400 Bad Request\r\n\r\n'));
       const { port } = await openProxy(t, database.url.replace(database.port, web.port));
       await rejects(connectClient(t, kind, port), /ephpm cannot reach the database/);
@@ -174,7 +189,10 @@ for (const kind of KINDS) {
 /** MySQL's side of caching_sha2_password, as its manual describes it. `steps` gets how each login went. */
 function scriptedMysql(t, steps, { greets = 'caching_sha2_password', offersTls = false } = {}) {
   const { publicKey, privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
-  const sha = (...parts) => createHash('sha256').update(Buffer.concat(parts.map((part) => Buffer.from(part)))).digest();
+  const sha = (...parts) =>
+    createHash('sha256')
+      .update(Buffer.concat(parts.map((part) => Buffer.from(part))))
+      .digest();
   const xor = (bytes, mask) => Buffer.from(bytes.map((byte, i) => byte ^ mask[i % mask.length]));
   let isCached = false;
   return listen(t, async (plain) => {
@@ -211,7 +229,9 @@ function scriptedMysql(t, steps, { greets = 'caching_sha2_password', offersTls =
       return isCached ? okay() : send([0xff, 0x15, 4], '#28000Access denied');
     };
     const flags = offersTls ? -1 : ~mysql.CLIENT.SSL;
-    socket.write(mysql.greetingPacket({ version: '8.4.0', id: 1, scramble, flags, collation: 255, status: 2, plugin: greets }));
+    socket.write(
+      mysql.greetingPacket({ version: '8.4.0', id: 1, scramble, flags, collation: 255, status: 2, plugin: greets }),
+    );
     let login = await read();
     if (login.length === 32) {
       socket = new TLSSocket(plain, { isServer: true, ...tls }).on('error', () => {});
@@ -240,6 +260,9 @@ test('caching_sha2_password: by RSA or under TLS at first, and by the cache afte
     await eventually(() => proxy.primary.pool.figures.reused === 2);
     deepEqual([steps[0], new Set(steps.slice(1))], [first, new Set(['fast'])]);
     if (first === 'RSA')
-      await rejects(connectClient(t, 'mysql', (await openProxy(t, `${url}?sslmode=require`)).port), /does not offer TLS/);
+      await rejects(
+        connectClient(t, 'mysql', (await openProxy(t, `${url}?sslmode=require`)).port),
+        /does not offer TLS/,
+      );
   }
 });

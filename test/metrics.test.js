@@ -31,7 +31,11 @@ test('promtool accepts every metric, and the metrics page lists those that there
 
   const database = await startDatabase('postgres', { replica: true });
   t.after(() => Promise.all([database.stop(), database.replica.stop()]));
-  const proxied = await serveProxy(t, database, `replicas = { urls = ["${database.replica.url}"], read_write_split = true }`);
+  const proxied = await serveProxy(
+    t,
+    database,
+    `replicas = { urls = ["${database.replica.url}"], read_write_split = true }`,
+  );
   await proxied.logged(/replica at .* is in use/);
 
   const found = new Set();

@@ -138,7 +138,9 @@ test('no page had a failed request or a script error, and PHP logged no error', 
   deepEqual(browser.faults, []);
   // WordPress warns that it cannot reach wordpress.org, which WP_HTTP_BLOCK_EXTERNAL forbids.
   deepEqual(
-    server.logs().filter(({ level, msg }) => level !== 'info' && !/WordPress\.org|running as root|Slow query/.test(msg)),
+    server
+      .logs()
+      .filter(({ level, msg }) => level !== 'info' && !/WordPress\.org|running as root|Slow query/.test(msg)),
     [],
   );
 });

@@ -11,7 +11,12 @@ const ACCOUNT = process.getuid?.() === 0 ? { uid: 65534, gid: 65534 } : undefine
 
 type Run = (program: string, ...args: string[]) => Promise<string>;
 
-async function startIn(dir: string, name: string, args: string[], init: (run: Run) => Promise<unknown>): Promise<Database> {
+async function startIn(
+  dir: string,
+  name: string,
+  args: string[],
+  init: (run: Run) => Promise<unknown>,
+): Promise<Database> {
   // That account may not be able to enter the cache.
   const tree = await postgresql();
   for (const part of ['usr/lib/postgresql', 'usr/share/postgresql'])
@@ -19,10 +24,20 @@ async function startIn(dir: string, name: string, args: string[], init: (run: Ru
   if (ACCOUNT) chownSync(dir, ACCOUNT.uid, ACCOUNT.gid);
   const [bin, port] = [join(dir, 'usr/lib/postgresql/15/bin'), await freePort()];
   const options = { cwd: dir, env: { LANG: 'C.UTF-8' }, ...ACCOUNT };
-  const run: Run = async (program, ...rest) => (await promisify(execFile)(join(bin, program), rest, options)).stdout.trim();
+  const run: Run = async (program, ...rest) =>
+    (await promisify(execFile)(join(bin, program), rest, options)).stdout.trim();
   await init(run);
   const settings = ['listen_addresses=127.0.0.1', 'fsync=off', 'jit=off', 'dynamic_shared_memory_type=mmap', ...args];
-  const command = [join(bin, 'postgres'), '-D', 'data', '-k', dir, '-p', String(port), ...settings.map((one) => `--${one}`)];
+  const command = [
+    join(bin, 'postgres'),
+    '-D',
+    'data',
+    '-k',
+    dir,
+    '-p',
+    String(port),
+    ...settings.map((one) => `--${one}`),
+  ];
   const server = databaseProcess(command, /ready to accept (read-only )?connections/, options);
   await server.start();
   const client = ['-XAtq', '-h', dir, '-p', String(port), '-U', 'postgres'];

@@ -21,7 +21,9 @@ export function addDbCommands(program: Command): void {
 
   asking(db, 'status', 'show the proxy, the database and its replicas').action(run('status'));
   const pool = asking(db, 'pool', "show each server's connections").action(run('pool'));
-  asking(pool, 'drain', 'replace the connections: idle ones now, and the others when they come back').action(run('drain'));
+  asking(pool, 'drain', 'replace the connections: idle ones now, and the others when they come back').action(
+    run('drain'),
+  );
   const digests = listing(asking(db, 'digests', 'list the kinds of query, and what they cost'), 'total').action(
     run('digests'),
   );

@@ -28,9 +28,15 @@ export const status = (options: DbOptions): Promise<void> =>
     printTable([
       ['endpoint', `${listen}, for ${kind === 'mysql' ? 'MySQL' : 'PostgreSQL'}`],
       ['clients', `${clients} now, ${sessions} in all`],
-      ['refused', `${refused.exhausted} for a full pool, ${refused.unreachable} for a dead database, ${refused.login} for their password`],
+      [
+        'refused',
+        `${refused.exhausted} for a full pool, ${refused.unreachable} for a dead database, ${refused.login} for their password`,
+      ],
       ['queries', `${all.queries} in ${timeText(all.query_ms)}, ${all.errors} failed, ${all.slow} slow`],
-      ...servers.map((one) => [one.role, `${one.address}, ${serverText(one)}, ${one.lent} of ${one.max} connections lent`]),
+      ...servers.map((one) => [
+        one.role,
+        `${one.address}, ${serverText(one)}, ${one.lent} of ${one.max} connections lent`,
+      ]),
     ]),
   );
 
@@ -69,7 +75,9 @@ export const digest = (options: DbOptions, id: string): Promise<void> =>
     const seen = { 'first seen': one.first_seen, 'last seen': one.last_seen };
     printTable([
       ...Object.entries({ ...figuresOf(one), ...seen }),
-      ...one.slow.slice(0, 10).map(({ time, duration_ms, server }) => ['slow', `${timeText(duration_ms)} at ${time} on ${server}`]),
+      ...one.slow
+        .slice(0, 10)
+        .map(({ time, duration_ms, server }) => ['slow', `${timeText(duration_ms)} at ${time} on ${server}`]),
     ]);
   });
 

@@ -1,12 +1,12 @@
+import { proxyOf } from '../config/database.js';
 import { applicationDir, DOCROOT_ARGUMENT, phpSettings } from '../config/derived.js';
 import type { Config } from '../config/load.js';
 import { problemsOf } from '../config/problems.js';
-import { proxyOf } from '../config/database.js';
-import { checkProxied } from '../doctor/proxied.js';
 import { checkDatabase } from '../doctor/database.js';
 import { checkEngine } from '../doctor/engine.js';
 import { checkExtensions } from '../doctor/extensions.js';
 import type { Finding } from '../doctor/finding.js';
+import { checkProxied } from '../doctor/proxied.js';
 import { UserError } from '../errors.js';
 import { inspectionSettings } from '../php-extensions/listing.js';
 import { checkAddress } from '../supervisor/address-check.js';

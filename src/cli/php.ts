@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { accountOf } from '../config/account.js';
-import { proxyOf } from '../config/database.js';
+import { proxyOf, turnProxyOff } from '../config/database.js';
 import { phpSettings } from '../config/derived.js';
 import { defaultIniFile, isConfigured } from '../config/discovery.js';
 import { prepareSqlite } from '../db/sqlite.js';
@@ -45,7 +45,10 @@ async function settingsFor(file: string | undefined, args: string[]): Promise<Ph
   const config = loadConfig({ file, env: { ...process.env, FRANKENPHP_CONFIG: '' } });
   config.testEnv = await testVariables(config.projectDir, args);
   // The variables would win over phpunit.xml, and the tests would empty the real database.
-  if (runsTests(args)) config['db.sqlite'].path = config['db.mysql'].url = config['db.postgres'].url = undefined;
+  if (runsTests(args)) {
+    config['db.sqlite'].path = undefined;
+    turnProxyOff(config);
+  }
   if (!config.testEnv && proxyOf(config)?.options.inject_env)
     config.dbEndpoint = await (await import('./project-server.js')).runningEndpoint(config);
   if (!config.testEnv && config['db.sqlite'].path)

@@ -8,7 +8,8 @@ export function printable(text: string): string {
 }
 
 export function printTable(rows: string[][]): void {
-  const widths = rows[0]?.map((_, column) => rows.reduce((most, row) => Math.max(most, row[column]?.length ?? 0), 0)) ?? [];
+  const widths =
+    rows[0]?.map((_, column) => rows.reduce((most, row) => Math.max(most, row[column]?.length ?? 0), 0)) ?? [];
   for (const row of rows)
     console.log(
       printable(

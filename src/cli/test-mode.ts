@@ -2,6 +2,7 @@
 import { chownSync, existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { accountOf } from '../config/account.js';
+import { turnProxyOff } from '../config/database.js';
 import { applicationDir } from '../config/derived.js';
 import type { Config } from '../config/load.js';
 import { DEFAULT_SQLITE_PATH } from '../config/schema.js';
@@ -28,7 +29,7 @@ export function testMode({ test, dbMemory, dbTemp }: TestOptions, forOneRun: boo
     const account = process.getuid?.() === 0 && accountOf(config);
     if (account) chownSync(scratch, account.uid, account.gid);
     if (dbMemory || dbTemp) Object.assign(sqlite, { path: join(scratch, 'test.db'), create: true });
-    config['db.mysql'].url = config['db.postgres'].url = undefined;
+    turnProxyOff(config);
     sqlite.path ??= join(config.projectDir, DEFAULT_SQLITE_PATH);
     config.origins['db.sqlite.path'] ??= '--test';
     if (!/^(--|EPHPM_)/.test(config.origins['logging.level'] ?? '')) config.logging.level = 'debug';

@@ -6,6 +6,7 @@ import { delimiter, dirname, join, resolve } from 'node:path';
 import { createInterface } from 'node:readline';
 import { isatty } from 'node:tty';
 import { freePort } from '../../scripts/lib/free-port.js';
+import { turnProxyOff } from '../config/database.js';
 import { applicationDir, phpSettings } from '../config/derived.js';
 import { loadConfig } from '../config/load.js';
 import type { Variables } from '../engine/addon.js';
@@ -33,6 +34,7 @@ export async function runTests(command: string[], options: TestRunOptions): Prom
   if (command[0] === '') throw new ConfigError('The command is empty.');
   const root = { key: 'server.document_root', flag: '--php-root', value: options.phpRoot } as const;
   const config = loadConfig({ file: options.config, flags: [root] });
+  turnProxyOff(config);
   const settings = phpSettings(config);
   const url = `http://127.0.0.1:${await freePort()}`;
 

@@ -128,12 +128,21 @@ export function checkDatabases(settings: Settings, origins: Config['origins'], f
     }
     if (min > max && origins[`${section}.min_connections`] !== 'default')
       fault('min_connections', `${section}.min_connections must be at most max_connections (${max}).`);
-    if (!isLoopback(listen)) fault('listen', `the endpoint has no TLS, so ${section}.listen must be loopback or unix:PATH.`);
+    if (!isLoopback(listen))
+      fault('listen', `the endpoint has no TLS, so ${section}.listen must be loopback or unix:PATH.`);
     if (kind === 'postgres' && 'path' in listen && !/\/\.s\.PGSQL\.\d+$/.test(listen.path))
       fault('listen', 'clients look for a socket with a name such as .s.PGSQL.6432.');
     if (!inject_env && !targetOf(kind, url).password)
-      fault('inject_env', 'the url has no password, so the endpoint gets a random one, which only inject_env passes on.');
+      fault(
+        'inject_env',
+        'the url has no password, so the endpoint gets a random one, which only inject_env passes on.',
+      );
     if (read_write_split && urls.length === 0)
       fault('replicas.read_write_split', `there is nowhere to send reads without ${section}.replicas.urls.`);
   }
+}
+
+/** For tests, which empty databases. */
+export function turnProxyOff(settings: Settings): void {
+  for (const kind of DIALECTS) settings[`db.${kind}`].url = undefined;
 }

@@ -60,7 +60,8 @@ function shown(name: string, { kind }: Key<unknown>, value: unknown, origin: str
   if (value === undefined) return { value: null, origin };
   if (name.endsWith('_key') || name === 'password' || name === 'secret') return { value: REDACTED, origin };
   if (name === 'otlp_endpoint' || name === 'url') return { value: withoutSecret('', String(value)), origin };
-  if (name === 'redis_url' || name === 'urls') return { value: (value as string[]).map((url) => withoutSecret('', url)), origin };
+  if (name === 'redis_url' || name === 'urls')
+    return { value: (value as string[]).map((url) => withoutSecret('', url)), origin };
   const written = kind.write ? kind.write(value) : value;
   if (name !== 'env' && name !== 'ini_overrides') return { value: written, origin };
   const pairs = Object.entries(written as Record<string, string>).map(([inner, text]) => [

@@ -35,7 +35,11 @@ function proxyKeys(kind: 'mysql' | 'postgres', port: number) {
       `127.0.0.1:${port}`,
       'Its endpoint, on loopback or a Unix socket. While this is unset and the port is taken, a free one is used.',
     ),
-    inject_env: key(kinds.boolean, true, 'Point the application at it with [variables](database-proxy.md#the-variables).'),
+    inject_env: key(
+      kinds.boolean,
+      true,
+      'Point the application at it with [variables](database-proxy.md#the-variables).',
+    ),
     min_connections: key(kinds.integer(4096), 2, 'How many stay open.'),
     max_connections: key(kinds.integer(4096, 1), 50, 'How many there may be, to each server.'),
     idle_timeout: key(kinds.duration, '300s', 'When an unused one above the minimum is closed; 0 for never.'),
@@ -48,11 +52,7 @@ function replicaKeys(kind: 'mysql' | 'postgres') {
   return {
     urls: key(databaseUrls(kind), [], 'The [replicas](database-replicas.md).'),
     read_write_split: key(kinds.boolean, false, 'Send them the reads that are plainly safe.'),
-    max_lag: key(
-      lag,
-      '2s',
-      'A replica that may lack a write of this age is skipped.',
-    ),
+    max_lag: key(lag, '2s', 'A replica that may lack a write of this age is skipped.'),
   };
 }
 

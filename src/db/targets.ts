@@ -17,7 +17,9 @@ export function targetsOf(config: Config): Target[] {
       return ca === undefined ? target : new X509Certificate(ca) && { ...target, ca };
     } catch (error) {
       const origin = config.origins[`db.${kind}.${i === 0 ? 'url' : 'replicas.urls'}`];
-      const fault = /^E[A-Z]+$/.test(errorCode(error) ?? '') ? `cannot be read (${errorCode(error)})` : 'has no certificate in PEM';
+      const fault = /^E[A-Z]+$/.test(errorCode(error) ?? '')
+        ? `cannot be read (${errorCode(error)})`
+        : 'has no certificate in PEM';
       throw new ConfigError(`${origin}: the sslrootcert ${target.caFile} ${fault}.`);
     }
   });

@@ -14,7 +14,8 @@ export function databaseVariables(config: Config): Variables {
   // No variable turns TLS on for MySQL, and a refused connection is better than one in the clear.
   const needsTls = kind === 'mysql' && target.sslmode !== 'disable' && target.sslmode !== 'prefer';
   const { listen } = options;
-  const endpoint = config.dbEndpoint ?? (needsTls && ('path' in listen ? { socket: listen.path } : { ...listen, socket: '' }));
+  const endpoint =
+    config.dbEndpoint ?? (needsTls && ('path' in listen ? { socket: listen.path } : { ...listen, socket: '' }));
   const local = endpoint && { ...target, ...endpoint, sslmode: 'disable' as const, caFile: undefined };
   return variablesOf(local || target, new URL(url));
 }

@@ -22,7 +22,8 @@ export async function checkAddress(config: Config): Promise<{ url: string; ownPi
     if (own?.instance) return { url: own.instance.url, ownPid: own.server.pid };
     const { origins } = config;
     const setting = error instanceof ListenError ? error.setting : '';
-    const origin = origins[setting as KeyName] ?? origins[setting === 'tls.http_redirect' ? 'tls.auto' : 'server.listen'];
+    const origin =
+      origins[setting as KeyName] ?? origins[setting === 'tls.http_redirect' ? 'tls.auto' : 'server.listen'];
     return { fault: `${origin}: ${error.message.replace('with --listen', 'with server.listen')}` };
   }
 }

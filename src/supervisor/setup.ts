@@ -41,7 +41,12 @@ export async function setUp(config: Config, cwd: string, earlier: Setup | undefi
   const account = earlier ? earlier.account : accountToBecome(config, log);
   const store = earlier ? sameStore(storeOf(earlier.config), config) : storeOf(config, account);
   config.store = store;
-  const release = pinPaths(config, cwd);
+  const pinned = pinPaths(config, cwd);
+  // At the start, the endpoint is known only once its socket is open.
+  const release = (): Release => {
+    const one = pinned();
+    return { ...one, config: { ...one.config, dbEndpoint: config.dbEndpoint } };
+  };
   loadingSettings(config.projectDir);
   prepareSqlite(config, account);
   prepareFolder(store);

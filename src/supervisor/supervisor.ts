@@ -81,7 +81,8 @@ class Supervisor implements Controlled {
     });
     process.on('SIGTERM', this.onStopSignal).on('SIGINT', this.onStopSignal);
     process.on('SIGHUP', () => this.reload().catch(() => {}));
-    if (process.pid === 1) reapOrphans(() => [...this.fleet.pids, ...Object.values(this.sides).map(({ pid = 0 }) => pid)]);
+    if (process.pid === 1)
+      reapOrphans(() => [...this.fleet.pids, ...Object.values(this.sides).map(({ pid = 0 }) => pid)]);
     listenForCommands(this, this.setup.config.testEnv !== undefined && !this.options.forOneRun);
 
     this.reloading.done = this.start();
@@ -159,7 +160,11 @@ class Supervisor implements Controlled {
     await this.watch();
     const { url, fleet, sides } = this;
     // They listen already, so a worker that connects as it boots just waits.
-    const [summary] = await Promise.all([fleet.start(), ...Object.values(sides).map((one) => one.start()), this.startOversight()]);
+    const [summary] = await Promise.all([
+      fleet.start(),
+      ...Object.values(sides).map((one) => one.start()),
+      this.startOversight(),
+    ]);
     this.hasServed = true;
     warnOfDamage(this.setup.config, this.setup.log);
     await this.setup.cluster?.join({

@@ -11,7 +11,13 @@ export const KINDS = ['mysql', 'postgres'];
 export const NAME = 'app';
 export const PASSWORD = 'hunter2:é@/';
 
-const MARIADB = ['--log-bin', '--server-id=1', '--max-allowed-packet=64M', '--local-infile'];
+const MARIADB = [
+  '--log-bin',
+  '--log-bin-trust-function-creators',
+  '--server-id=1',
+  '--max-allowed-packet=64M',
+  '--local-infile',
+];
 
 function dressed(kind, server) {
   const url = server.url.replace(`:${NAME}@`, `:${encodeURIComponent(PASSWORD)}@`);
@@ -67,7 +73,8 @@ export async function serveProxy(t, database, more = '', { toml = '', ...options
 /** One of Node's drivers. `one` gives the first value of a query, as text. */
 export async function connectClient(t, kind, port, more = {}) {
   const options = { host: '127.0.0.1', port, user: NAME, password: PASSWORD, database: NAME, ...more };
-  const client = kind === 'mysql' ? await createConnection({ flags: ['-IGNORE_SPACE'], ...options }) : new pg.Client(options);
+  const client =
+    kind === 'mysql' ? await createConnection({ flags: ['-IGNORE_SPACE'], ...options }) : new pg.Client(options);
   client.on('error', () => {});
   const socket = () => client.connection.stream;
   t.after(() => socket().destroy());

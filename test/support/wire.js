@@ -4,7 +4,7 @@ import { connect, createServer } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { proxyOf } from '../../dist/src/config/database.js';
 import { loadConfig } from '../../dist/src/config/load.js';
-import { Proxy as DatabaseProxy } from '../../dist/src/db/proxy/proxy.js';
+import { DatabaseProxy } from '../../dist/src/db/proxy/proxy.js';
 import { targetsOf } from '../../dist/src/db/targets.js';
 import { createLogger } from '../../dist/src/logging/logger.js';
 import { proxyToml } from './database.js';

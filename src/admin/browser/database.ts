@@ -5,7 +5,10 @@ import { fill, row } from './tables.js';
 
 const count = (value: number): [string, string] => ['number', value.toLocaleString('en')];
 const time = (ms: number): [string, string] => ['number', timeText(ms)];
-const statement = (sql: string): [string, HTMLElement] => ['wide mono', Object.assign(make('div', '', sql), { title: sql })];
+const statement = (sql: string): [string, HTMLElement] => [
+  'wide mono',
+  Object.assign(make('div', '', sql), { title: sql }),
+];
 
 export function showDatabase({ servers }: DatabaseStatus, digests: Digest[], slow: SlowQuery[]): void {
   const serverRows = servers.map((one) =>

@@ -1,5 +1,5 @@
-import type { Sample, Status, Thread, Trace, TraceSummary } from '../../observability/types.js';
 import type { Digest, SlowQuery } from '../../db/proxy/types.js';
+import type { Sample, Status, Thread, Trace, TraceSummary } from '../../observability/types.js';
 import { timeText } from '../format.js';
 import { ask, reasonOf } from './api.js';
 import { drawCharts } from './charts.js';

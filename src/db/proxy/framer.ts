@@ -38,7 +38,10 @@ export class Framer {
   }
 
   push(chunk: Buffer): void {
-    if (this.heldBytes === 0) return this.scan(chunk);
+    if (this.heldBytes === 0) {
+      this.scan(chunk);
+      return;
+    }
     this.held.push(chunk);
     this.heldBytes += chunk.length;
     if (!this.isWaiting && this.heldBytes >= this.needed) this.scan(this.takeHeld());

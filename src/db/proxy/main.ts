@@ -5,7 +5,7 @@ import { dropPrivileges } from '../../serving/privileges.js';
 import { runBeside, type SideSettings } from '../../supervisor/side-main.js';
 import type { Backend } from './backend.js';
 import { MAX_CLIENTS } from './limits.js';
-import { type Protocol, Proxy, type ProxySettings } from './proxy.js';
+import { DatabaseProxy, type Protocol, type ProxySettings } from './proxy.js';
 import type { Question } from './types.js';
 
 runBeside<ProxySettings & SideSettings, Question>(async (settings) => {
@@ -14,7 +14,7 @@ runBeside<ProxySettings & SideSettings, Question>(async (settings) => {
     : import('./postgres/protocol.js'));
   if (settings.account) dropPrivileges(settings.account, []);
   let log = createLogger(settings.logging);
-  const proxy = new Proxy(protocol as unknown as Protocol<Backend>, settings, () => log);
+  const proxy = new DatabaseProxy(protocol as unknown as Protocol<Backend>, settings, () => log);
   const server = createServer({ noDelay: true }, proxy.accept);
   server.maxConnections = MAX_CLIENTS;
   server.on('error', (error) => log.error(`The database proxy: ${error.message}`)).listen({ fd: settings.listenerFd });

@@ -103,7 +103,10 @@ export class Pool<B extends Backend> {
     backend.borrower = undefined;
     backend.socket.resume();
     const isSpare = this.slots.size > this.options.max_connections || now - backend.openedAt > MAX_LIFETIME_MS;
-    if (slot.isDrained || isSpare || (wasUsed && backend.isSpoiled)) return backend.close();
+    if (slot.isDrained || isSpare || (wasUsed && backend.isSpoiled)) {
+      backend.close();
+      return;
+    }
     slot.usedAt = now;
     if (wasUsed) this.attend(backend, slot, 'resetting', backend.reset());
     else this.shelve(backend, slot);
@@ -161,7 +164,10 @@ export class Pool<B extends Backend> {
       else if (at >= 0) coming.splice(at, 1);
       else if (this.slots.size + this.opening.length < this.options.max_connections) void this.open(waiter.key);
       // Its closing calls this again, with room.
-      else return this.idle.shift()?.close();
+      else {
+        this.idle.shift()?.close();
+        return;
+      }
     }
   }
 
@@ -216,7 +222,10 @@ export class Pool<B extends Backend> {
   }
 
   private shelve(backend: B, slot: Slot, isOld = false): void {
-    if (backend.isClosed || slot.isDrained) return backend.close();
+    if (backend.isClosed || slot.isDrained) {
+      backend.close();
+      return;
+    }
     slot.state = 'idle';
     slot.since = performance.now();
     if (isOld) this.idle.unshift(backend);
@@ -233,7 +242,10 @@ export class Pool<B extends Backend> {
       if (state !== 'idle') {
         if (now - since > (state === 'checking' ? PING_TIMEOUT_MS : RESET_TIMEOUT_MS))
           backend.destroy(new Error('no answer'));
-      } else if (now - backend.openedAt > MAX_LIFETIME_MS || (idleMs && now - usedAt > idleMs && this.slots.size > min)) {
+      } else if (
+        now - backend.openedAt > MAX_LIFETIME_MS ||
+        (idleMs && now - usedAt > idleMs && this.slots.size > min)
+      ) {
         backend.close();
       } else if (now - since > PING_EVERY_MS) {
         this.idle.splice(this.idle.indexOf(backend), 1);

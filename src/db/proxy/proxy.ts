@@ -21,7 +21,7 @@ export interface Protocol<B extends Backend> {
   open(target: Target, key: string, signal: AbortSignal): Promise<B>;
   connect(target: Target): Promise<Driver>;
   /** Returns what starts a session. */
-  sessions(proxy: Proxy<B>): (client: Socket) => void;
+  sessions(proxy: DatabaseProxy<B>): (client: Socket) => void;
 }
 
 /** Plain data, from the supervisor. */
@@ -38,7 +38,7 @@ export interface ProxySettings {
 const EXPLAIN_ALL_MS = 2000;
 const WARN_EVERY_MS = 10_000;
 
-export class Proxy<B extends Backend> {
+export class DatabaseProxy<B extends Backend> {
   readonly kind: Kind;
   readonly primary: Server<B>;
   readonly insight: Insight;
@@ -150,7 +150,8 @@ export class Proxy<B extends Backend> {
     const [until, all] = [performance.now() + EXPLAIN_ALL_MS, [] as SlowQuery[]];
     for (const one of kept) {
       const explained =
-        one.explained ?? (performance.now() > until ? { no_plan: 'Time ran out. Ask again.' } : await this.explain(one));
+        one.explained ??
+        (performance.now() > until ? { no_plan: 'Time ran out. Ask again.' } : await this.explain(one));
       all.push({ ...one.shown, ...explained });
     }
     return all;

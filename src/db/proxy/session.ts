@@ -5,7 +5,7 @@ import { EMPTY, Framer, type Framing, type Verdict } from './framer.js';
 import type { Query } from './insight.js';
 import { CLIENT_LOOK_BYTES, HELD_ANSWER_BYTES, LOGIN_TIMEOUT_MS } from './limits.js';
 import { Exhausted } from './pool.js';
-import type { Proxy } from './proxy.js';
+import type { DatabaseProxy } from './proxy.js';
 import type { Route } from './route.js';
 import { AFFECTS_ALL, LASTING } from './statement.js';
 
@@ -43,7 +43,7 @@ export abstract class Session<B extends Backend> {
   private stopWaiting: (() => void) | undefined;
 
   constructor(
-    protected readonly proxy: Proxy<B>,
+    protected readonly proxy: DatabaseProxy<B>,
     protected readonly client: Socket,
     framing: Framing,
   ) {
@@ -203,7 +203,10 @@ export abstract class Session<B extends Backend> {
     if (this.isClosed) return;
     const trouble = error instanceof Exhausted ? 'exhausted' : 'unreachable';
     const { kind, primary, counts } = this.proxy;
-    if (error instanceof Refusal) return this.close(this.refusalOf(error));
+    if (error instanceof Refusal) {
+      this.close(this.refusalOf(error));
+      return;
+    }
     counts.refused[trouble]++;
     if (trouble === 'exhausted') this.proxy.warnOfExhaustion();
     const message =

@@ -57,7 +57,8 @@ export function explainFault(sql: string, kind: Kind): string | undefined {
     return 'Only a single SELECT, INSERT, UPDATE or DELETE has a plan.';
   // PostgreSQL's planner calls only functions that cannot write. MySQL's calls any, to find a constant.
   const body = text.replace(/^(insert|replace)[^(]*?into \S+ ?\(/, '(');
-  const isRisky = (name: string): boolean => name !== 'sleep' && !PURE_FUNCTIONS.has(name) && !LOCAL_FUNCTIONS.has(name);
+  const isRisky = (name: string): boolean =>
+    name !== 'sleep' && !PURE_FUNCTIONS.has(name) && !LOCAL_FUNCTIONS.has(name);
   const runs = kind === 'mysql' && (calledIn(body).some(isRisky) || /\b(nextval|value for)\b/.test(text));
   return runs ? 'It calls a function that EXPLAIN might run.' : undefined;
 }

@@ -17,7 +17,9 @@ export interface Wishes {
   multiStatements: boolean;
 }
 
-const UTF8MB4 = 45;
+/** A reset undoes what it has done, and does not run it again. */
+const HAS_INIT_CONNECT = "@@init_connect <> ''";
+const HAS_ROLE = 'CURRENT_ROLE() IS NOT NULL';
 const MAX_PACKET = 1 << 30;
 const PLUGINS = new Map([
   [wire.NATIVE_PASSWORD, mysql.authPlugins.mysql_native_password({})],
@@ -38,13 +40,16 @@ function until(onPacket: (bytes: Buffer) => boolean): Answer {
 
 export class MysqlBackend extends Backend {
   /** As it is while idle. */
-  wishes: Wishes = { database: '', collation: UTF8MB4, multiStatements: false };
+  wishes: Wishes = { database: '', collation: 0, multiStatements: false };
   /** The server's flags after the latest login. */
   status = 0;
   greeting!: wire.Greeting;
+  /** Its first login has done what no later one does. */
+  isSingleUse = false;
   protected readonly goodbye = packet(0, [COM.QUIT]);
   private challenge = { plugin: wire.NATIVE_PASSWORD, scramble: EMPTY };
   private isEncrypted = false;
+  private signOfState = HAS_INIT_CONNECT;
 
   private constructor(
     private readonly target: Target,
@@ -55,7 +60,7 @@ export class MysqlBackend extends Backend {
     super(path ? connect(path) : connect(options), wire.framing, key);
   }
 
-  /** `key` is the client's flags. */
+  /** `key` is the client's flags; and for one that must not log in twice, a colon and its collation. */
   static async open(target: Target, key: string, signal: AbortSignal): Promise<MysqlBackend> {
     const backend = new MysqlBackend(target, key);
     const abort = (): void => backend.destroy(signal.reason);
@@ -71,9 +76,11 @@ export class MysqlBackend extends Backend {
     }
   }
 
-  /** COM_RESET_CONNECTION would keep the database and the role. */
-  reset(): Promise<unknown> {
-    return this.changeUser(this.wishes.database, this.wishes.collation);
+  /** COM_RESET_CONNECTION would keep the database. */
+  async reset(): Promise<void> {
+    await this.changeUser(this.wishes.database, this.wishes.collation);
+    // This also clears FOUND_ROWS(), which MariaDB keeps.
+    if (await this.holds(this.signOfState)) throw new Error('its reset was not enough');
   }
 
   ping(): Promise<unknown> {
@@ -100,7 +107,8 @@ export class MysqlBackend extends Backend {
   async adopt({ database, collation, multiStatements }: Wishes, afresh = false): Promise<void> {
     const { wishes } = this;
     // The database is chosen apart, since a server answers a failed COM_CHANGE_USER after a second's pause.
-    if (afresh || collation !== wishes.collation || (wishes.database && !database)) await this.changeUser('', collation);
+    if (afresh || collation !== wishes.collation || (wishes.database && !database))
+      await this.changeUser('', collation);
     if (database !== wishes.database) await this.command(COM.INIT_DB, database);
     wishes.database = database;
     if (multiStatements !== wishes.multiStatements) await this.command(COM.SET_OPTION, [multiStatements ? 0 : 1, 0]);
@@ -123,18 +131,24 @@ export class MysqlBackend extends Backend {
     this.isEncrypted = target.sslmode !== 'disable' && (greeting.flags & CLIENT.SSL) !== 0;
     if (!this.isEncrypted && target.sslmode !== 'disable' && target.sslmode !== 'prefer')
       throw new Error('it does not offer TLS');
-    const wanted = Number(this.key) | wire.BASIC_FLAGS | CLIENT.MYSQL | (this.isEncrypted ? CLIENT.SSL : 0);
+    const [flags = 0, collation = greeting.collation] = this.key.split(':').map(Number);
+    this.wishes.collation = collation;
+    const wanted = flags | wire.BASIC_FLAGS | CLIENT.MYSQL | (this.isEncrypted ? CLIENT.SSL : 0);
     const start = Buffer.alloc(32);
-    start.set([...wire.int32(wanted & greeting.flags), ...wire.int32(MAX_PACKET), UTF8MB4]);
+    start.set([...wire.int32(wanted & greeting.flags), ...wire.int32(MAX_PACKET), collation]);
     if (this.isEncrypted) {
       this.socket.removeAllListeners('data').write(packet(1, start));
       this.listenTo(connectTls({ ...tlsOptions(target), socket: this.socket }));
       await once(this.socket, 'secureConnect', { signal });
     }
     await this.authenticate((who) => packet(this.isEncrypted ? 2 : 1, start, who, `${this.challenge.plugin}\0`));
-    // A reset would undo what init_connect has done, and not run it again.
-    const { rows } = await this.run("SELECT 1 FROM DUAL WHERE @@init_connect <> ''");
-    this.isSpoiled = rows > 0 || (Number(this.key) & wire.ONCE_FLAGS) !== 0;
+    // MariaDB's reset keeps the role, unless the user has a default one.
+    if (greeting.version.includes('MariaDB') && !(await this.holds(HAS_ROLE))) this.signOfState += ` OR ${HAS_ROLE}`;
+    this.isSpoiled = this.isSingleUse = (await this.holds(HAS_INIT_CONNECT)) || (flags & wire.ONCE_FLAGS) !== 0;
+  }
+
+  private async holds(condition: string): Promise<boolean> {
+    return (await this.run(`SELECT 1 FROM DUAL WHERE ${condition}`)).rows > 0;
   }
 
   private async changeUser(database: string, collation: number): Promise<void> {
@@ -169,7 +183,10 @@ export class MysqlBackend extends Backend {
       return false;
     };
     const token = respond(this.challenge.scramble) as Buffer;
-    await this.talk(request(Buffer.concat([Buffer.from(`${user}\0`), Buffer.of(token.length), token])), until(onPacket));
+    await this.talk(
+      request(Buffer.concat([Buffer.from(`${user}\0`), Buffer.of(token.length), token])),
+      until(onPacket),
+    );
     if (last[HEADER] === wire.ERR) throw wire.refusalOf(last);
     this.status = last.readUInt16LE(HEADER + 3);
   }

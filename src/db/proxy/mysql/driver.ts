@@ -13,7 +13,15 @@ export async function connect(target: Target): Promise<Driver> {
   const ssl = { ca, rejectUnauthorized, verifyIdentity: sslmode === 'verify-full' } as SslOptions;
   const stream = socketPath ? connectTcp(socketPath) : connectTcp({ host, port, noDelay: true });
   const connection = await createConnection({
-    ...{ stream, host, user, password, database, ...(socketPath && { socketPath }), ...(sslmode !== 'disable' && { ssl }) },
+    ...{
+      stream,
+      host,
+      user,
+      password,
+      database,
+      ...(socketPath && { socketPath }),
+      ...(sslmode !== 'disable' && { ssl }),
+    },
     connectTimeout: CONNECT_TIMEOUT_MS,
     allowPublicKeyRetrieval: true,
     flags: ['-IGNORE_SPACE', '-LOCAL_FILES', '-FOUND_ROWS'],
@@ -54,7 +62,9 @@ export async function connect(target: Target): Promise<Driver> {
     },
     async hasReached(position) {
       const text = connection.escape(position);
-      const test = (await isMariadb()) ? `MASTER_GTID_WAIT(${text}, 0) = 0` : `GTID_SUBSET(${text}, @@global.gtid_executed)`;
+      const test = (await isMariadb())
+        ? `MASTER_GTID_WAIT(${text}, 0) = 0`
+        : `GTID_SUBSET(${text}, @@global.gtid_executed)`;
       return (await first(`SELECT ${test}`)) === '1';
     },
     async explain(sql, values) {

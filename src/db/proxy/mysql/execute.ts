@@ -48,7 +48,9 @@ export function valuesOf(statement: Statement, given: Buffer): Value[] | undefin
     const size = INTEGER_SIZES[type];
     if (bytes.readUInt8(NULLS_AT + (i >> 3)) & (1 << (i & 7))) values.push(null);
     else if (size || type === DOUBLE || type === LONG_LONG) {
-      values.push(size ? bytes.readIntLE(at, size) : type === DOUBLE ? bytes.readDoubleLE(at) : bytes.readBigInt64LE(at));
+      values.push(
+        size ? bytes.readIntLE(at, size) : type === DOUBLE ? bytes.readDoubleLE(at) : bytes.readBigInt64LE(at),
+      );
       at += size ?? 8;
     } else if (type === VARCHAR || type >= FIRST_STRING) {
       const [length, start] = integerAt(bytes, at);

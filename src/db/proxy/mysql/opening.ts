@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Refusal } from '../backend.js';
 import type { Verdict } from '../framer.js';
-import type { Proxy } from '../proxy.js';
+import type { DatabaseProxy } from '../proxy.js';
 import { Session, type Trouble } from '../session.js';
 import type { MysqlBackend, Wishes } from './backend.js';
 import { type Claim, type Gate, readChangeUser, readLogin } from './login.js';
@@ -26,7 +26,7 @@ export abstract class OpeningSession extends Session<MysqlBackend> {
   private claim: Claim | undefined;
 
   constructor(
-    proxy: Proxy<MysqlBackend>,
+    proxy: DatabaseProxy<MysqlBackend>,
     client: Socket,
     private readonly gate: Gate,
   ) {
@@ -95,12 +95,14 @@ export abstract class OpeningSession extends Session<MysqlBackend> {
 
   private prepare(backend: MysqlBackend): void {
     const flags = this.flags & wire.KEY_FLAGS;
-    if (!(flags & wire.ONCE_FLAGS)) this.proxy.expect(String(flags));
-    if (backend.key !== String(flags)) {
+    const isOnce = (flags & wire.ONCE_FLAGS) !== 0;
+    const key = isOnce || backend.isSingleUse ? `${flags}:${this.wishes.collation}` : String(flags);
+    if (!isOnce) this.proxy.expect(key);
+    if (!this.wasUsed && backend.key !== key) {
       // The client has been told its id, which must not come to be another's.
       backend.close();
       this.primary = undefined;
-      this.takePrimary(String(flags), (other) => this.prepare(other));
+      this.takePrimary(key, (other) => this.prepare(other));
     } else if (!this.wasUsed && backend.has(this.wishes)) this.admit(backend);
     else {
       const afresh = this.wasUsed;

@@ -55,7 +55,8 @@ export class Response implements Answer {
       this.parameters = payload.readUInt16LE(7);
       this.lists = Number(this.parameters > 0) + Number(payload.readUInt16LE(5) > 0);
       this.state = this.lists > 0 ? 'definitions' : 'done';
-    } else if (payload[0] === OK) this.onResultEnd(payload.readUInt16LE(integerAt(payload, integerAt(payload, 1)[1])[1]));
+    } else if (payload[0] === OK)
+      this.onResultEnd(payload.readUInt16LE(integerAt(payload, integerAt(payload, 1)[1])[1]));
     else if (payload[0] === LOCAL_FILE) this.wantsFile = true;
     else this.state = 'columns';
   }

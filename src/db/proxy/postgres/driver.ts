@@ -59,7 +59,10 @@ export async function connect(target: Target): Promise<Driver> {
       const plan = rows
         .join('\n')
         .replace(/'(?:[^']|'')*'/g, '?')
-        .replace(/^(?!.*\(cost=)(.*?(?:Cond|Filter|Key|By): )(.*)/gm, (_, start, rest) => start + redactSql(rest, 'postgres'));
+        .replace(
+          /^(?!.*\(cost=)(.*?(?:Cond|Filter|Key|By): )(.*)/gm,
+          (_, start, rest) => start + redactSql(rest, 'postgres'),
+        );
       return { columns, rows: plan.split('\n').map((line) => [line]) };
     },
     close() {

@@ -43,7 +43,11 @@ export function message(type: string, ...parts: (Buffer | string | number)[]): B
 
 export function fatal(code: string, text: string, more: Record<string, string | undefined> = {}): Buffer {
   const fields = Object.entries({ S: 'FATAL', V: 'FATAL', C: code, M: text, ...more });
-  return message('E', ...fields.flatMap(([name, value]) => (value ? `${name}${value.replaceAll('\0', '')}\0` : [])), '\0');
+  return message(
+    'E',
+    ...fields.flatMap(([name, value]) => (value ? `${name}${value.replaceAll('\0', '')}\0` : [])),
+    '\0',
+  );
 }
 
 /** Follows an answer up to the last of `count` ReadyForQuery. */

@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import type { Socket } from 'node:net';
 import { textAt, type Verdict } from '../framer.js';
-import type { Proxy } from '../proxy.js';
+import type { DatabaseProxy } from '../proxy.js';
 import { Session, type Trouble } from '../session.js';
 import type { PostgresBackend } from './backend.js';
 import * as wire from './messages.js';
@@ -26,7 +26,7 @@ export abstract class OpeningSession extends Session<PostgresBackend> {
   private readonly secret = randomInt(2 ** 31);
 
   constructor(
-    proxy: Proxy<PostgresBackend>,
+    proxy: DatabaseProxy<PostgresBackend>,
     client: Socket,
     private readonly scram: Scram,
   ) {
@@ -57,10 +57,19 @@ export abstract class OpeningSession extends Session<PostgresBackend> {
   private onStartup(bytes: Buffer): void {
     const version = bytes.readInt32BE(4);
     if (ENCRYPTION_REQUESTS.includes(version)) return void this.client.write('N');
-    if (version === wire.CANCEL_REQUEST) return this.onCancel(bytes.readInt32BE(8), bytes.readInt32BE(12));
-    if (version >> 16 !== 3) return this.close(fatal('0A000', 'unsupported frontend protocol: ephpm speaks 3.0'));
+    if (version === wire.CANCEL_REQUEST) {
+      this.onCancel(bytes.readInt32BE(8), bytes.readInt32BE(12));
+      return;
+    }
+    if (version >> 16 !== 3) {
+      this.close(fatal('0A000', 'unsupported frontend protocol: ephpm speaks 3.0'));
+      return;
+    }
     const parameters = wire.parametersOf(bytes);
-    if (parameters.has('replication')) return this.close(fatal('0A000', 'ephpm does not pass replication on'));
+    if (parameters.has('replication')) {
+      this.close(fatal('0A000', 'ephpm does not pass replication on'));
+      return;
+    }
     const unknown = [...parameters.keys()].filter((name) => name.startsWith('_pq_.'));
     if (version !== 3 << 16 || unknown.length > 0)
       this.client.write(message('v', 3 << 16, unknown.length, ...unknown.map((name) => `${name}\0`)));
@@ -73,8 +82,10 @@ export abstract class OpeningSession extends Session<PostgresBackend> {
   }
 
   private onProof(signature: string | undefined, parameters: Map<string, string>): void {
-    if (!signature || this.user !== this.proxy.settings.credentials.user)
-      return this.refuseLogin(fatal('28P01', `password authentication failed for user "${this.user.slice(0, 80)}"`));
+    if (!signature || this.user !== this.proxy.settings.credentials.user) {
+      this.refuseLogin(fatal('28P01', `password authentication failed for user "${this.user.slice(0, 80)}"`));
+      return;
+    }
     const key = keyOf(parameters);
     this.onLogin();
     this.takePrimary(key, ({ isSpoiled, parameterStatus, pid }) => {

@@ -35,7 +35,10 @@ export class Scram {
       const proof = Buffer.from(last.startsWith(`${start},p=`) ? last.slice(start.length + 3) : '', 'base64');
       const signed = `${bare},${challenge},${start}`;
       const fits = ({ client, stored }: Scram['keys'][0]): boolean =>
-        timingSafeEqual(proof, hmac(stored, signed).map((byte, i) => byte ^ (client[i] as number)));
+        timingSafeEqual(
+          proof,
+          hmac(stored, signed).map((byte, i) => byte ^ (client[i] as number)),
+        );
       const keys = proof.length === 32 ? this.keys.find(fits) : undefined;
       return keys && `v=${hmac(keys.server, signed).toString('base64')}`;
     };
