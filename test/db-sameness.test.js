@@ -169,6 +169,8 @@ for (const kind of KINDS) {
 
     await t.test('the next client gets the same connection, and none of the state', async () => {
       const clean = await session(shown(STATE[kind]), database.port);
+      // Its flags are not PHP's, so MySQL's greeting has another connection's id.
+      await session([]);
       for (const pairs of [STATE[kind], ...STATE[kind].map((pair) => [pair])]) {
         const before = await session(pairs.map(([leave]) => leave));
         doesNotMatch(JSON.stringify(before.results), /error:/i);

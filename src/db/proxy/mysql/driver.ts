@@ -12,6 +12,8 @@ export async function connect(target: Target): Promise<Driver> {
   const { ca, rejectUnauthorized } = tlsOptions(target);
   const ssl = { ca, rejectUnauthorized, verifyIdentity: sslmode === 'verify-full' } as SslOptions;
   const stream = socketPath ? connectTcp(socketPath) : connectTcp({ host, port, noDelay: true });
+  // mysql2 gives TLS no name for an IP address, and Node would then check the certificate for localhost.
+  Object.assign(stream, { _host: host });
   const connection = await createConnection({
     ...{
       stream,

@@ -1,4 +1,6 @@
+import { EventEmitter } from 'node:events';
 import { basename, dirname } from 'node:path';
+import type { Duplex } from 'node:stream';
 import pg from 'pg';
 import type { Target } from '../../../config/database.js';
 import { errorMessage } from '../../../errors.js';
@@ -7,6 +9,23 @@ import { affected, type Driver, tlsOptions } from '../driver.js';
 import type { Value } from '../insight.js';
 import { CONNECT_TIMEOUT_MS, EXPLAIN_TIMEOUT_MS } from '../limits.js';
 import type { Table } from '../types.js';
+
+/** pg's parser throws at a malformed message, in a listener where nothing would catch it. */
+function containParser(connection: pg.Connection): void {
+  const { attachListeners } = connection as unknown as { attachListeners(stream: EventEmitter): void };
+  const attach = (stream: Duplex): void => {
+    const inner = new EventEmitter();
+    attachListeners.call(connection, inner);
+    stream.on('data', (chunk) => {
+      try {
+        inner.emit('data', chunk);
+      } catch (error) {
+        stream.destroy(new Error(errorMessage(error)));
+      }
+    });
+  };
+  Object.assign(connection, { attachListeners: attach });
+}
 
 /** `startup` is all that the server is told, whatever the PG* variables say. `watch` gets it before it connects. */
 export async function openClient(
@@ -26,6 +45,7 @@ export async function openClient(
     connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
   });
   Object.assign(client, { getStartupConf: () => ({ ...startup, user }) }).on('error', () => {});
+  containParser(client.connection);
   watch?.(client);
   try {
     return await client.connect().then(() => client);
