@@ -1,4 +1,5 @@
-// npm run bench:overhead: what metrics and traces cost. A few percent is less than a shared machine's speed varies
+// npm run bench:overhead: what metrics and traces cost, or with `-- 11 Vulcain` what that costs a
+// request without directives. A few percent is less than a shared machine's speed varies
 // from one second to the next, so both servers are under load for the whole run, and take turns many times a second.
 import { type ChildProcess, spawn } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
@@ -21,6 +22,8 @@ interface Work {
   load: Load;
   seconds: number;
   turnMs: number;
+  /** The variable that turns the feature on. */
+  key: string;
 }
 
 /** How many requests each has answered. */
@@ -41,7 +44,7 @@ async function inTurns(servers: Contender[], { load, turnMs }: Work, seconds: nu
 /** With new processes, since two that are alike differ by a percent or two for all their life. */
 async function round(work: Work, isReversed: boolean): Promise<number> {
   const start = (isOn: boolean): Promise<Contender> =>
-    startEphpm({ ...arena, root: work.root }, 'ephpm', [], { env: { EPHPM_NODE_API__ENABLED: String(isOn) } });
+    startEphpm({ ...arena, root: work.root }, 'ephpm', [], { env: { [work.key]: String(isOn) } });
   const servers = [await start(!isReversed), await start(isReversed)];
   await inTurns(servers, work, WARM_UP_SECONDS);
   const [first = 0, second = 0] = await inTurns(servers, work, work.seconds);
@@ -51,12 +54,17 @@ async function round(work: Work, isReversed: boolean): Promise<number> {
 
 const arena = await createArena();
 writeFileSync(join(arena.root, 'index.php'), `<?php echo '${HELLO}';`);
+writeFileSync(join(arena.root, 'api.php'), `<?php header('Content-Type: application/json'); echo '"${HELLO}"';`);
 const wordpress = await installWordpress(arena.work);
 const hello = { path: '/', connections: 64, isRight: (body: string) => body === HELLO };
 const home = { path: '/', connections: 2, isRight: (body: string) => body.includes('Post 10') };
+const json = { ...hello, path: '/api.php?page=2', isRight: (body: string) => body === `"${HELLO}"` };
+const [key, vulcain] = ['EPHPM_NODE_API__ENABLED', 'EPHPM_VULCAIN__ENABLED'];
 const works: Work[] = [
-  { name: 'one-line script', root: arena.root, load: hello, seconds: 14, turnMs: 50 },
-  { name: 'WordPress home page', root: wordpress.root, load: home, seconds: 20, turnMs: 250 },
+  { name: 'one-line script', root: arena.root, load: hello, seconds: 14, turnMs: 50, key },
+  { name: 'WordPress home page', root: wordpress.root, load: home, seconds: 20, turnMs: 250, key },
+  { name: 'Vulcain, one-line page', root: arena.root, load: hello, seconds: 14, turnMs: 50, key: vulcain },
+  { name: 'Vulcain, one-line JSON', root: arena.root, load: json, seconds: 14, turnMs: 50, key: vulcain },
 ];
 const rows = [];
 for (const work of works.filter(({ name }) => name.includes(process.argv[3] ?? ''))) {

@@ -13,7 +13,7 @@ const MAX_ENCODERS = 128;
 /** A large file keeps its encoder for as long as the client takes, and must leave some for the pages. */
 const MAX_ENCODERS_FOR_LARGE_FILES = 16;
 /** These describe the bytes as they are. */
-const ABOUT_THE_BYTES = new Set([
+export const ABOUT_THE_BYTES = new Set([
   'content-encoding',
   'content-range',
   'content-digest',

@@ -8,6 +8,7 @@ import { storeFault } from '../kv/place.js';
 import { installedIn, refusal } from '../php-extensions/installed.js';
 import { expiryFault, readGivenPair } from '../tls/given.js';
 import { Storage } from '../tls/storage.js';
+import { readOperations } from '../vulcain/openapi.js';
 import { accountOf } from './account.js';
 import { phpSettings, siteRoot } from './derived.js';
 import { type Config, type ConfigSources, inspectConfig } from './load.js';
@@ -27,6 +28,7 @@ export function problemsOf(sources: ConfigSources): { config: Config; problems: 
     () => void accountOf(config),
     () => sqliteFault(config),
     () => void targetsOf(config),
+    () => void (config.vulcain.enabled && config.vulcain.openapi_file && readOperations(config.vulcain.openapi_file)),
     () => storeFault(config),
     () => iniFault(config),
     () => modulesFault(config),

@@ -9,8 +9,8 @@ const REASONS: Record<string, string> = {
 };
 
 /** `name` is what messages call the file. */
-export function readBytes(path: string, name: string): Buffer {
-  const bytes = Buffer.allocUnsafe(MAX_FILE_SIZE + 1);
+export function readBytes(path: string, name: string, maxSize = MAX_FILE_SIZE): Buffer {
+  const bytes = Buffer.allocUnsafe(maxSize + 1);
   let size = 0;
   try {
     const fd = openSync(path, 'r');
@@ -22,7 +22,7 @@ export function readBytes(path: string, name: string): Buffer {
   } catch (error) {
     throw new ConfigError(`Cannot read ${name}: ${REASONS[errorCode(error) ?? ''] ?? errorMessage(error)}.`);
   }
-  if (size > MAX_FILE_SIZE) throw new ConfigError(`Cannot read ${name}: it is larger than 1 MB.`);
+  if (size > maxSize) throw new ConfigError(`Cannot read ${name}: it is larger than ${maxSize >> 20} MB.`);
   return bytes.subarray(0, size);
 }
 
@@ -34,8 +34,8 @@ export function encodingOf(bytes: Buffer): 'utf-8' | 'utf-16le' | 'utf-16be' {
 }
 
 /** The same text, with \n line ends, however an editor saved it. */
-export function readText(path: string, name: string): string {
-  const bytes = readBytes(path, name);
+export function readText(path: string, name: string, maxSize?: number): string {
+  const bytes = readBytes(path, name, maxSize);
   const encoding = encodingOf(bytes);
   const decode = (fatal: boolean): string => new TextDecoder(encoding, { fatal }).decode(bytes).replace(/\r\n?/g, '\n');
   try {

@@ -62,7 +62,7 @@ export class Dispatcher {
     const found = prefix === '' ? route(target, site, site.lookup) : routeUnder(prefix, target, site);
     if (this.rateLimit?.refuses(response, peer, (matches) => touches(matches, target.path, found, site)))
       return undefined;
-    if (found.kind === 'file') return this.files.send(site, found.path, response);
+    if (found.kind === 'file') return this.files.send(destination, found.path, response);
     if (found.kind === 'redirect') return void sendRedirect(response, found.location);
     if (found.kind === 'error') return void sendStatus(response, found.status);
 

@@ -2,8 +2,12 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Readable } from 'node:stream';
 import type { RunObserver } from '../engine/engine.js';
+import type { Pool } from '../engine/pool.js';
+import type { PhpRequest } from '../engine/wire.js';
 import type { Head } from './head.js';
+import type { OpenFile } from './open-file.js';
 import type { Peer } from './peer.js';
+import type { ScriptContext } from './php-response.js';
 import type { SiteHeaders } from './site-headers.js';
 
 export interface Request {
@@ -17,6 +21,13 @@ export interface Request {
   readonly complete: boolean;
 }
 
+/** Stands between a response and its source, for a request that asks for other than what the source gives. */
+export interface Shaper {
+  run(context: ScriptContext, pool: Pool, request: PhpRequest): Response['script'];
+  /** False if the file is to be sent as it is, with `head`. */
+  sendsFile(context: ScriptContext, file: OpenFile, head: Head): boolean;
+}
+
 export interface Response {
   readonly req: Request;
   /** Empty if requests get none. */
@@ -25,6 +36,7 @@ export interface Response {
   /** Told if the client leaves. */
   script: { readonly id: number; onClientGone(): void } | undefined;
   observer: RunObserver | undefined;
+  shaper?: Shaper | undefined;
   /** It means nothing to HTTP/2. */
   shouldKeepAlive: boolean;
   readonly statusCode: number;
@@ -38,6 +50,10 @@ export interface Response {
   /** Tells a client that waits for leave to send its body. */
   invite(): void;
   sendInterim(head: Head): void;
+  /** HTTP/2 only: promises a GET, which is then handled like any request. Undefined if the client takes no more. */
+  push?(url: string, headers: Record<string, string>): { request: Request; closed: Promise<void> } | undefined;
+  /** HTTP/2 only: the body is sent, and its end waits. */
+  endAfter?(work: Promise<void>): void;
   /** Senders call startResponse(). */
   sendHead(head: Head): void;
   write(chunk: Buffer, onSent?: () => void): boolean;

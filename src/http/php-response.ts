@@ -48,7 +48,7 @@ export class PhpResponse implements ResponseSink {
     private readonly context: ScriptContext,
     private readonly pool: Pool,
     request: PhpRequest,
-    private readonly response: Response,
+    protected readonly response: Response,
   ) {
     this.noneMatch = context.compression && removeSuffixes(response.req.headers);
     this.observer = response.observer;
@@ -116,7 +116,7 @@ export class PhpResponse implements ResponseSink {
     if (body.length > SMALL_BODY_BYTES || this.carriesNoBody(status) || !canSendWhole(response)) return false;
     if ((compression && body.length >= compression.minSize) || OWN_HEADER.test(own) || downloads?.mayBeIn(own))
       return false;
-    const lines = response.siteHeaders ? response.siteHeaders.after(own) : own;
+    const lines = response.siteHeaders ? response.siteHeaders.after(own, status) : own;
     if (lines === undefined) return false;
     const id = response.id && `X-Request-Id: ${response.id}\r\n`;
     const start = `HTTP/1.1 ${status} ${reason || (STATUS_CODES[status] ?? 'unknown')}\r\n${lines}${id}`;
@@ -133,6 +133,7 @@ export class PhpResponse implements ResponseSink {
       this.complete = this.replaced = true;
       return;
     }
+    if (head.status === 304) response.siteHeaders?.applyToNotModified(head);
     const length = this.settleLength(head, last ? first.length : undefined);
     const body = this.framed(first, last);
     const isLong = !last || this.cutShort || body.length > SMALL_BODY_BYTES;
@@ -236,7 +237,7 @@ export class PhpResponse implements ResponseSink {
   }
 
   /** Once the script is done, its id may be another request's. */
-  private acknowledge(size: number): void {
+  protected acknowledge(size: number): void {
     if (!this.scriptDone) this.context.engine.acknowledge(this.id, size);
   }
 

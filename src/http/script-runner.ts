@@ -90,7 +90,8 @@ function queue(context: ScriptContext, pool: Pool, phpRequest: PhpRequest, respo
   // The client may have left, or timed out, while its body arrived.
   const wanted = isUnanswered(response);
   if (wanted && !pool.full) {
-    response.script = new PhpResponse(context, pool, phpRequest, response);
+    response.script =
+      response.shaper?.run(context, pool, phpRequest) ?? new PhpResponse(context, pool, phpRequest, response);
     return;
   }
   if (phpRequest.body && 'fd' in phpRequest.body) closeSync(phpRequest.body.fd);

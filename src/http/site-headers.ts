@@ -6,7 +6,7 @@ export class SiteHeaders {
   private readonly added = new Head(0);
   private readonly removed: string[] = [];
   private readonly lines: string;
-  private readonly clash: RegExp;
+  private readonly clash: RegExp | undefined;
 
   constructor(headers: Record<string, string>) {
     for (const [name, value] of Object.entries(headers)) {
@@ -15,7 +15,7 @@ export class SiteHeaders {
     }
     this.lines = this.added.lines;
     const names = Object.keys(headers).map((name) => name.replace(/\W/g, '\\$&'));
-    this.clash = new RegExp(`^(?:${names.join('|')}):`, 'im');
+    this.clash = names.length > 0 ? new RegExp(`^(?:${names.join('|')}):`, 'im') : undefined;
   }
 
   /** A second call changes nothing. */
@@ -27,8 +27,11 @@ export class SiteHeaders {
     }
   }
 
+  /** For a script's 304, which need not tell what kind of body it stands for. */
+  applyToNotModified(_head: Head): void {}
+
   /** A script's header lines with the site's. Undefined if that takes applyTo(). */
-  after(lines: string): string | undefined {
-    return this.clash.test(lines) ? undefined : lines + this.lines;
+  after(lines: string, _status: number): string | undefined {
+    return this.clash?.test(lines) ? undefined : lines + this.lines;
   }
 }

@@ -35,6 +35,8 @@ export class Site implements RoutingRules {
     /** The root as text, for all but src/http. */
     readonly rootText: string,
     private readonly ownFiles: OwnFiles,
+    /** A kind that has work to do even if the site has no headers. */
+    Headers?: typeof SiteHeaders,
   ) {
     const { blocked_paths, headers, x_sendfile, x_accel_redirect } = config;
     this.root = toBytes(rootText).replace(/\/$/, '');
@@ -43,7 +45,7 @@ export class Site implements RoutingRules {
     this.tryFiles = config.try_files.map(toBytes);
     this.frontController = config.workers.length > 0 ? frontControllerOf(this) : undefined;
     this.isBlocked = blocked_paths.length > 0 ? pathMatcher(blocked_paths) : undefined;
-    this.headers = Object.keys(headers).length > 0 ? new SiteHeaders(headers) : undefined;
+    this.headers = Headers || Object.keys(headers).length > 0 ? new (Headers ?? SiteHeaders)(headers) : undefined;
     const sendsFiles = x_sendfile.length > 0 || Object.keys(x_accel_redirect).length > 0;
     this.downloads = sendsFiles ? new Downloads(config, ownFiles) : undefined;
     this.cacheRules = config.cache_control.map(([pattern, value]) => {

@@ -1,6 +1,7 @@
 import { CompressedFiles, KEPT_FILE_BYTES } from '../compression/compressed-files.js';
 import { type Compression, markEncoded } from '../compression/compression.js';
 import { type EncodingName, EXTENSIONS } from '../compression/encodings.js';
+import type { Destination } from './dispatcher.js';
 import { isUnanswered, type Request, type Response, startResponse } from './exchange.js';
 import { answersCondition, sendBytes, sendPart, streamBytes } from './file-response.js';
 import { Head } from './head.js';
@@ -35,10 +36,12 @@ export class StaticFiles {
   }
 
   /** The promise, if there is one, must be watched for an error. */
-  send(site: Site, path: string, response: Response): Promise<void> | undefined {
+  send(destination: Destination, path: string, response: Response): Promise<void> | undefined {
+    const { site } = destination;
     const { req: request } = response;
     const accepted = this.compression?.accepted(request) ?? NONE;
-    const hotKey = asksForAll(request) ? (accepted.length === 0 ? path : `${accepted}${path}`) : undefined;
+    const hotKey =
+      asksForAll(request) && !response.shaper ? (accepted.length === 0 ? path : `${accepted}${path}`) : undefined;
     const stats = hotKey && site.statsOf(path);
     const hot = stats && this.hot.get(site, hotKey, stats);
     if (hot) return void hot.send(response);
@@ -46,13 +49,13 @@ export class StaticFiles {
     const file = openIn(site, path);
     if (typeof file === 'number') return void sendStatus(response, file);
     try {
-      return this.respond({ site, path, file, response, accepted, hotKey });
+      return this.respond({ site, path, file, response, accepted, hotKey }, destination);
     } finally {
       file.close();
     }
   }
 
-  private respond(order: Order): Promise<void> | undefined {
+  private respond(order: Order, destination: Destination): Promise<void> | undefined {
     const { site, path, file, response } = order;
     const type = typeOf(path);
     if (/^(application|text\/plain)/.test(type) && startsLikePhp(file.read(0, 128)))
@@ -68,6 +71,7 @@ export class StaticFiles {
       'Cache-Control': site.cacheControlOf(path),
     });
     site.headers?.applyTo(head);
+    if (response.shaper?.sendsFile(destination, file, head)) return undefined;
     const { compression } = this;
     if (compression?.suits(head)) {
       head.vary('Accept-Encoding');

@@ -8,8 +8,8 @@ import { KEEP_ALIVE_MS, LINGER_MS, TLS_GRACE_MS } from '../http/limits.js';
 import { Peer } from '../http/peer.js';
 import { handleOf } from '../http/socket-handles.js';
 import { sendStatus } from '../http/status-page.js';
-import { CANCEL_BURST, CANCELS_PER_SECOND, PROGRESS_BYTES, WINDOW_BYTES } from './limits.js';
-import { StreamRequest, StreamResponse } from './stream-exchange.js';
+import { CANCEL_BURST, CANCELS_PER_SECOND, MAX_PUSHING, MAX_STREAMS, PROGRESS_BYTES, WINDOW_BYTES } from './limits.js';
+import { type Pushed, StreamRequest, StreamResponse } from './stream-exchange.js';
 import type { StreamLoad } from './stream-load.js';
 
 const KNOWN_METHODS = new Set(METHODS.filter((method) => method !== 'CONNECT'));
@@ -31,6 +31,9 @@ export class Http2Connection implements Connection {
   private sent: Mark = { count: 0, at: this.opened };
   /** When its allowance of cancelled streams will be whole again. */
   private forgivenAt = 0;
+  private pushing = 0;
+  /** The most streams that the client has had open, or may soon have. */
+  private busiest = MAX_STREAMS - MAX_PUSHING;
 
   constructor(
     readonly socket: Socket,
@@ -84,6 +87,27 @@ export class Http2Connection implements Connection {
     return undefined;
   }
 
+  push(parent: StreamRequest, url: string, headers: Record<string, string>): Pushed {
+    const [stream, { host }] = [parent.body, parent.headers];
+    const isAllowed =
+      stream.pushAllowed && !stream.writableEnded && this.session.remoteSettings.maxConcurrentStreams !== 0;
+    // Node counts pushed streams towards the client's own, and would reset those that come on top.
+    const hasRoom = this.pushing + this.busiest < MAX_STREAMS && this.load.admits(this.open.size + this.pushing);
+    if (!host || !isAllowed || !hasRoom) return undefined;
+    const table = { ':method': 'GET', ':scheme': 'https', ':authority': host, ':path': url, ...headers };
+    const request = new StreamRequest(stream, Object.entries(table).flat(), false);
+    this.pushing++;
+    const closed = new Promise<unknown>((resolve) =>
+      stream.pushStream(table, (error, pushed) => {
+        if (error || pushed.destroyed) return resolve(error);
+        request.body = pushed.on('error', ignore).on('close', resolve as () => void);
+        this.host.handler(request, this.admit(request, true), this.peer);
+      }),
+    );
+    const onClosed = (): void => void this.pushing--;
+    return { request, closed: closed.then(onClosed, onClosed) };
+  }
+
   private close(): void {
     if (!this.session.closed) this.session.close();
   }
@@ -104,22 +128,30 @@ export class Http2Connection implements Connection {
       this.onCancelled();
       return;
     }
-    const response = new StreamResponse(new StreamRequest(stream, raw), stream);
-    this.used = true;
-    this.idleSince = undefined;
-    this.open.set(response, undefined);
-    load.streams++;
-    stream.on('close', () => {
-      load.streams--;
-      this.open.delete(response);
-      response.script?.onClientGone();
-      if (!response.answered) this.onCancelled();
-    });
+    const response = this.admit(new StreamRequest(stream, raw, !stream.endAfterHeaders), false);
+    this.busiest = Math.max(this.busiest, this.open.size - this.pushing);
     // Node waits with 'close' until a body has been read.
     if (response.req.hasBody) stream.on('aborted', () => process.nextTick(() => stream.destroy()));
     if (KNOWN_METHODS.has(response.req.method ?? '')) host.handler(response.req, response, this.peer);
     else sendStatus(response, 400, 'The method is unknown.');
   };
+
+  private admit(request: StreamRequest, isPushed: boolean): StreamResponse {
+    const { load } = this;
+    const response = new StreamResponse(request, request.body, this);
+    this.used = true;
+    this.idleSince = undefined;
+    this.open.set(response, undefined);
+    load.streams++;
+    request.body.on('close', () => {
+      load.streams--;
+      this.open.delete(response);
+      response.script?.onClientGone();
+      // A client may turn down any push.
+      if (!response.answered && !isPushed) this.onCancelled();
+    });
+    return response;
+  }
 
   /** It counts the streams that we reset for a client's fault too, since those cost the client no more. */
   private onCancelled(): void {

@@ -1,6 +1,8 @@
 // docs/limits.md states each of these.
 
 export const MAX_STREAMS = 128;
+/** Of those, at one time. */
+export const MAX_PUSHING = 100;
 export const MAX_HEADER_FIELDS = 1000;
 /** A stream that is cancelled no longer counts towards MAX_STREAMS, though its script may be running. */
 export const CANCEL_BURST = 2 * MAX_STREAMS;

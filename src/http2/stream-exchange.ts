@@ -12,21 +12,22 @@ const FORBIDDEN = new Set(
 const KEPT_APART = new Set(['set-cookie', 'www-authenticate', 'proxy-authenticate', 'link']);
 const BROKEN_OFF = new Error('The response is not whole.');
 
+export type Pushed = ReturnType<NonNullable<Response['push']>>;
+
 /** What HTTP/1 would have made of the same request. */
 export class StreamRequest implements Request {
   method: string | undefined;
   url: string | undefined;
   readonly httpVersion = '2.0';
   readonly headers: IncomingHttpHeaders = {};
-  readonly hasBody: boolean;
 
-  /** `raw` has names and values in turn. Node's own table would drop repeats. */
+  /** `raw` has names and values in turn. Node's own table would drop repeats. A pushed one gets its `body` later. */
   constructor(
-    readonly body: ServerHttp2Stream,
+    public body: ServerHttp2Stream,
     raw: string[],
+    readonly hasBody: boolean,
   ) {
     const { headers } = this;
-    this.hasBody = !body.endAfterHeaders;
     for (let i = 0; i < raw.length; i += 2) {
       const [name, value] = [raw[i] as string, raw[i + 1] as string];
       if (name === ':method') this.method = value;
@@ -55,10 +56,12 @@ export class StreamResponse implements Response {
   bytesSent = 0;
   /** Whether it was ended or broken off from this side. */
   answered = false;
+  private awaited: Promise<void> | undefined;
 
   constructor(
     readonly req: StreamRequest,
     private readonly stream: ServerHttp2Stream,
+    private readonly connection: { push(parent: StreamRequest, url: string, headers: Record<string, string>): Pushed },
   ) {}
 
   get headersSent(): boolean {
@@ -89,6 +92,14 @@ export class StreamResponse implements Response {
     if (head.status !== 101 && !this.destroyed) this.stream.additionalHeaders(this.tableOf(head, head.status));
   }
 
+  push(url: string, headers: Record<string, string>): Pushed {
+    return this.connection.push(this.req, url, headers);
+  }
+
+  endAfter(work: Promise<void>): void {
+    this.awaited = work;
+  }
+
   sendHead(head: Head): void {
     // Node knows no status past 599.
     this.statusCode = head.status < 600 ? head.status : 500;
@@ -113,7 +124,10 @@ export class StreamResponse implements Response {
     if (!this.req.complete && !this.destroyed) this.dropRestOfBody();
     if (!this.takesBody) return;
     this.bytesSent += Buffer.byteLength(body, encoding);
-    if (body.length > 0) stream.end(body, encoding);
+    if (this.awaited) {
+      if (body.length > 0) stream.write(body, encoding);
+      void this.awaited.then(() => this.takesBody && stream.end());
+    } else if (body.length > 0) stream.end(body, encoding);
     else stream.end();
   }
 

@@ -10,6 +10,7 @@ import type { RateLimit } from '../http/rate-limit.js';
 import { withRequestIds } from '../http/request-ids.js';
 import { createLineWriter, type Logger } from '../logging/logger.js';
 import type { Observer } from '../observability/observer.js';
+import type { Start } from '../supervisor/messages.js';
 import type { WebSockets } from '../websocket/websockets.js';
 import type { Https } from './https.js';
 import type { Optional } from './optional.js';
@@ -26,6 +27,8 @@ export interface Parts {
   websockets: WebSockets | undefined;
   observer: Observer | undefined;
   proxies: Optional['proxies'];
+  vulcain: Optional['vulcain'];
+  operations: Start['operations'];
   whyNotReady(): string | undefined;
 }
 
@@ -37,6 +40,7 @@ export function createHandler(config: Config, parts: Parts): Handler {
     return { site, prefix: '', poolFor, engine, log, compression, downloads: site.downloads };
   });
   let handler: Handler = new Dispatcher(destinations, compression, rateLimit, server.max_body_size, log).handle;
+  if (parts.vulcain) handler = parts.vulcain.withVulcain(handler, config.vulcain, parts.operations);
   if (realtime) handler = realtime.before(handler, rateLimit);
   if (websockets) handler = websockets.before(handler, rateLimit);
   if (https) handler = https.before(handler);

@@ -11,6 +11,7 @@ export interface Optional {
   extensions: typeof import('./extensions.js') | undefined;
   cluster: typeof import('./cluster.js') | undefined;
   observer: typeof import('../observability/observer.js') | undefined;
+  vulcain: typeof import('../vulcain/vulcain.js') | undefined;
   websockets: typeof import('../websocket/websockets.js') | undefined;
 }
 
@@ -23,6 +24,7 @@ export async function loadOptional({ config, bus, tls }: Start): Promise<Optiona
     extensions: config.extensions.modules.length > 0 ? await import('./extensions.js') : undefined,
     cluster: config.store?.kind === 'redis' ? await import('./cluster.js') : undefined,
     observer: isObserved(config) ? await import('../observability/observer.js') : undefined,
+    vulcain: config.vulcain.enabled ? await import('../vulcain/vulcain.js') : undefined,
     websockets: servesWebSockets(config) ? await import('../websocket/websockets.js') : undefined,
   };
 }

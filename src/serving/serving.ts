@@ -57,10 +57,14 @@ export class Serving {
   private hasBooted = false;
   private state: 'standing-by' | 'accepting' | 'replaced' | 'stopping' = 'standing-by';
 
-  constructor({ config, patient, bus, listeners, tls }: Start, { optional, ownFiles, log, declared }: Prepared) {
+  constructor(
+    { config, patient, bus, listeners, tls, operations }: Start,
+    { optional, ownFiles, log, declared }: Prepared,
+  ) {
     this.optional = optional;
     this.listeners = listeners;
-    const sites = config.sites.map((site) => new Site(site, siteRoot(config, site), ownFiles));
+    const { proxies, vulcain } = optional;
+    const sites = config.sites.map((site) => new Site(site, siteRoot(config, site), ownFiles, vulcain?.VaryingHeaders));
     for (const site of sites) site.withhold(declared.flatMap(({ workers }) => workers.map(({ file }) => file)));
     const hub = hubSettings(config);
     this.realtime = optional.realtime && hub && bus && new optional.realtime.Realtime(config, hub, bus, tell, log);
@@ -94,7 +98,19 @@ export class Serving {
     this.observer =
       optional.observer && new optional.observer.Observer(engine, config, (report) => tell({ type: 'report', report }));
     const { pools, https, rateLimit, realtime, websockets, observer } = this;
-    const parts = { engine, pools, log, https, rateLimit, realtime, websockets, observer, proxies: optional.proxies };
+    const parts = {
+      engine,
+      pools,
+      log,
+      https,
+      rateLimit,
+      realtime,
+      websockets,
+      observer,
+      proxies,
+      vulcain,
+      operations,
+    };
     const handler = createHandler(config, { ...parts, whyNotReady: () => this.whyNotReady() });
     this.server = new HttpServer(handler, log, STALL_TIMEOUT_MS, websockets !== undefined);
     https?.attach(this.server);

@@ -151,7 +151,11 @@ export class Fleet {
     this.timers.clear();
   }
 
-  private spawn({ release, account, sequencer, certificates }: Setup, role: Role, patient: boolean): ServingProcess {
+  private spawn(
+    { release, account, sequencer, certificates, operations }: Setup,
+    role: Role,
+    patient: boolean,
+  ): ServingProcess {
     if (this.state === 'stopping') throw new UserError('The server is stopping.');
     const { config, cwd } = release();
     const fds = this.listeners.map(({ fd }) => fd);
@@ -164,6 +168,7 @@ export class Fleet {
       bus: sequencer?.origin,
       listeners: fds.length,
       tls,
+      operations,
     } as const;
     const one = new ServingProcess(start, fds, cwd, this.onMessage, sequencer);
     this.roles.set(one, role);

@@ -5,6 +5,7 @@ import type { Spent } from '../http/rate-limit.js';
 import type { Inspection, Report } from '../observability/report.js';
 import type { BusOrigin, FromSequencer, ToSequencer } from '../realtime/bus.js';
 import type { TlsState } from '../tls/certificate.js';
+import type { Operation } from '../vulcain/link-map.js';
 import type { Command, Outcome } from '../websocket/commands.js';
 
 /** Where a serving process finds what it inherits. */
@@ -24,6 +25,8 @@ export interface Start {
   listeners: number;
   /** If HTTPS is on. A Unix socket has no port. */
   tls: { state: TlsState; port: number | undefined } | undefined;
+  /** Of Vulcain's OpenAPI file. */
+  operations: Operation[];
 }
 
 /** Some of the paths that were asked about. */

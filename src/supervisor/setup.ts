@@ -15,6 +15,7 @@ import type { Monitor } from '../observability/monitor.js';
 import { loadingSettings } from '../php-extensions/installed.js';
 import type { Sequencer } from '../realtime/sequencer.js';
 import type { Certificates } from '../tls/certificates.js';
+import type { Operation } from '../vulcain/link-map.js';
 import { pinPaths, type Release } from './pinned-paths.js';
 import { sameStore } from './store.js';
 
@@ -32,6 +33,8 @@ export interface Setup {
   monitor: Monitor | undefined;
   /** The proxy's primary and replicas. */
   databases: Target[];
+  /** Of Vulcain's OpenAPI file. */
+  operations: Operation[];
 }
 
 /** `earlier` is the one that runs, which this leaves as it is. */
@@ -52,6 +55,8 @@ export async function setUp(config: Config, cwd: string, earlier: Setup | undefi
   prepareFolder(store);
   const databases = targetsOf(config);
   config.dbEndpoint = earlier?.config.dbEndpoint;
+  const { enabled, openapi_file: openapi } = config.vulcain;
+  const operations = enabled && openapi ? (await import('../vulcain/openapi.js')).readOperations(openapi) : [];
 
   const cluster =
     store.kind === 'redis'
@@ -71,7 +76,7 @@ export async function setUp(config: Config, cwd: string, earlier: Setup | undefi
     const monitor =
       earlier?.monitor ??
       (isObserved(config) ? new (await import('../observability/monitor.js')).Monitor() : undefined);
-    return { config, release, account, log, sequencer, certificates, cluster, monitor, databases };
+    return { config, release, account, log, sequencer, certificates, cluster, monitor, databases, operations };
   } catch (error) {
     if (!earlier) await cluster?.leave();
     throw error;

@@ -1,0 +1,54 @@
+// Which responses Vulcain may change, and what their heads must then say.
+import { hash } from 'node:crypto';
+import type { IncomingHttpHeaders } from 'node:http';
+import { ABOUT_THE_BYTES } from '../compression/compression.js';
+import { addSuffix } from '../compression/etags.js';
+import type { Head } from '../http/head.js';
+import { SiteHeaders } from '../http/site-headers.js';
+
+const JSON_TYPE = /^\s*[\w.-]+\/(?:[\w.+-]+\+)?json\s*(?:;|$)/i;
+const SUFFIXES = /~v[\da-f]{12}(?=[",~]|$)/g;
+
+function isSubject(head: Head): boolean {
+  if (head.status < 200 || head.status >= 300 || !JSON_TYPE.test(head.get('content-type') ?? '')) return false;
+  return !/\bno-transform\b/i.test(head.get('cache-control') ?? '');
+}
+
+export function mayChange(head: Head): boolean {
+  return isSubject(head) && head.status !== 204 && head.status !== 206 && head.get('content-encoding') === undefined;
+}
+
+/** Makes `head` that of another body. */
+export function markChanged(head: Head, body: Buffer): void {
+  for (const key of [...ABOUT_THE_BYTES, 'accept-ranges', 'content-length']) head.take(key);
+  if (head.get('etag') !== undefined) addSuffix(head, `v${hash('sha256', body).slice(0, 12)}`);
+}
+
+/** A client that has read a part of a resource may write to it with that part's tag. */
+export function restoreIfMatch(headers: IncomingHttpHeaders): void {
+  if (headers['if-match'] !== undefined) headers['if-match'] = headers['if-match'].replace(SUFFIXES, '');
+}
+
+/** Also for a request without directives, or a cache would answer those that have some with its response. */
+export class VaryingHeaders extends SiteHeaders {
+  override applyTo(head: Head): void {
+    super.applyTo(head);
+    if (isSubject(head)) vary(head);
+  }
+
+  override applyToNotModified(head: Head): void {
+    if (JSON_TYPE.test(head.get('content-type') ?? 'application/json')) vary(head);
+  }
+
+  override after(lines: string, status: number): string | undefined {
+    const all = super.after(lines, status);
+    if (all === undefined || status >= 300 || !/json/i.test(all)) return all;
+    const isPlain = /^content-type: application\/(?:\w+\+)?json[;\r]/im.test(all) && !/^vary:|no-transform/im.test(all);
+    return isPlain ? `${all}Vary: Fields, Preload\r\n` : undefined;
+  }
+}
+
+function vary(head: Head): void {
+  head.vary('Fields');
+  head.vary('Preload');
+}
