@@ -4,6 +4,8 @@ import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { emptyHistogram } from '../dist/src/observability/histogram.js';
+import { Monitor } from '../dist/src/observability/monitor.js';
 import { serveApp, startLoad, version } from './support/app.js';
 import { tempDir } from './support/files.js';
 import { basic, bearer, callAt, SECRET, serveNode } from './support/node-api.js';
@@ -17,6 +19,8 @@ const ROUTES = [
   ...['status', 'threads', 'config', 'history', 'traces', 'traces/1'].map((name) => ['GET', `/api/${name}`]),
   ...['/metrics', '/', '/style.css', '/browser/main.js', '/nodes', '/nodes/0/api/status'].map((path) => ['GET', path]),
   ...['/api/reload', '/api/workers/restart', '/nodes/0/api/workers/restart'].map((path) => ['POST', path]),
+  ...['', '/digests', '/digests/1', '/slow'].map((path) => ['GET', `/api/db${path}`]),
+  ...['/drain', '/digests/reset'].map((path) => ['POST', `/api/db${path}`]),
 ];
 
 async function expectRefusals(url) {
@@ -82,6 +86,59 @@ test('with no secret, a token is generated into a private file, and lasts', asyn
   ok(!(await first.stop()).stdout.includes(token));
   const second = await serveApp(t, 'classic', { env });
   equal((await callAt(second.started.node_api, '/metrics', { headers: bearer(token) })).status, 200);
+});
+
+test('a site never sends the token', async (t) => {
+  const dir = tempDir({ 'state/ephpm/other.txt': 'public' });
+  const server = await serveApp(t, 'classic', { dir, env: { XDG_STATE_HOME: join(dir, 'state') } });
+  ok(statSync(join(dir, 'state/ephpm/node-api.token')).size > 0);
+  equal(await server.text('/state/ephpm/other.txt'), 'public');
+  equal((await server.request('/state/ephpm/node-api.token')).status, 404);
+});
+
+test('ephpm admin finds the token of a node that starts later, and waits only once for one that hangs', async (t) => {
+  const hanging = createServer(() => {});
+  t.after(() => hanging.close());
+  await once(hanging.listen(0, '127.0.0.1'), 'listening');
+  const [address, env] = [`127.0.0.1:${await freePort()}`, { XDG_STATE_HOME: tempDir() }];
+  const args = ['admin', '--nodes', `${address},127.0.0.1:${hanging.address().port}`, '--listen', '127.0.0.1:0'];
+  const admin = start([process.execPath, ephpmBin, ...args], { env });
+  t.after(() => admin.child.kill());
+  const [url] = await eventually(() => /http:\S+\d/.exec(admin.output.stdout));
+  const headers = bearer(readFileSync(join(env.XDG_STATE_HOME, 'ephpm/node-api.token'), 'utf8').trim());
+  const statusOf = async (node) => (await callAt(url, `/nodes/${node}/api/status`, { headers })).status;
+  deepEqual(await Promise.all([0, 1].map(statusOf)), [502, 502]);
+  let asked = 0;
+  hanging.on('request', () => asked++);
+  deepEqual([await statusOf(1), await statusOf(1), await statusOf(1)], [502, 502, 502]);
+  await serveNode(t, '', { env: { EPHPM_NODE_API__LISTEN: address } });
+  deepEqual([await statusOf(0), asked], [200, 1]);
+});
+
+test('the KV figures stand while no serving process answers', async (t) => {
+  const node = await serveNode(t);
+  const pid = await node.value('ephpm_kv_set("a", "b"); return getmypid();');
+  const { kv } = await node.api('status');
+  process.kill(pid, 'SIGSTOP');
+  const stalled = await node.api('status').finally(() => process.kill(pid, 'SIGCONT'));
+  deepEqual([kv.keys, stalled.processes[0].answers, stalled.kv], [1, false, kv]);
+});
+
+test('a report that is asked for early counts in its own second', (t) => {
+  t.mock.timers.enable({ apis: ['setTimeout', 'Date'], now: 10_000 });
+  const monitor = new Monitor();
+  const report = (atMs, second, count) => {
+    while (Date.now() < atMs) t.mock.timers.tick(10);
+    const tally = { pool: 'a', requests: { 200: count }, duration: emptyHistogram(), queue: emptyHistogram() };
+    monitor.absorb(t, { second, tallies: [tally], counts: [], traces: [], pools: [] }, 'member');
+  };
+  report(11_050, 10, 1000);
+  report(11_350, 11, 300);
+  report(11_850, 11, 500);
+  report(12_050, 11, 200);
+  report(13_050, 12, 1000);
+  t.mock.timers.tick(600);
+  deepEqual(monitor.history.map(({ requests }) => requests).slice(-3), [1000, 1000, 1000]);
 });
 
 test('where the token cannot be stored, the server starts, stays closed, and local commands work', async (t) => {
@@ -250,6 +307,11 @@ test('workers restart loads new code under load, and with --id boots one thread 
   equal(await node.text('/'), '2');
   await load.expectNoFailure();
   await eventually(async () => (await node.metrics())['worker_restarts_total{pool="index.php"}'] === 5);
+
+  writeFileSync(join(node.dir, 'version.php'), '<?php oops(');
+  const broken = await ephpm(['workers', 'restart'], { cwd: node.dir });
+  deepEqual([broken.code, broken.stdout], [1, '']);
+  match(broken.stderr, /failed to boot:\nPHP Parse error/);
 });
 
 test('it can listen on a Unix socket, and can be off', async (t) => {

@@ -4,6 +4,7 @@ import { redactMessage, redactSql, redactUrl } from '../dist/src/observability/r
 
 const SQL = {
   mysql: [
+    ["--\n-- hunter2\n--\nSELECT 'a\nhunter2' # a\rhunter2\n, 1--1 --\nFOR UPDATE", 'SELECT ? , ?--? FOR UPDATE'],
     ["SELECT * FROM t2 WHERE a = 'hunter2' AND b = 12.5e3", 'SELECT * FROM t2 WHERE a = ? AND b = ?'],
     [String.raw`SELECT 'a\'hunter2', 'b''hunter2', "c\"hunter2", 'd\\', x`, 'SELECT ?, ?, …, x'],
     ["SELECT `it's 1`, 0xFF, X'ab', _utf8mb4'hunter2'", "SELECT `it's 1`, ?, ?, _utf8mb4?"],
@@ -14,10 +15,12 @@ const SQL = {
     ],
   ],
   postgres: [
+    ["SELECT /* a /* b */ it's */ 'hunter2' -- \u2028hunter2\r, a", 'SELECT ? , a'],
     [String.raw`SELECT "a 1", 'b\', E'c\'hunter2', $1`, 'SELECT "a 1", ?, ?, $1'],
     ["SELECT $$it's hunter2$$, $a$ $$ hunter2 $a$::text", 'SELECT ?, ?::text'],
   ],
   sqlite: [
+    [`INSERT INTO [it's] VALUES (1, 'hunter2'), (2, "hunter2")`, "INSERT INTO [it's] VALUES (?, ?), (?, ?)"],
     [
       `select "a" from "t" where "t"."a" = "u"."b" and c = "hunter2"`,
       'select "a" from "t" where "t"."a" = "u"."b" and c = ?',
@@ -46,6 +49,8 @@ test('a URL keeps what names the code, and loses credentials, values and tokens'
     '/a;jsessionid=abc/b': '/…/b',
     'https://ann:hunter2@example.com:8443/a?key=hunter2': 'https://example.com:8443/a?key=…',
     'https://ann:hun/ter@2@example.com/a': 'https://example.com/a',
+    'https://ann:hunter2@example.com/a@b.c/d?to=a@b.c&key=hunter2': 'https://example.com/…/d?to=…&key=…',
+    'https://ann:hun/ter2@example.com/a?to=a@b.c&key=hunter2': 'https://example.com/a?to=…&key=…',
     'ann:hunter2@example.com/a': '…/a',
     'https://example.com/@ann/posts?to=a@b.c': 'https://example.com/…/posts?to=…',
     'http://[::1]:80': undefined,
@@ -59,6 +64,14 @@ test('a URL keeps what names the code, and loses credentials, values and tokens'
 test('a message loses the values that a database quotes, and the arguments in a stack trace', () => {
   for (const [level, message, expected] of [
     ['Warning', 'Undefined array key "id"', 'Undefined array key "id"'],
+    ['Error', 'No "updown" in /srv/mysql-admin/a.php', 'No "updown" in /srv/mysql-admin/a.php'],
+    ['Warning', 'file(https://a.b/?q=New York&key=hunter2): Failed', 'file(https://a.b/?q=…&key=…): Failed'],
+    ['Error', "No 'ftp://ann:hun)ter2@a/?q=it's b&key=hunter2 (ftp://c)", "No 'ftp://a/?q=… b&key=… (ftp://c)"],
+    [
+      'Warning',
+      'pg_query(): Query failed: duplicate\nDETAIL: Key (a)=(hunter2)',
+      'pg_query(): Query failed: duplicate',
+    ],
     ['Warning', 'fopen(ftp://ann:hunter2@host/a): Failed', 'fopen(ftp://host/a): Failed'],
     [
       'Fatal error',

@@ -214,6 +214,10 @@ test('under load, slow and failed requests are kept, and the commands find them'
       .map((line) => JSON.parse(line).url),
     ['/failed', '/again'],
   );
+  const onlyNew = start([process.execPath, ephpmBin, 'traces', 'tail', '--limit', '0'], { cwd: node.dir });
+  t.after(() => onlyNew.child.kill());
+  await eventually(async () => (await node.run('', { path: '/new' })) && onlyNew.output.stdout.includes('/new'));
+  ok(!onlyNew.output.stdout.includes('/failed'));
   deepEqual(await urls('--min-duration', '2s'), ['/slow']);
   deepEqual(await urls('--slowest', '--limit', '1'), ['/slow']);
   deepEqual(await urls('--status', '503'), ['/failed']);

@@ -141,7 +141,10 @@ const describing = (link, more = {}) =>
   });
 
 test("OpenAPI's expressions", () => {
-  const body = { page: 2, rows: [{ id: 'a /b?é', shop: 7 }, { id: '..', shop: 7 }, { id: null }, { id: 1.5, shop: 8 }] };
+  const body = {
+    page: 2,
+    rows: [{ id: 'a /b?é', shop: 7 }, { id: '..', shop: 7 }, { id: null }, { id: 1.5, shop: 8 }],
+  };
   const id = '$response.body#/rows/*/id';
   const linksBy = (link, url = '/shops/s%201/list?lang=fr', more = {}) =>
     shape(body, { preload: '"/rows/*/id"' }, url, new LinkMap(read(describing(link, more)))).links;

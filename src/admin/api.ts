@@ -8,10 +8,10 @@ import { durationIn, numberIn } from './parameters.js';
 
 export interface Node {
   readonly monitor: Monitor;
-  inspect(): Promise<{ status: Status; threads: Thread[] }>;
+  inspect(withStacks?: boolean): Promise<{ status: Status; threads: Thread[] }>;
   config(): object;
   reload(): Promise<void>;
-  /** With no id, all of them. False if no worker has that thread. */
+  /** With no id, all of them. False if no worker has that thread. Rejects if they cannot boot. */
   restartWorkers(id: number | undefined): Promise<boolean>;
 }
 
@@ -19,7 +19,7 @@ export function apiRoutes(node: Node): Routes {
   const { monitor, inspect } = node;
   const routes: Record<string, (query: URLSearchParams) => Promise<Answer>> = {
     'GET /api/status': async () => json((await inspect()).status),
-    'GET /api/threads': async () => json((await inspect()).threads),
+    'GET /api/threads': async () => json((await inspect(true)).threads),
     'GET /api/config': async () => json(node.config()),
     async 'GET /api/history'(query) {
       const after = numberIn(query, 'after') ?? 0;
@@ -42,9 +42,11 @@ export function apiRoutes(node: Node): Routes {
       ),
     async 'POST /api/workers/restart'(query) {
       const id = numberIn(query, 'id');
-      return (await node.restartWorkers(id))
-        ? json({ ok: true })
-        : refusal(404, `No worker has a thread ${id}. Classic threads start afresh for every request.`);
+      const unknown = `No worker has a thread ${id}. Classic threads start afresh for every request.`;
+      return node.restartWorkers(id).then(
+        (isFound) => (isFound ? json({ ok: true }) : refusal(404, unknown)),
+        (error) => refusal(409, errorMessage(error)),
+      );
     },
   };
   return async (method, { pathname, searchParams }) => {

@@ -1,8 +1,7 @@
 // The dashboard's files, and its way to the nodes. The browser talks to this server alone.
 import { readdirSync, readFileSync } from 'node:fs';
-import { errorMessage } from '../errors.js';
-import type { NodeClient } from './client.js';
-import { type Answer, json, type Routes, refusal } from './guarded-server.js';
+import { type Answer, json, type Routes } from './guarded-server.js';
+import type { WatchedNode } from './watched-node.js';
 
 const TYPES: Record<string, string> = {
   html: 'text/html',
@@ -29,7 +28,7 @@ function readFiles(): Map<string, Answer> {
   );
 }
 
-export function dashboardRoutes(nodes: NodeClient[]): Routes {
+export function dashboardRoutes(nodes: WatchedNode[]): Routes {
   const files = readFiles();
   return async (method, { pathname, search }) => {
     const [, index, path] = /^\/nodes\/(\d+)(\/api\/.*)$/.exec(pathname) ?? [];
@@ -40,14 +39,6 @@ export function dashboardRoutes(nodes: NodeClient[]): Routes {
         : pathname === '/nodes'
           ? json(nodes.map(({ url }) => url))
           : files.get(pathname);
-    try {
-      const answer = await node.send(method, path + search);
-      // A 401 would make the browser ask for this server's token again, and a node must not serve it a page.
-      return answer.status === 401
-        ? refusal(502, `${node.url} refused the token.`)
-        : { ...answer, type: 'application/json' };
-    } catch (error) {
-      return refusal(502, errorMessage(error));
-    }
+    return node.ask(method, path + search);
   };
 }

@@ -3,6 +3,7 @@ import { NodeClient, nodeUrl } from '../admin/client.js';
 import { dashboardRoutes } from '../admin/dashboard.js';
 import { serveGuarded } from '../admin/guarded-server.js';
 import { storedToken, tokenFile } from '../admin/token.js';
+import { WatchedNode } from '../admin/watched-node.js';
 import { address } from '../config/values.js';
 import { secret as secretKind } from '../config/web-values.js';
 import { ConfigError, errorMessage, UserError } from '../errors.js';
@@ -26,11 +27,10 @@ export async function admin(options: AdminOptions): Promise<void> {
   if (addresses && (addresses.length === 0 || addresses.length > MAX_NODES))
     throw new ConfigError(`--nodes must name from 1 to ${MAX_NODES} nodes.`);
 
-  const nodes = await Promise.all(
-    addresses?.map((node) =>
-      secret ? new NodeClient(nodeUrl(node), () => secret) : connect({ ...options, node }),
-    ) ?? [connect(options)],
-  );
+  const finders = addresses?.map(
+    (node) => async () => (secret ? new NodeClient(nodeUrl(node), () => secret) : connect({ ...options, node })),
+  ) ?? [() => connect(options)];
+  const nodes = await Promise.all(finders.map(async (find) => new WatchedNode(await find(), find)));
   const token = secret ?? ownToken();
   const listener = await openListener(at, 'http', '--listen');
   serveGuarded(listener.fd, () => token, dashboardRoutes(nodes)).ref();

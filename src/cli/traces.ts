@@ -44,6 +44,10 @@ export async function tail(options: TraceOptions): Promise<never> {
   const query = queryOf({ ...options, slowest: false });
   const node = await connect(options);
   process.stdout.on('error', (error) => process.exit(errorCode(error) === 'EPIPE' ? 0 : 1));
+  if (Number(options.limit) === 0) {
+    const [latest] = await node.call<TraceSummary[]>('GET', '/api/traces?limit=1');
+    if (latest) query.set('after', String(latest.sequence));
+  }
   for (; ; await sleep(TAIL_EVERY_MS)) {
     for (const trace of (await node.call<TraceSummary[]>('GET', `/api/traces?${query}`)).reverse()) {
       console.log(options.json ? JSON.stringify(trace) : printable(cellsOf(trace).join('  ')));

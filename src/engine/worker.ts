@@ -46,9 +46,9 @@ export class Worker implements WorkerListener {
   /** Resolves when every thread has booted. If `patient`, also when a boot fails. */
   readonly started: Promise<void>;
   private settle: (error?: Error) => void = () => {};
-  /** Resolves at the first boot after a restart, whether it succeeds or not. */
-  rebooted = Promise.resolve();
-  private onRebooted: (() => void) | undefined;
+  /** Resolves at the first boot after a restart, with the fault if it fails. */
+  rebooted = Promise.resolve<string | undefined>(undefined);
+  private onRebooted: ((fault?: string) => void) | undefined;
   private hasStarted = false;
   private failing = false;
   private lastSeenUp = Number.NEGATIVE_INFINITY;
@@ -91,9 +91,9 @@ export class Worker implements WorkerListener {
   onRestart(): void {
     if (this.onRebooted) return;
     this.rebooted = new Promise((resolve) => {
-      this.onRebooted = () => {
+      this.onRebooted = (fault) => {
         this.onRebooted = undefined;
-        resolve();
+        resolve(fault);
       };
     });
   }
@@ -116,12 +116,11 @@ export class Worker implements WorkerListener {
       ? lastWords
       : `${NO_ERROR}${lastWords && ` It printed:\n${lastWords.trim()}`}`;
     this.failing = true;
-    this.onRebooted?.();
+    const fault = `The worker ${this.name} failed to boot:\n${reason}`;
+    this.onRebooted?.(fault);
     this.log.error({ worker: this.name, attempt: failures }, `The worker failed to boot: ${reason}`);
     // Paths and messages are for the developer's eyes only.
-    this.pool.refusal = this.options.showsErrors
-      ? `The worker ${this.name} failed to boot:\n${reason}`
-      : 'The application is not ready.';
+    this.pool.refusal = this.options.showsErrors ? fault : 'The application is not ready.';
     if (this.options.patient) this.settle();
     else if (failures >= TRIES_AT_START)
       this.settle(new UserError(`The worker ${this.script} failed to boot:\n${reason}`));

@@ -1,3 +1,4 @@
+import { tokenFile } from '../admin/token.js';
 import { servedPaths } from '../config/derived.js';
 import type { Config } from '../config/load.js';
 import { storageDir } from '../config/tls.js';
@@ -28,6 +29,7 @@ export class OwnFiles {
     this.paths = new Set([...named.flatMap((path) => (path ? realPathOrSame(path) : [])), ...beside].map(toBytes));
     const stores = [config.kv.path, config.store?.kind === 'disk' && config.store.dir];
     this.prefixes = [
+      realPathOrSame(tokenFile()),
       ...(tls.auto || tls.storage ? [`${realPathOrSame(storageDir(tls))}/`] : []),
       ...stores.flatMap((dir) => (dir ? `${realPathOrSame(dir)}/kv.` : [])),
     ].map(toBytes);

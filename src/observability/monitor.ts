@@ -2,9 +2,10 @@
 import { STATUS_CODES } from 'node:http';
 import type { RunningScript } from '../engine/scoreboard.js';
 import { toBytes } from '../engine/wire.js';
+import { everySecond, wallSecond } from './every-second.js';
 import { addTo, emptyHistogram, type Histogram, percentile } from './histogram.js';
 import { blankTrace } from './observation.js';
-import { type Count, type CounterName, NO_POOL, REPORT_EVERY_MS, type Report, type Tally } from './report.js';
+import { type Count, type CounterName, NO_POOL, REPORT_AT_MS, type Report, type Tally } from './report.js';
 import { TraceRing } from './trace-ring.js';
 import type { Load, PoolStatus, Sample, Status, Trace } from './types.js';
 
@@ -32,11 +33,14 @@ export class Monitor {
   exporter: { add(trace: Trace): void } | undefined;
   /** As each process last reported them. */
   private readonly loads = new Map<object, PoolStatus[]>();
+  /** Reports on `second` are awaited, and some on the next have come early. */
+  private second = wallSecond();
   private current = newSecond();
+  private next = newSecond();
   private readonly recent: Second[] = [];
 
   constructor() {
-    setInterval(() => this.endSecond(), REPORT_EVERY_MS).unref();
+    everySecond(REPORT_AT_MS + 500, () => this.endSecond());
     this.count(
       ['process_crashes', '', 0],
       ['process_replacements', '', 0],
@@ -46,10 +50,10 @@ export class Monitor {
   }
 
   /** Only a member's idle threads can take requests. A process that has ended has no role. */
-  absorb(process: object, { tallies, counts, traces, pools }: Report, role: string | undefined): void {
+  absorb(process: object, { second, tallies, counts, traces, pools }: Report, role: string | undefined): void {
     if (role) this.loads.set(process, role === 'member' ? pools : pools.map((pool) => ({ ...pool, idle: 0 })));
     this.count(...counts);
-    for (const tally of tallies) this.addTally(tally);
+    for (const tally of tallies) this.addTally(tally, second > this.second ? this.next : this.current);
     for (const trace of traces) this.addTrace(trace);
   }
 
@@ -84,7 +88,7 @@ export class Monitor {
     'version' | 'host' | 'pid' | 'url' | 'uptime_s' | 'processes' | 'opcache' | 'kv' | 'certificates' | 'database'
   > {
     const { pools, counters, recent } = this;
-    const [latest, minute] = [recent.slice(-RATE_SECONDS), [...recent, this.current]];
+    const [latest, minute] = [recent.slice(-RATE_SECONDS), [...recent, this.current, this.next]];
     const duration = minute.reduce((total, one) => addTo(total, one.duration), emptyHistogram());
     return {
       ...loadOf(pools),
@@ -104,8 +108,7 @@ export class Monitor {
     this.exporter?.add(trace);
   }
 
-  private addTally({ pool, requests, duration, queue }: Tally): void {
-    const { current } = this;
+  private addTally({ pool, requests, duration, queue }: Tally, current: Second): void {
     const total = this.tallies.get(pool) ?? { pool, requests: {}, duration: emptyHistogram(), queue: emptyHistogram() };
     this.tallies.set(pool, total);
     addTo(total.duration, duration);
@@ -123,7 +126,7 @@ export class Monitor {
   private endSecond(): void {
     const { current, recent, history } = this;
     const { requests, failures, duration } = current;
-    this.current = newSecond();
+    [this.second, this.current, this.next] = [wallSecond(), this.next, newSecond()];
     if (recent.push(current) > RECENT_SECONDS) recent.shift();
     const latencies = { p50_ms: percentile(duration, 0.5), p99_ms: percentile(duration, 0.99) };
     const sample = { time: Date.now(), requests, failures, ...latencies, ...loadOf(this.pools) };

@@ -7,11 +7,12 @@ import { parseLine } from '../engine/scoreboard.js';
 import { CHECK_EVERY_MS } from '../engine/watchdog.js';
 import type { Handler } from '../http/exchange.js';
 import { placeText, storeOf } from '../kv/place.js';
+import { everySecond, wallSecond } from './every-second.js';
 import { emptyHistogram, observe, rounded } from './histogram.js';
 import { Observation } from './observation.js';
 import { SPAN_KINDS } from './records.js';
 import { redactUrl } from './redact.js';
-import { type Count, type Inspection, NO_POOL, REPORT_EVERY_MS, type Report, type Tally } from './report.js';
+import { type Count, type Inspection, NO_POOL, REPORT_AT_MS, type Report, type Tally } from './report.js';
 import { Sampler } from './sampler.js';
 import type { PoolStatus, Thread } from './types.js';
 
@@ -25,6 +26,7 @@ export class Observer {
   /** By the pool's id, plus one. */
   private tallies: (Tally | undefined)[] = [];
   private readonly reported: number[] = [];
+  private second = wallSecond();
 
   constructor(
     private readonly engine: Engine,
@@ -34,10 +36,11 @@ export class Observer {
     const { traces, slow_threshold: slowMs, otlp_endpoint } = config.observability;
     this.sampler = traces ? new Sampler(slowMs, otlp_endpoint !== undefined) : undefined;
     if (traces) setInterval(() => engine.noteSlowScripts(slowMs), CHECK_EVERY_MS).unref();
-    setInterval(() => {
+    everySecond(REPORT_AT_MS, () => {
       this.sampler?.renew();
       void this.report();
-    }, REPORT_EVERY_MS).unref();
+      this.second = wallSecond();
+    });
   }
 
   before(next: Handler): Handler {
@@ -53,11 +56,17 @@ export class Observer {
   report(): Promise<unknown> {
     const tallies = this.tallies.filter((tally) => tally !== undefined);
     this.tallies = [];
-    return this.send({ tallies, counts: this.newCounts(), traces: this.sampler?.take() ?? [], pools: this.pools() });
+    return this.send({
+      second: this.second,
+      tallies,
+      counts: this.newCounts(),
+      traces: this.sampler?.take() ?? [],
+      pools: this.pools(),
+    });
   }
 
   /** It reports first, so that the supervisor's figures are as fresh as these. */
-  inspect(): Inspection {
+  inspect(withStacks: boolean): Inspection {
     void this.report();
     const {
       used_memory: used,
@@ -66,7 +75,7 @@ export class Observer {
       num_cached_scripts: scripts = 0,
     } = this.engine.inspector.opcache();
     return {
-      threads: this.threads(this.config.observability.slow_threshold),
+      threads: this.threads(withStacks ? this.config.observability.slow_threshold : NEVER_MS),
       memory: process.memoryUsage.rss(),
       opcache: used === undefined ? undefined : { used, free, wasted, scripts },
       kv: this.kvUsage(),

@@ -6,9 +6,14 @@ const quoted = (mark: string, escapes: boolean): string =>
   `${mark}(?:${escapes ? `\\\\[^]?|[^${mark}\\\\]` : `[^${mark}]`}|${mark}${mark})*(?:${mark}|$)`;
 const NUMBER = '(?:0[xb][\\da-f]+|(?:\\d+\\.?\\d*|\\.\\d+)(?:e[+-]?\\d+)?)';
 
+const BLOCK_COMMENT = '/\\*[^]*?(?:\\*/|$)';
+/** One that goes deeper takes the rest of the text. */
+const nestedComment = (depth: number): string =>
+  depth === 0 ? '/\\*[^]*' : `/\\*(?:${nestedComment(depth - 1)}|[^])*?(?:\\*/|$)`;
+
 /** Group 1 is a comment, and group 2 a value. The rest are names, which must not be taken apart. */
 function tokens(comments: string[], values: string[], names: string[]): RegExp {
-  const comment = [...comments, '/\\*[^]*?(?:\\*/|$)'].join('|');
+  const comment = comments.join('|');
   return new RegExp(
     `(${comment})|(${[...values, NUMBER].join('|')})|${[...names, '[\\p{L}_$][\\p{L}\\w$]*'].join('|')}`,
     'giu',
@@ -16,20 +21,24 @@ function tokens(comments: string[], values: string[], names: string[]): RegExp {
 }
 
 const TOKENS: Record<Dialect, RegExp> = {
-  mysql: tokens(['#.*', '--\\s.*'], [`[xbn]?${quoted("'", true)}`, quoted('"', true)], ['`[^`]*`']),
+  mysql: tokens(
+    ['(?:#|--(?![!-~\\P{ASCII}]))[^\\n]*', BLOCK_COMMENT],
+    [`[xbn]?${quoted("'", true)}`, quoted('"', true)],
+    ['`[^`]*`'],
+  ),
   postgres: tokens(
-    ['--.*'],
+    ['--[^\\n\\r]*', nestedComment(4)],
     [`e${quoted("'", true)}`, `[xbn]?${quoted("'", false)}`, '(\\$(?:[a-z_]\\w*)?\\$)[^]*?(?:\\3|$)'],
     [quoted('"', false)],
   ),
   sqlite: tokens(
-    ['--.*'],
+    ['--[^\\n]*', BLOCK_COMMENT],
     // SQLite takes a name that it does not know for a string.
     [
       `x?${quoted("'", false)}`,
-      `(?="[^"]*(?:"(?!\\.)|$))(?<=[=<>]\\s*|\\blike\\s*|\\b(?:values|in)\\s*\\([^)]*)${quoted('"', false)}`,
+      `(?="[^"]*(?:"(?!\\.)|$))(?<=[=<>]\\s*|\\blike\\s*|(?:\\bvalues|\\bin|\\)\\s*,)\\s*\\([^)]*)${quoted('"', false)}`,
     ],
-    [quoted('"', false), '`[^`]*`'],
+    [quoted('"', false), '`[^`]*`', '\\[[^\\]]*\\]'],
   ),
 };
 
@@ -44,12 +53,13 @@ export function redactSql(sql: string, dialect: Dialect): string {
 /** These say which code runs. */
 const ROUTING_PARAMETER = /^(action|page|route|rest_route|wc-ajax)=[\w/%.-]{0,80}$/;
 /** A long run of letters and digits, a UUID, or an email address. */
-const SECRET_SEGMENT = /(?=[a-z]*\d)(?=\d*[a-z])[a-z\d]{16}|[a-z]{24}|[\da-f]{8}-[\da-f]{4}-|@|%40|;.*=/i;
+const SECRET_SEGMENT =
+  /(?=[a-z]{0,15}\d)(?=\d{0,15}[a-z])[a-z\d]{16}|[a-z]{24}|[\da-f]{8}-[\da-f]{4}-|@|%40|^[^;]*;.*=/i;
 const MIXED_CASE_TOKEN = /^(?=.*[a-z])(?=.*[A-Z])(?=.*\d)[\w:=+-]{20,}$/;
 
-/** A password may have an unescaped slash, so what is no host and port is skipped up to the last "@". */
+/** A password may have an unescaped slash, so what is no host and port is skipped up to a later "@". */
 const URL_PARTS =
-  /^(?:([a-z][\w+.-]*:\/\/)(?:.*@(?=[^@]*$))??((?:\[[^\]@]*\]|[^/?#@:]*)(?::\d+)?)(?![^/?#]))?([^?#]*)(?:\?([^#]*))?/is;
+  /^(?:([a-z][\w+.-]*:\/\/)(?:.*?@)??((?:\[[^\]@]*\]|[^/?#@:&=]*)(?::\d+)?)(?![^/?#]))?([^?#]*)(?:\?([^#]*))?/is;
 
 export function redactUrl(url: string): string {
   const [, scheme = '', host = '', path = '', query] = URL_PARTS.exec(url) ?? [];
@@ -64,10 +74,17 @@ export function redactUrl(url: string): string {
   return scheme + host + path.split('/').map(mask).join('/') + rest;
 }
 
+/** As a function's argument, where it may have spaces, and anywhere else. */
+const URL_IN_TEXT = /(?<=\w\()[a-z][\w+.-]{0,20}:\/\/.*?(?=\): |$)|\b[a-z][\w+.-]{0,20}:\/\/[^\s"]*(?<![').,`])/gim;
+const FROM_DATABASE = /SQL|PDO|\bmysqli|\bpg_|database error/;
+
 /** Databases quote values in their errors, and an uncaught exception's stack trace may have arguments. */
 export function redactMessage(level: string, message: string): string {
-  const text = message.replace(/\nStack trace:.*/s, '').replace(/\b[a-z][\w+.-]*:\/\/[^\s)"']*/gi, redactUrl);
-  if (!/SQL|mysqli|PDO/i.test(level + text)) return text;
+  const text = message
+    .replace(/\nStack trace:.*/s, '')
+    .replace(URL_IN_TEXT, redactUrl)
+    .replace(/(&[\w-]+=)[^\s&)"…]+/g, '$1…');
+  if (!/sql|pdo/i.test(level) && !FROM_DATABASE.test(text)) return text;
   const [, start = '', place = ''] = /^(.*?)( in \/\S*:\d+)?$/s.exec(text) ?? [];
   return start.replace(/ \((?:Connection|SQL):.*|\n.*/s, '').replace(/(['"]).*/s, '$1…') + place;
 }

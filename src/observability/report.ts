@@ -3,7 +3,8 @@ import type { Usage } from '../engine/kv-addon.js';
 import type { Histogram } from './histogram.js';
 import type { OpcacheStatus, PoolStatus, Thread, Trace } from './types.js';
 
-export const REPORT_EVERY_MS = 1000;
+/** When in each second a process reports on the one before. It also reports whenever it is inspected. */
+export const REPORT_AT_MS = 50;
 /** The pool of a request that ran no PHP. */
 export const NO_POOL = 'none';
 
@@ -30,6 +31,8 @@ export type CounterName =
 export type Count = [name: CounterName, label: string, amount: number];
 
 export interface Report {
+  /** Of the wall clock, which the tallies belong to. */
+  second: number;
   /** These three are what has been added since the last report. */
   tallies: Tally[];
   counts: Count[];

@@ -100,9 +100,9 @@ export class Pools {
   }
 
   /** Resolves when each worker has booted since the last restart, or has failed to. */
-  async rebooted(): Promise<true> {
-    await Promise.all(this.workers.map(({ rebooted }) => rebooted));
-    return true;
+  async rebooted(): Promise<{ faults: string[] }> {
+    const all = await Promise.all(this.workers.map(({ rebooted }) => rebooted));
+    return { faults: all.filter((fault) => fault !== undefined) };
   }
 
   get ready(): boolean {

@@ -214,9 +214,9 @@ export class Serving {
     if (answer !== undefined) await tell({ type: 'answer', ticket, answer });
   }
 
-  private answerTo(question: Question): Answers[keyof Answers] | Promise<true> | undefined {
+  private answerTo(question: Question): Answers[keyof Answers] | Promise<Answers['boot']> | undefined {
     if (question.about === 'boot') return this.pools.rebooted();
-    if (question.about === 'inspection') return this.observer?.inspect();
+    if (question.about === 'inspection') return this.observer?.inspect(question.withStacks);
     if (question.about === 'thread') return this.observer?.restartThread(question.id);
     if (question.about === 'websocket') return this.websockets?.executeRelayed(question.command) ?? { count: 0 };
     return this.optional.realtime?.findOwnWrites(this.engine, question.paths);

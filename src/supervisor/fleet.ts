@@ -89,11 +89,14 @@ export class Fleet {
   }
 
   /** `seen` is undefined for one that does not answer in time. */
-  inspect(timeoutMs: number): Promise<{ pid: number; draining: boolean; seen: Answers['inspection'] | undefined }[]> {
+  inspect(
+    timeoutMs: number,
+    withStacks: boolean,
+  ): Promise<{ pid: number; draining: boolean; seen: Answers['inspection'] | undefined }[]> {
     const asked = [...this.withRole('member'), ...this.withRole('retiree')].map(async (one) => ({
       pid: one.pid ?? 0,
       draining: this.roles.get(one) === 'retiree',
-      seen: await one.question({ about: 'inspection' }, timeoutMs),
+      seen: await one.question({ about: 'inspection', withStacks }, timeoutMs),
     }));
     return Promise.all(asked);
   }

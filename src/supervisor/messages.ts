@@ -40,12 +40,12 @@ export type Question =
   | { about: 'boot' }
   | { about: 'writes'; paths: string[] }
   | { about: 'websocket'; command: Command }
-  | { about: 'inspection' }
+  | { about: 'inspection'; withStacks: boolean }
   | { about: 'thread'; id: number };
 
 export interface Answers {
   /** Comes once each worker has booted since the last restart, or has failed to. */
-  boot: true;
+  boot: { faults: string[] };
   writes: OwnWrites;
   websocket: Outcome;
   inspection: Inspection;

@@ -6,10 +6,11 @@ import { type AskProxy, databaseRoutes } from '../admin/database-routes.js';
 import { type Routes, serveGuarded } from '../admin/guarded-server.js';
 import { newToken, storedToken, tokenFile } from '../admin/token.js';
 import { effectiveConfig } from '../config/effective.js';
-import { errorMessage } from '../errors.js';
+import { errorMessage, UserError } from '../errors.js';
 import { storeOf } from '../kv/place.js';
 import type { Monitor } from '../observability/monitor.js';
 import type { Otlp } from '../observability/otlp.js';
+import type { Inspection } from '../observability/report.js';
 import type { OpcacheStatus } from '../observability/types.js';
 import { version } from '../version.js';
 import type { Fleet } from './fleet.js';
@@ -37,7 +38,9 @@ export class Oversight implements Node {
   private dashboard: Routes | undefined;
   private otlp: Otlp | undefined;
   /** Callers that come together share one. */
-  private inspecting: ReturnType<Node['inspect']> | undefined;
+  private readonly inspecting = new Map<boolean, ReturnType<Node['inspect']>>();
+  /** Stands while no process answers. Counters that fell to zero would be counted again. */
+  private kvUsage: Inspection['kv'];
 
   constructor(
     private setup: Setup,
@@ -87,11 +90,12 @@ export class Oversight implements Node {
     await this.otlp?.close();
   }
 
-  readonly inspect: Node['inspect'] = () => {
-    this.inspecting ??= this.inspectNow().finally(() => {
-      this.inspecting = undefined;
-    });
-    return this.inspecting;
+  readonly inspect: Node['inspect'] = (withStacks = false) => {
+    const { inspecting } = this;
+    const shared =
+      inspecting.get(withStacks) ?? this.inspectNow(withStacks).finally(() => inspecting.delete(withStacks));
+    inspecting.set(withStacks, shared);
+    return shared;
   };
 
   config(): object {
@@ -107,40 +111,40 @@ export class Oversight implements Node {
     if (id !== undefined) return (await fleet.askAll({ about: 'thread', id }, INSPECT_TIMEOUT_MS)).includes(true);
     this.setup.log.info('Restarting the workers, as asked through the Node API');
     await fleet.restart();
-    await fleet.askAll({ about: 'boot' }, BOOT_TIMEOUT_MS);
+    const answers = await fleet.askAll({ about: 'boot' }, BOOT_TIMEOUT_MS);
+    const fault = answers.flatMap(({ faults }) => faults)[0];
+    if (fault) throw new UserError(fault);
+    if (answers.length < this.setup.config.server.processes)
+      throw new UserError('Not every serving process has booted its workers. The log has more.');
     return true;
   }
 
   private async openDashboard(url: string): Promise<Routes> {
-    const [{ dashboardRoutes }, { NodeClient }] = await Promise.all([
+    const [{ dashboardRoutes }, { NodeClient }, { WatchedNode }] = await Promise.all([
       import('../admin/dashboard.js'),
       import('../admin/client.js'),
+      import('../admin/watched-node.js'),
     ]);
     const { config, log } = this.setup;
     const password = config.node_api.secret ? 'node_api.secret' : `the token in ${tokenFile()}`;
     if (!this.dashboard) log.info(`The dashboard is at ${url}. Sign in with any name, and ${password}.`);
-    return dashboardRoutes([new NodeClient(url, () => this.token)]);
+    return dashboardRoutes([new WatchedNode(new NodeClient(url, () => this.token))]);
   }
 
-  private async inspectNow(): ReturnType<Node['inspect']> {
+  private async inspectNow(withStacks: boolean): ReturnType<Node['inspect']> {
     const [all, database = null] = await Promise.all([
-      this.overseen.fleet.inspect(INSPECT_TIMEOUT_MS),
+      this.overseen.fleet.inspect(INSPECT_TIMEOUT_MS, withStacks),
       this.askProxy?.({ about: 'status' }).catch(() => null),
     ]);
     const { config, cluster, certificates } = this.setup;
     const store = storeOf(config);
     const caches = all.flatMap(({ seen, draining }) => (!draining && seen?.opcache) || []);
     const total = (part: keyof OpcacheStatus): number => caches.reduce((sum, cache) => sum + cache[part], 0);
+    if (all.some(({ seen }) => seen)) this.kvUsage = all.find(({ seen }) => seen?.kv)?.seen?.kv;
     const kv =
       store.kind === 'redis'
         ? { connected: cluster?.isConnected ?? false }
-        : (all.find(({ seen }) => seen?.kv)?.seen?.kv ?? {
-            keys: 0,
-            used: 0,
-            limit: store.limit,
-            evicted: 0,
-            expired: 0,
-          });
+        : (this.kvUsage ?? { keys: 0, used: 0, limit: store.limit, evicted: 0, expired: 0 });
     const status = {
       version,
       host: hostname(),
