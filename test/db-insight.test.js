@@ -81,6 +81,20 @@ for (const kind of KINDS) {
       doesNotMatch(node.output.stdout + (await node.call('/metrics')).text, /hunter2/);
     });
 
+    if (isMysql) {
+      await t.test("nor does it run a view's function, and a backslash hides no value", async (t) => {
+        const own = await serveProxy(t, database, 'slow_query_threshold = "500ms"');
+        await database.query('CREATE VIEW v AS SELECT n FROM t WHERE n = (SELECT writes())');
+        await own.php(`$db = pdo(); $db->query("SELECT REPLACE(n, 'a', 'b') FROM v")->fetchAll();
+          $db->exec('CREATE TABLE u (n INT)'); $db->exec('INSERT INTO u SELECT n FROM v');
+          $db->exec("SET sql_mode = 'NO_BACKSLASH_ESCAPES'"); $db->exec("DO 'C:\\', 'hunter2'");`);
+        const before = await database.query('SELECT count(*) FROM runs');
+        match(await own.cli('db', 'slow', '--with-explain'), /may use a view/);
+        equal(await database.query('SELECT count(*) FROM runs'), before);
+        match(await own.cli('db', 'digests'), /DO \?, \?$/m);
+      });
+    }
+
     await t.test('the number of digests is bounded, and a costly one stays', async () => {
       await node.php(
         '$db = pdo([PDO::ATTR_EMULATE_PREPARES => true]); for ($i = 0; $i < 2500; $i++) $db->query("SELECT 1 AS a$i");',

@@ -1,7 +1,7 @@
 import { deepEqual, equal, match, ok } from 'node:assert/strict';
 import { connect } from 'node:net';
 import { test } from 'node:test';
-import { KINDS, serveProxy, startDatabase } from './support/database.js';
+import { connectClient, KINDS, serveProxy, startDatabase } from './support/database.js';
 import { eventually } from './support/processes.js';
 
 // A view hides from the proxy that the servers answer differently.
@@ -100,8 +100,8 @@ for (const kind of KINDS) {
         deepEqual(await node.php(code), ['replica1', 'replica2', 'replica', 1292, 'primary3']);
       });
     } else {
-      await t.test('a read there can be cancelled, and is not repeated', async () => {
-        const { one, client } = await node.client();
+      await t.test('a read there can be cancelled, and is not repeated', async (t) => {
+        const { one, client } = await connectClient(t, kind, node.dbPort);
         const sleeping = one('SELECT * FROM sleeping').catch(({ code }) => code);
         await isSleeping();
         const bytes = Buffer.from(Int32Array.of(client.secretKey, client.processID, 80877102, 16).buffer).reverse();
@@ -123,6 +123,41 @@ for (const kind of KINDS) {
       const code = `$all = $db->query("SELECT place, REPEAT('x', 999) FROM whereabouts, ${rows}")->fetchAll(); return [count($all), $all[0][0], $where()];`;
       deepEqual(await run(code), [5000, 'replica', 'replica']);
     });
+
+    await t.test('one that has refused a connection is used again, though it has others', async (t) => {
+      const limit = (count) =>
+        isMysql ? `ALTER USER app WITH MAX_USER_CONNECTIONS ${count}` : `ALTER ROLE app CONNECTION LIMIT ${count}`;
+      const clients = await Promise.all(Array.from({ length: 8 }, () => connectClient(t, kind, node.dbPort)));
+      equal(await clients[0].one(WHERE), 'replica');
+      await database.query(limit(1));
+      await eventually(async () => (await clients.pop().one(WHERE)) === 'primary');
+      await becomes('down');
+      await database.query(limit(99));
+      await becomes('up');
+      equal(await clients[0].one(WHERE), 'replica');
+    });
+
+    await t.test('a session that only reads is not idle to the primary', async () => {
+      const limit = (seconds) =>
+        isMysql ? `SET GLOBAL wait_timeout = ${seconds}` : `ALTER ROLE app SET idle_session_timeout = '${seconds}s'`;
+      await database.query(limit(2));
+      await node.api('db/drain', { method: 'POST' });
+      const code = `for ($i = 0; $i < 12; $i++) { $where(); usleep(250000); }
+        return [$where(), $db->exec('INSERT INTO t VALUES (1)')];`;
+      const outcome = await run(code).finally(() => database.query(limit(3600)));
+      await node.api('db/drain', { method: 'POST' });
+      deepEqual(outcome, ['replica', 1]);
+      await becomes('up');
+    });
+
+    if (!isMysql) {
+      await t.test("the proxy's own connections do not keep the database from being copied", async () => {
+        await node.settled();
+        await (await node.client({ database: 'postgres' })).one('CREATE DATABASE copy TEMPLATE app');
+        equal(await database.query("SELECT count(*) FROM pg_database WHERE datname = 'copy'"), '1');
+        await becomes('up');
+      });
+    }
 
     await t.test('one that lags is skipped until it has caught up', async () => {
       await replica.query(isMysql ? 'STOP SLAVE IO_THREAD' : 'SELECT pg_wal_replay_pause()');

@@ -161,6 +161,8 @@ for (const kind of KINDS) {
       const results = {};
       for (const sql of statements)
         results[sql] = await client.query(sql).then((all) => all.rows ?? all[0]?.rows ?? all[0], String);
+      // mysql2 follows SET NAMES up with a query of its own.
+      await client.ping?.();
       socket().destroy();
       await node.settled();
       return { id: client.threadId ?? client.processID, results };

@@ -1,7 +1,7 @@
 import { deepEqual, doesNotMatch, equal, match, ok, throws } from 'node:assert/strict';
 import { test } from 'node:test';
 import { loadConfig } from '../dist/src/config/load.js';
-import { effectOf, explainFault, normalised } from '../dist/src/db/proxy/statement.js';
+import { affectsAll, effectOf, explainFault, lasts, normalised } from '../dist/src/db/proxy/statement.js';
 import { databaseVariables } from '../dist/src/db/variables.js';
 import { tempDir } from './support/files.js';
 import { ephpm, ephpmBin } from './support/processes.js';
@@ -14,7 +14,14 @@ const BOTH = {
     '(SELECT 1) UNION (SELECT 2)',
     "SELECT updated_at FROM t WHERE a LIKE 'b\\_%'",
   ],
-  local: ['SHOW TABLES', 'BEGIN', 'COMMIT', 'SELECT version()', 'SELECT * FROM information_schema.tables'],
+  local: [
+    'SELECT last_value FROM s',
+    'SHOW TABLES',
+    'BEGIN',
+    'COMMIT',
+    'SELECT version()',
+    'SELECT * FROM information_schema.tables',
+  ],
   write: [
     ...['FOR UPDATE', 'FOR SHARE', 'LOCK IN SHARE MODE', 'FOR NO KEY UPDATE', 'for\nupdate', 'INTO x'].map(
       (end) => `SELECT a FROM t ${end}`,
@@ -36,6 +43,7 @@ const EFFECTS = {
     write: [
       ...[
         '@a',
+        'age(1)',
         '@`a`',
         '`f`(1)',
         '1 /*! FOR UPDATE */',
@@ -48,6 +56,7 @@ const EFFECTS = {
         'SET GLOBAL time_zone = "a"',
         'SHOW TABLES WHERE f()',
         'SELECT 1 --1, f()',
+        'SELECT a FROM t --\nFOR UPDATE',
         'SELECT 1 -- a\rb\n, f()',
       ],
     ],
@@ -76,6 +85,19 @@ test('what EXPLAIN might run is not explained', () => {
     for (const kind of Object.keys(EFFECTS)) ok(explainFault(sql, kind), sql);
   ok(explainFault('INSERT INTO t (a) VALUES (f())', 'mysql'));
   equal(explainFault('INSERT INTO t (a) VALUES (NOW())', 'mysql'), undefined);
+});
+
+test('statements drain the pool, and values do not', () => {
+  for (const sql of ['/* a */ GRANT a TO b', 'SELECT 1; drop user a', '/*!50000 CREATE USER a */', "DO 'DROP ROLE a'"])
+    ok(affectsAll(sql, 'mysql'), sql);
+  for (const sql of ["UPDATE t SET password = 'a'", "SELECT '\\'; create user'", "SELECT 'We grant it to you'"])
+    ok(!affectsAll(sql, 'mysql'), sql);
+});
+
+test('lasting state is found however it is spelt', () => {
+  for (const sql of ['SELECT 1 INTO TEMP a', "SET /* c */ a.b = 'c'", 'SET "a" .b = 1', 'SET SESSION "seed" = 0.5'])
+    ok(lasts(sql, 'postgres'), sql);
+  ok(!lasts('/* a */ UPDATE t SET a = u.b FROM u', 'postgres'));
 });
 
 test('lists, rows and placeholders do not make new digests', () => {
@@ -148,6 +170,7 @@ test('the variables lead to the endpoint, or with no server to the database, but
   );
   equal(databaseVariables(configOf(MYSQL)).WORDPRESS_DB_HOST, 'db.test:3306');
   equal(databaseVariables(configOf(MYSQL.replace('/b', '/b?sslmode=require'))).WORDPRESS_DB_HOST, '127.0.0.1:6033');
+  match(databaseVariables(configOf(MYSQL.replace('/b', '/b?socket=/run/a'))).DATABASE_URL, /\?unix_socket=\/run\/a$/);
   deepEqual(databaseVariables(configOf(`${MYSQL}inject_env = false`)), {});
 });
 

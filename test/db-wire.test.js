@@ -179,9 +179,11 @@ for (const kind of KINDS) {
         connectClient(t, kind, (await openProxy(t, url)).port, { password: 'stale' }),
         /Access denied|password authentication/,
       );
-      const web = await listen(t, (socket) => socket.end('HTTP/1.1 400 Bad Request\r\n\r\n'));
-      const { port } = await openProxy(t, database.url.replace(database.port, web.port));
-      await rejects(connectClient(t, kind, port), /ephpm cannot reach the database/);
+      for (const answer of ['HTTP/1.1 400 Bad Request\r\n\r\n', postgres.message('E', 'Mno end')]) {
+        const other = await listen(t, (socket) => socket.end(answer));
+        const { port } = await openProxy(t, database.url.replace(database.port, other.port));
+        await rejects(connectClient(t, kind, port), /ephpm cannot reach the database/);
+      }
     });
   });
 }

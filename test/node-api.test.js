@@ -45,7 +45,7 @@ test('every route refuses a missing or wrong token, and none is on the public po
   await expectRefusals(node.apiUrl);
   equal((await node.api('status')).reloads, 0);
   for (const [method, path] of ROUTES) {
-    equal((await node.call(path, { method })).status, path.endsWith('/1') ? 404 : 200, path);
+    equal((await node.call(path, { method })).status, /\/1$|\/db/.test(path) ? 404 : 200, path);
     if (path !== '/') equal((await node.send(path, { method, headers: bearer(SECRET) })).status, 404, path);
   }
 });
@@ -93,7 +93,7 @@ test('a site never sends the token', async (t) => {
   const server = await serveApp(t, 'classic', { dir, env: { XDG_STATE_HOME: join(dir, 'state') } });
   ok(statSync(join(dir, 'state/ephpm/node-api.token')).size > 0);
   equal(await server.text('/state/ephpm/other.txt'), 'public');
-  equal((await server.request('/state/ephpm/node-api.token')).status, 404);
+  equal((await server.send('/state/ephpm/node-api.token')).status, 404);
 });
 
 test('ephpm admin finds the token of a node that starts later, and waits only once for one that hangs', async (t) => {
@@ -225,7 +225,7 @@ test('status and workers show what runs and what waits', async (t) => {
     /^threads +2 busy, 0 idle, 1 queued$/m,
     /p99 \d/,
     /a second, 1 in all/,
-    /^KV +1 keys/m,
+    /^KV +1 key,/m,
   ])
     match(text, line);
 

@@ -73,6 +73,12 @@ test('links carry the rest of a query, and no other value changes', () => {
   );
   equal(asked({ a: '/x' }, 'preload="/a"', { fields: '"/a/name"' }).text, '{"a":"/x"}');
 
+  const plain = JSON.stringify(['N/A', 'image/png', '12/31/2020', '???']);
+  equal(asked(plain, 'fields="/*/name"&preload="/*/a"').text, plain);
+  deepEqual(JSON.parse(asked(['../x', '?p=2'], 'fields="/*/name"').text), [`../x?${name}`, `?p=2&${name}`]);
+  deepEqual(asked([`/x?${name}`], '', { preload: '"/*"' }).links, [`/x?${name}`]);
+  deepEqual(asked(['/x'], `preload=${encodeURIComponent('%"/*/%0a", "/*/a"')}`).links, ['/x?preload=%22%2Fa%22']);
+
   const [twice, both] = [{ a: '/x', b: '/x' }, '/x?fields=%22%2Fname%22%2C+%22%2Fborn%22'];
   const merged = asked(twice, 'preload="/a","/b"&fields="/a/name","/b/born"');
   deepEqual([merged.links, JSON.parse(merged.text)], [[both], { a: both, b: both }]);
@@ -84,6 +90,8 @@ test('a document cannot be made to grow or to recurse without bound', () => {
   const many = JSON.stringify(Array(100_000).fill('/x'));
   const { text } = shape(many, {}, `/a?preload="/*/${'y'.repeat(4000)}"`);
   ok(text.length > many.length && text.length < many.length + (2 << 20) + 10_000);
+  for (const slashes of [2040, 20_000])
+    deepEqual(shape(['some/relative/link'], { preload: '"/*"' }, `/a${'/'.repeat(slashes)}b`).links, []);
   const nested = `{"a":${'['.repeat(100_000)}"/x"${']'.repeat(100_000)}}`;
   deepEqual(shape(nested, { preload: '""', fields: '"/a/*/*"' }), {
     sent: Buffer.from(nested),
@@ -178,6 +186,24 @@ test("OpenAPI's expressions", () => {
     item({ shop: undefined }),
   ])
     deepEqual(linksBy(link), []);
+});
+
+test('an id stands for the links that need the least else', () => {
+  const [shop, id] = ['shop', 'item'].map((key) => `$response.body#/${key}`);
+  const links = Object.fromEntries(
+    Object.entries({ item: { shop, id }, shop: { shop }, hours: { shop }, exists: { shop } }).map(
+      ([operationId, parameters]) => [operationId, { operationId, parameters }],
+    ),
+  );
+  const paths = {
+    '/order': { get: { responses: { 200: { links } } } },
+    '/s/{shop}': { get: { operationId: 'shop' }, head: { operationId: 'exists' } },
+    '/s/{shop}/hours': { get: { operationId: 'hours' } },
+    '/s/{shop}/{id}': { get: { operationId: 'item' } },
+  };
+  const map = new LinkMap(read(JSON.stringify({ openapi: '3.1.0', paths })));
+  const linksBy = (preload) => shape({ shop: 7, item: 3 }, { preload }, '/order', map).links;
+  deepEqual(['"/shop"', '"/item"'].map(linksBy), [['/s/7', '/s/7/hours'], ['/s/7/3']]);
 });
 
 test('a faulty OpenAPI file is refused with its cause', () => {

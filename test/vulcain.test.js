@@ -62,7 +62,7 @@ for (const isWorker of [false, true]) {
       const { pushes } = await ask('/links/books/1.json', headers, { method: 'POST' });
       const { method, uri, get: _, host, ...rest } = seen(pushes['/links/authors/orwell.json']);
       deepEqual([method, uri, rest], ['GET', '/links/authors/orwell.json', own]);
-      match(host, /^127\.0\.0\.1:\d+$/);
+      match(host, /^localhost:\d+$/);
     });
 
     await t.test('Content-Length, ETag and Vary are those of what is sent', async () => {
@@ -131,6 +131,11 @@ for (const isWorker of [false, true]) {
       }
     });
 
+    await t.test('a Content-Length that is no number cuts nothing', async () => {
+      for (const length of ['', '-1'])
+        equal((await run(`header('Content-Length: ${length}'); echo '${BOOK}';`, TITLE)).text, '{"title":"1984"}');
+    });
+
     await t.test('a script that has sent its whole length need not end', async () => {
       const code = `header('Content-Length: ${BOOK.length}'); echo '${BOOK}'; ob_flush(); flush(); usleep(100000);`;
       equal((await run(code, TITLE)).text, '{"title":"1984"}');
@@ -158,6 +163,8 @@ test('static files, over HTTP/1.1 and HTTP/2', async (t) => {
     );
     notEqual(headers.etag, whole.headers.etag);
     equal((await plain.send(path, { headers: { 'If-None-Match': headers.etag } })).status, 304);
+    equal(await plain.text(path, { headers: { 'If-Match': headers.etag } }), text);
+    equal((await plain.send(path, { headers: { 'If-Match': '"other"' } })).status, 412);
     equal(await plain.text(path, { headers: { 'If-None-Match': whole.headers.etag, Range: 'bytes=0-3' } }), text);
     equal((await plain.send(path, { method: 'HEAD' })).headers['content-length'], String(text.length));
   }
@@ -226,11 +233,11 @@ test('pushes', async (t) => {
       '//example.com/a',
       '/\\example.com/a',
       '/.//example.com/a',
-      `http://127.0.0.1:${port}/a`,
+      `http://localhost:${port}/a`,
     ];
     const others = [
-      'https://127.0.0.1:1/a',
-      `blob:https://127.0.0.1:${port}/a`,
+      'https://localhost:1/a',
+      `blob:https://localhost:${port}/a`,
       'data:text/plain,a',
       '/a\r\nX-Evil: 1',
       'dystopia',
@@ -238,17 +245,21 @@ test('pushes', async (t) => {
       7,
       null,
     ];
-    const own = [`https://u:p@127.0.0.1:${port}/secret/a#x`, '/secret/a', '/é a>;?b="<>"', 'x/../y/z'];
+    const own = [`https://u:p@localhost:${port}/secret/a#x`, '/é a>;?b="<>"', 'x/../y/z'];
     const { links, paths, pushes } = await run(echo([...foreign, ...others, ...own]), { preload: '"/*"' });
     deepEqual(links, ['/secret/a', '/%C3%A9%20a%3E;?b=%22%3C%3E%22', '/y/z']);
     deepEqual([paths, pushes['/secret/a'].status], [links, 403]);
   });
 
-  await t.test('a client that turns down every push keeps its connection', async () => {
+  await t.test('a client that turns down every push keeps its connection, and is sent fewer', async () => {
     const session = await connect();
     const onPush = (stream) => stream.close(8);
-    for (let i = 0; i < 100; i++)
-      equal((await run(echo(numbered(4)), { preload: '"/*/a"' }, { session, onPush })).paths.length, 4);
+    const code = `if ($_GET) usleep(20000); else ${echo([1, 2, 3, 4].map((n) => `/run?n=${n}`))}`;
+    const ask = async () => (await run(code, { preload: '"/*"' }, { session, onPush })).paths.length;
+    let pushed = 0;
+    for (let count = await ask(); count > 0 && pushed < 5000; count = await ask()) pushed += count;
+    ok(pushed >= 256 && pushed < 5000, String(pushed));
+    await eventually(ask);
   });
 
   await t.test('the body does not wait for a related document, and its end not for ever', async () => {
@@ -280,6 +291,21 @@ test('many requests at once on one connection all get their answer, however much
   await several(1);
   await eventually(() => pushes === 100);
   for (const count of [20, 120]) deepEqual(new Set((await several(count)).map(({ status }) => status)), new Set([200]));
+});
+
+test("pushes make way for a burst of the client's own requests", async (t) => {
+  const { connect, dir } = await serveApi(t, { toml: 'max_pushes = 100' });
+  const session = await connect();
+  let promised = 0;
+  session.on('stream', (stream) => stream.on('error', () => {}).resume() && promised++);
+  const held = Array.from({ length: 100 }, (_, n) => `/run?n=${n}`);
+  const code = `if ($_GET) while (!ephpm_kv_get('go')) usleep(10000); else ${echo(held)}`;
+  await openStream(session, { path: '/run', headers: { 'x-run': btoa(code), preload: '"/*"' } }).done;
+  equal(promised, 100);
+  const own = Array.from({ length: 127 }, () => openStream(session, { path: '/links/books.json' }).done);
+  await new Promise((go) => session.ping(go));
+  await ephpm(['kv', 'set', 'go', '1'], { cwd: dir });
+  deepEqual(new Set((await Promise.all(own)).map(({ status }) => status)), new Set([200]));
 });
 
 test('a faulty OpenAPI file is named by validate and by a reload, which keeps the old one', async (t) => {

@@ -33,7 +33,9 @@ function variablesOf(target: Target, given: URL): Variables {
   if (!isMysql) query.set('sslmode', sslmode);
   if (!isMysql && caFile) query.set('sslrootcert', caFile);
   const [who, name] = [[user, password].map(encodeURIComponent).join(':'), encodeURIComponent(database)];
-  const rest = `//${who}@${address}/${name}${query.size > 0 ? `?${query}` : ''}`;
+  // Symfony would take %2Frun% for the name of a parameter.
+  const search = query.size > 0 ? `?${query}`.replaceAll('%2F', '/') : '';
+  const rest = `//${who}@${address}/${name}${search}`;
   const driver = isMysql ? given.protocol.slice(0, -1) : 'pgsql';
   return {
     DB_CONNECTION: driver,

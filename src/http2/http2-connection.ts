@@ -8,11 +8,14 @@ import { KEEP_ALIVE_MS, LINGER_MS, TLS_GRACE_MS } from '../http/limits.js';
 import { Peer } from '../http/peer.js';
 import { handleOf } from '../http/socket-handles.js';
 import { sendStatus } from '../http/status-page.js';
-import { CANCEL_BURST, CANCELS_PER_SECOND, MAX_PUSHING, MAX_STREAMS, PROGRESS_BYTES, WINDOW_BYTES } from './limits.js';
+import { CancelAllowance } from './cancel-allowance.js';
+import { MAX_PUSHING, MAX_STREAMS, PROGRESS_BYTES, WINDOW_BYTES } from './limits.js';
 import { type Pushed, StreamRequest, StreamResponse } from './stream-exchange.js';
 import type { StreamLoad } from './stream-load.js';
 
 const KNOWN_METHODS = new Set(METHODS.filter((method) => method !== 'CONNECT'));
+/** Node counts pushed streams towards the client's limit, and would reset its requests. So from here on, pushes make way. */
+const CROWDED = MAX_STREAMS - 8;
 const ignore = (): void => {};
 
 /** A count, and since when it has stood still. */
@@ -29,11 +32,11 @@ export class Http2Connection implements Connection {
   private used = false;
   private idleSince: number | undefined;
   private sent: Mark = { count: 0, at: this.opened };
-  /** When its allowance of cancelled streams will be whole again. */
-  private forgivenAt = 0;
-  private pushing = 0;
-  /** The most streams that the client has had open, or may soon have. */
-  private busiest = MAX_STREAMS - MAX_PUSHING;
+  private readonly cancels = new CancelAllowance();
+  private readonly refusedPushes = new CancelAllowance();
+  /** Pushes that are promised and have no stream yet. */
+  private promised = 0;
+  private readonly pushed: ServerHttp2Stream[] = [];
 
   constructor(
     readonly socket: Socket,
@@ -91,21 +94,29 @@ export class Http2Connection implements Connection {
     const [stream, { host }] = [parent.body, parent.headers];
     const isAllowed =
       stream.pushAllowed && !stream.writableEnded && this.session.remoteSettings.maxConcurrentStreams !== 0;
-    // Node counts pushed streams towards the client's own, and would reset those that come on top.
-    const hasRoom = this.pushing + this.busiest < MAX_STREAMS && this.load.admits(this.open.size + this.pushing);
-    if (!host || !isAllowed || !hasRoom) return undefined;
+    const streams = this.open.size + this.promised;
+    const hasRoom = this.pushed.length + this.promised < MAX_PUSHING && streams < CROWDED && this.load.admits(streams);
+    if (!host || !isAllowed || !hasRoom || this.refusedPushes.isSpent) return undefined;
     const table = { ':method': 'GET', ':scheme': 'https', ':authority': host, ':path': url, ...headers };
     const request = new StreamRequest(stream, Object.entries(table).flat(), false);
-    this.pushing++;
+    this.promised++;
     const closed = new Promise<unknown>((resolve) =>
       stream.pushStream(table, (error, pushed) => {
+        this.promised--;
         if (error || pushed.destroyed) return resolve(error);
+        this.pushed.push(pushed);
         request.body = pushed.on('error', ignore).on('close', resolve as () => void);
         this.host.handler(request, this.admit(request, true), this.peer);
       }),
     );
-    const onClosed = (): void => void this.pushing--;
-    return { request, closed: closed.then(onClosed, onClosed) };
+    // It rejects if pushStream() has thrown, and then never calls back.
+    return { request, closed: closed.then(ignore, () => void this.promised--) };
+  }
+
+  private cancelPush(): void {
+    const latest = this.pushed.pop();
+    latest?.close(constants.NGHTTP2_CANCEL);
+    latest?.destroy();
   }
 
   private close(): void {
@@ -129,7 +140,7 @@ export class Http2Connection implements Connection {
       return;
     }
     const response = this.admit(new StreamRequest(stream, raw, !stream.endAfterHeaders), false);
-    this.busiest = Math.max(this.busiest, this.open.size - this.pushing);
+    if (this.open.size >= CROWDED) this.cancelPush();
     // Node waits with 'close' until a body has been read.
     if (response.req.hasBody) stream.on('aborted', () => process.nextTick(() => stream.destroy()));
     if (KNOWN_METHODS.has(response.req.method ?? '')) host.handler(response.req, response, this.peer);
@@ -147,8 +158,12 @@ export class Http2Connection implements Connection {
       load.streams--;
       this.open.delete(response);
       response.script?.onClientGone();
-      // A client may turn down any push.
-      if (!response.answered && !isPushed) this.onCancelled();
+      const at = isPushed ? this.pushed.indexOf(request.body) : -1;
+      if (at >= 0) this.pushed.splice(at, 1);
+      if (response.answered) return;
+      // A client may turn down any push, and is then sent fewer.
+      if (isPushed) this.refusedPushes.spend();
+      else this.onCancelled();
     });
     return response;
   }
@@ -156,10 +171,8 @@ export class Http2Connection implements Connection {
   /** It counts the streams that we reset for a client's fault too, since those cost the client no more. */
   private onCancelled(): void {
     if (this.session.destroyed) return;
-    const now = performance.now();
-    const interval = 1000 / CANCELS_PER_SECOND;
-    this.forgivenAt = Math.max(this.forgivenAt, now) + interval;
-    if (this.forgivenAt - now <= CANCEL_BURST * interval) return;
+    this.cancels.spend();
+    if (!this.cancels.isSpent) return;
     this.host.log.warn(
       { remote: this.peer.remoteAddress },
       'Closed an HTTP/2 connection that cancels too many streams.',

@@ -82,10 +82,20 @@ function parse(directive: Directive, value: string, isInQuery: boolean): Selecto
   try {
     return parseList(value).flatMap(([item, parameters]) => {
       const steps = (typeof item === 'string' || item instanceof DisplayString) && parsePointer(String(item));
-      return steps ? { directive, isInQuery, steps, parameters } : [];
+      const selector = steps && { directive, isInQuery, steps, parameters };
+      return selector && canBePassedOn(selector) ? selector : [];
     });
   } catch {
     return [];
+  }
+}
+
+/** structured-headers writes a few values in a form that it cannot read, which would spoil their whole list. */
+function canBePassedOn(selector: Selector): boolean {
+  try {
+    return parseList(itemText(selector)).length === 1;
+  } catch {
+    return false;
   }
 }
 

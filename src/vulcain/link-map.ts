@@ -68,22 +68,23 @@ export class LinkMap {
       query,
       document,
     };
-    const anchors = links.flatMap((link) =>
-      link.parameters.flatMap(({ parts }) =>
-        parts.flatMap((part) => ('body' in part ? { link, steps: part.body } : [])),
-      ),
-    );
+    const anchors = links.flatMap((link) => {
+      const pointers = link.parameters.flatMap(({ parts }) =>
+        parts.flatMap((part) => ('body' in part ? [part.body] : [])),
+      );
+      return pointers.map((steps) => ({ link, steps, needs: pointers.length }));
+    });
+    // A shop's id stands for the shop, rather than for an item whose URL has it too.
+    anchors.sort((a, b) => a.needs - b.needs);
     return (keys) => {
       const fits = (step: Step, i: number): boolean => step === null || step === keys[i];
-      const anchor = anchors.find(({ steps }) => steps.length === keys.length && steps.every(fits));
-      return (
-        anchor &&
-        urlOf(
-          anchor.link,
-          source,
-          keys.filter((_, i) => anchor.steps[i] === null),
-        )
-      );
+      const found = anchors.flatMap(({ link, steps, needs }) => {
+        if (steps.length !== keys.length || !steps.every(fits)) return [];
+        const wildcards = keys.filter((_, i) => steps[i] === null);
+        const url = urlOf(link, source, wildcards);
+        return url === undefined ? [] : { url, needs };
+      });
+      return found.filter(({ needs }) => needs === found[0]?.needs).map(({ url }) => url);
     };
   }
 }

@@ -14,7 +14,7 @@ interface Described extends Omit<Operation, 'links'> {
   source: Table;
 }
 
-const METHODS = ['get', 'put', 'post', 'delete', 'patch', 'options', 'query'];
+const METHODS = ['get', 'put', 'post', 'delete', 'patch', 'options', 'head', 'trace', 'query'];
 const MAX_REFERENCES = 32;
 
 const tableOf = (value: unknown): Table => (isTable(value) ? value : {});

@@ -1,11 +1,11 @@
 // The links that selectors reach in one document.
-import { queryOf, type Selector, withoutDirectives, withQuery } from './directives.js';
+import { queryOf, type Selector, withQuery } from './directives.js';
 import { encodeString, type Json } from './json.js';
 import { MAX_RELATIONS, MAX_URL_BYTES } from './limits.js';
 import type { Place } from './place.js';
 
-/** The URL that the value at these keys stands for, by the OpenAPI file. */
-export type Mapping = (keys: string[]) => string | undefined;
+/** The URLs that the value at these keys stands for, by the OpenAPI file. */
+export type Mapping = (keys: string[]) => string[];
 
 /** What is passed on to a related document. */
 interface Onward {
@@ -31,13 +31,15 @@ interface Found {
   place: Place;
   resource: string;
   isPreloaded: boolean;
-  /** Undefined for an id, which is never rewritten. */
+  /** Undefined for what may be a plain value, which is never rewritten. */
   written: string | undefined;
 }
 
 const SURELY_A_LINK = /^(?:\/|https?:\/\/)\P{Cc}*$/iu;
 /** Where a selector says that it is one. A plain word stays a value. */
 const RELATIVE_LINK = /^(?=\?|[^/]*\/)[^\s\p{Cc}]*$/u;
+/** Unlike N/A or image/png. */
+const PLAINLY_RELATIVE = /^(?:\.\.?\/|\?[^?]+=)/;
 
 /** The edits add up to `room` bytes. */
 export function relationsIn(
@@ -47,7 +49,9 @@ export function relationsIn(
   mapping: Mapping | undefined,
   room: number,
 ): Relations {
-  const found = find(document, root, base, mapping);
+  // The client chooses the base, and each link would pay for its length.
+  const found =
+    base.pathname.length > MAX_URL_BYTES ? [] : find(document, root, new URL(base.origin + base.pathname), mapping);
   const places = new Map<string, Set<Place>>();
   for (const { resource, place, isPreloaded } of found)
     if (isPreloaded) places.set(resource, (places.get(resource) ?? new Set<Place>()).add(place));
@@ -78,9 +82,10 @@ export function relationsIn(
 function resourceOf(link: string, base: URL): string | undefined {
   if (link.length > MAX_URL_BYTES || !URL.canParse(link, base.href)) return undefined;
   const { origin, pathname, search } = new URL(link, base);
-  // Such a path would name a host once it stands alone.
-  return origin === base.origin && pathname[0] === '/' && pathname[1] !== '/'
-    ? withoutDirectives(pathname + search)
+  const resource = pathname + search;
+  // With two slashes it would name a host once it stands alone.
+  return origin === base.origin && /^\/(?!\/)/.test(resource) && resource.length <= MAX_URL_BYTES
+    ? resource
     : undefined;
 }
 
@@ -93,13 +98,14 @@ function find(document: Json, root: Place, base: URL, mapping: Mapping | undefin
     const isMeant = place.isPreloaded || place.rest.length > 0;
     const text = value.string ?? '';
     const isSure = SURELY_A_LINK.test(text);
-    const mapped = isSure ? undefined : mapping?.(keys);
-    const written = isSure || (!mapped && isMeant && RELATIVE_LINK.test(text)) ? text : undefined;
-    const link = mapped ?? written;
-    if (link === undefined) return;
-    tries++;
-    const resource = resourceOf(link, base);
-    if (resource) found.push({ value, place, resource, written, isPreloaded: place.isPreloaded || place.sweeps });
+    const mapped = (!isSure && mapping?.(keys)) || [];
+    const isOwn = isSure || (mapped.length === 0 && isMeant && RELATIVE_LINK.test(text));
+    const written = isOwn && (isSure || PLAINLY_RELATIVE.test(text)) ? text : undefined;
+    for (const link of isOwn ? [text] : mapped) {
+      tries++;
+      const resource = resourceOf(link, base);
+      if (resource) found.push({ value, place, resource, written, isPreloaded: place.isPreloaded || place.sweeps });
+    }
   };
   const visit = (container: Json, outer: Place): void => {
     if (!outer.sweeps && !outer.rest.some((one) => one.directive === 'preload' || one.isInQuery)) return;

@@ -14,6 +14,7 @@ export function sendsShaped(shaping: Shaping, context: ScriptContext, file: Open
   const { response, options } = shaping;
   const { compression, engine } = context;
   const { size } = file.stats;
+  const wholeTag = head.get('etag') ?? '';
   const changed = mayChange(head) && size <= options.max_body_size && shaping.apply(head, file.read(0, size));
   shaping.finish();
   if (!changed) return false;
@@ -23,6 +24,9 @@ export function sendsShaped(shaping: Shaping, context: ScriptContext, file: Open
   const encoding =
     isCompressible && changed.length >= compression.minSize && compression.pick(compression.accepted(response.req));
   if (encoding) markEncoded(head, encoding);
+  // If-Match has had its suffix taken off, and is about the file.
+  const { headers } = response.req;
+  if (wholeTag && headers['if-match']?.includes(wholeTag.slice(0, -1))) headers['if-match'] = '*';
   if (answersCondition(head, response)) return true;
   const body = encoding ? compression.now(encoding, changed) : changed;
   head.add('Content-Length', body.length);

@@ -40,8 +40,8 @@ export class ShapedScript extends PhpResponse {
       return;
     }
     const { head, chunks } = held;
-    const declared = head.get('content-length');
-    const length = declared === undefined ? undefined : Number(declared);
+    const declared = head.get('content-length') ?? '';
+    const length = /^\d{1,15}$/.test(declared) ? Number(declared) : undefined;
     const size = held.size + chunk.length;
     const isWanted =
       isUnanswered(this.response) &&

@@ -2,6 +2,7 @@ import { createConnection } from 'mysql2/promise';
 import pg from 'pg';
 import { startMariadb, startMariadbReplica } from '../../dist/scripts/lib/mariadb.js';
 import { startPostgres, startPostgresReplica } from '../../dist/scripts/lib/postgres.js';
+import { containParser } from '../../dist/src/db/proxy/postgres/driver.js';
 import { tempDir, writeFiles } from './files.js';
 import { serveNode } from './node-api.js';
 import { eventually } from './processes.js';
@@ -78,7 +79,11 @@ export async function connectClient(t, kind, port, more = {}) {
   client.on('error', () => {});
   const socket = () => client.connection.stream;
   t.after(() => socket().destroy());
-  if (kind === 'postgres') await client.connect();
+  if (kind === 'postgres') {
+    // Some tests have it sent malformed messages.
+    containParser(client.connection);
+    await client.connect();
+  }
   const one = async (sql) => {
     const rows = kind === 'mysql' ? (await client.query(sql))[0] : (await client.query(sql)).rows;
     return String(Object.values(rows[0] ?? {})[0]);

@@ -12,6 +12,8 @@ export interface Query {
   sql: string;
   /** It was too long to be seen whole. */
   isCut: boolean;
+  /** A backslash in its strings escapes nothing. */
+  isVerbatim?: boolean;
   database: string;
   startedAt: number;
   /** Of a prepared statement. It throws, or gives undefined, if they cannot be read. */
@@ -62,7 +64,7 @@ export class Insight {
   catchUp(): void {
     const time = Date.now();
     for (const [query, ms, failed, server] of this.batch.splice(0)) {
-      const sql = normalised(query.sql, this.kind);
+      const sql = normalised(query.isVerbatim ? query.sql.replaceAll('\\', '/') : query.sql, this.kind);
       const tally = this.tallies.get(sql) ?? this.begin(sql, time);
       tally.count++;
       tally.errors += Number(failed);

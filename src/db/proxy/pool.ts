@@ -252,8 +252,8 @@ export class Pool<B extends Backend> {
         this.attend(backend, slot, 'checking', backend.ping());
       }
     }
-    // While it is down, one is enough to find out when it is back.
-    const wanted = this.fault === undefined ? min : 1;
+    // Only a new connection shows that a fault is over, and one is enough.
+    const wanted = this.fault === undefined ? min : Math.min(this.slots.size + 1, this.options.max_connections);
     if (now >= this.retryAt) while (this.slots.size + this.opening.length < wanted) void this.open(this.usualKey);
   }
 }

@@ -100,7 +100,7 @@ export class DatabaseProxy<B extends Backend> {
   }
 
   drain(): number {
-    return this.servers.reduce((sum, { pool }) => sum + pool.drain(), 0);
+    return this.servers.reduce((sum, server) => sum + server.drain(), 0);
   }
 
   warnOfExhaustion(): void {

@@ -14,6 +14,7 @@ export class Server<B extends Backend> {
   readonly address: string;
   queries = 0;
   private driver: Promise<Driver> | undefined;
+  private probing = Promise.resolve();
 
   constructor(
     private readonly protocol: Protocol<B>,
@@ -39,12 +40,20 @@ export class Server<B extends Backend> {
   async probe<T>(work: (driver: Driver) => Promise<T>): Promise<T> {
     this.driver ??= this.protocol.connect(this.target);
     const { driver } = this;
+    const working = within(PING_TIMEOUT_MS, driver.then(work));
+    this.probing = Promise.allSettled([this.probing, working]).then(() => {});
     try {
-      return await within(PING_TIMEOUT_MS, driver.then(work));
+      return await working;
     } catch (error) {
       if (driver === this.driver) this.dropDriver();
       throw error;
     }
+  }
+
+  /** The probe's connection too, which would keep its database from being dropped or copied. */
+  drain(): number {
+    this.dropDriver(this.probing);
+    return this.pool.drain();
   }
 
   close(): void {
@@ -57,8 +66,10 @@ export class Server<B extends Backend> {
     else this.log().info(`The database at ${this.address} answers again`);
   }
 
-  private dropDriver(): void {
-    this.driver?.then((driver) => driver.close()).catch(() => {});
+  private dropDriver(after?: Promise<void>): void {
+    Promise.all([this.driver, after])
+      .then(([driver]) => driver?.close())
+      .catch(() => {});
     this.driver = undefined;
   }
 }

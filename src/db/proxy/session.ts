@@ -3,11 +3,12 @@ import { errorMessage } from '../../errors.js';
 import { type Answer, type Backend, type Borrower, closeSoon, Refusal } from './backend.js';
 import { EMPTY, Framer, type Framing, type Verdict } from './framer.js';
 import type { Query } from './insight.js';
+import { KeepAlive } from './keep-alive.js';
 import { CLIENT_LOOK_BYTES, HELD_ANSWER_BYTES, LOGIN_TIMEOUT_MS } from './limits.js';
 import { Exhausted } from './pool.js';
 import type { DatabaseProxy } from './proxy.js';
 import type { Route } from './route.js';
-import { AFFECTS_ALL, LASTING } from './statement.js';
+import { affectsAll, lasts } from './statement.js';
 
 export type Trouble = 'exhausted' | 'unreachable';
 
@@ -39,6 +40,9 @@ export abstract class Session<B extends Backend> {
   /** It has asked for its read to be cancelled, which therefore must not be repeated. */
   protected hasCancelled = false;
   private affectsAll = false;
+  /** Once what it has changed for all is committed. */
+  private isDrainDue = false;
+  private keepAlive: KeepAlive | undefined;
   private loginTimer: NodeJS.Timeout | undefined;
   private stopWaiting: (() => void) | undefined;
 
@@ -64,6 +68,7 @@ export abstract class Session<B extends Backend> {
   protected abstract fromPrimary(bytes: Buffer, at: number, end: number, size: number): void;
   /** Whether the primary has answered all that it was sent. */
   protected abstract get isIdle(): boolean;
+  protected abstract get inTransaction(): boolean;
   protected abstract errorOf(trouble: Trouble | 'malformed', message: string): Buffer;
   /** Makes a backend from the pool as this client has asked for it. */
   protected abstract adopt(backend: B): Promise<unknown>;
@@ -80,7 +85,9 @@ export abstract class Session<B extends Backend> {
     if (this.affectsAll) proxy.drain();
     // What a client has sent before it left is carried out, as it would be without a proxy.
     const unsent = framer.isWaiting && this.wasUsed && !this.isLeaving && !last ? framer.takeHeld() : EMPTY;
-    const isClean = this.isIdle && framer.isAtBoundary && primary?.isAtBoundary && unsent.length === 0;
+    void this.keepAlive?.stop();
+    const isClean =
+      this.isIdle && !this.keepAlive?.ping && framer.isAtBoundary && primary?.isAtBoundary && unsent.length === 0;
     if (primary && isClean && !(this.isHeld && this.wasUsed)) proxy.primary.pool.give(primary, this.wasUsed);
     else primary?.close(unsent);
     proxy.sessions.delete(this);
@@ -138,14 +145,15 @@ export abstract class Session<B extends Backend> {
 
   /** Call it for each text that goes to the primary. */
   protected note(sql: string, isCut: boolean): void {
-    if (isCut || LASTING[this.proxy.kind].test(sql)) (this.primary as B).isSpoiled = true;
-    if (!AFFECTS_ALL.test(sql)) return;
+    if (isCut || lasts(sql, this.proxy.kind)) (this.primary as B).isSpoiled = true;
+    if (!affectsAll(sql, this.proxy.kind)) return;
     this.affectsAll = true;
     this.proxy.drain();
   }
 
   protected record(query: Query, failed: boolean, server = this.proxy.primary): void {
     server.queries++;
+    this.isDrainDue ||= this.affectsAll && affectsAll(query.sql, this.proxy.kind);
     this.proxy.insight.add(query, failed, server.address);
   }
 
@@ -158,6 +166,9 @@ export abstract class Session<B extends Backend> {
     };
     this.isAway = true;
     this.hasCancelled = false;
+    this.keepAlive ??= new KeepAlive(this.primary as B, () => this.close());
+    const { keepAlive } = this;
+    keepAlive.start();
     try {
       const backend = await route.ready((this.primary as B).key, (one) => this.adopt(one));
       const bytes = await request(backend);
@@ -184,12 +195,14 @@ export abstract class Session<B extends Backend> {
         };
         backend.socket.write(bytes);
       });
+      await keepAlive.stop();
       if (answer.hasFailed && held && !this.hasCancelled) throw new Error('the primary may do better');
       if (this.isClosed) return;
       release();
       route.wasAway = true;
       this.record(query, answer.hasFailed, route.server);
     } catch {
+      await keepAlive.stop();
       if (!held) this.close();
       if (this.isClosed) return;
       route.leave(!answer.isDone);
@@ -237,7 +250,13 @@ export abstract class Session<B extends Backend> {
       if (chunk) this.framer.push(chunk);
       else this.framer.resume();
     } catch (error) {
+      // It may lack the end of an earlier message.
+      if (this.primary && this.wasUsed) this.primary.isSpoiled = true;
       this.close(this.errorOf('malformed', `ephpm cannot read the client's message: ${errorMessage(error)}`));
+    }
+    if (this.isDrainDue && this.isIdle && !this.inTransaction) {
+      this.isDrainDue = false;
+      this.proxy.drain();
     }
     if (this.isLeaving) this.close();
     this.throttle();

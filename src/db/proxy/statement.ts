@@ -23,7 +23,8 @@ const CONTROL = /^(show\b[^(;]*|deallocate (prepare )?\w+|begin|start transactio
 const CHANGES =
   /;|:=|(?<!@)@[\w$'"`?]|\b(into|insert|update|delete|merge|share|lock|procedure|nextval|currval|value for)\b/;
 /** Each server has these of its own. */
-const OWN_TO_SERVER = /@@|sql_calc_found_rows|information_schema|performance_schema|\b(mysql|sys)\W?\.|\bpg_/i;
+const OWN_TO_SERVER =
+  /@@|sql_calc_found_rows|information_schema|performance_schema|\b(mysql|sys)\W?\.|\bpg_|\b(last_value\b(?!\s*\()|is_called|next_not_cached_value)/i;
 /** How these are read depends on the server's version, its SQL mode and the character set. */
 const AMBIGUOUS = /\\|\/\*[!m]|\/\*.*\/\*/is;
 
@@ -45,8 +46,8 @@ export function effectOf(sql: string, kind: Kind): Effect {
   if (kind === 'mysql' && DIAGNOSTIC.test(text) && !text.includes(';')) return 'diagnostic';
   if (CONTROL.test(text)) return 'local';
   if (!/^[( ]*(select|with)\b/.test(text) || CHANGES.test(text)) return 'write';
-  const others = calledIn(text).filter((name) => !PURE_FUNCTIONS.has(name));
-  if (others.some((name) => !LOCAL_FUNCTIONS.has(name))) return 'write';
+  const others = calledIn(text).filter((name) => !PURE_FUNCTIONS[kind].has(name));
+  if (others.some((name) => !LOCAL_FUNCTIONS[kind].has(name))) return 'write';
   return others.length > 0 || OWN_TO_SERVER.test(sql) ? 'local' : 'read';
 }
 
@@ -58,21 +59,38 @@ export function explainFault(sql: string, kind: Kind): string | undefined {
   // PostgreSQL's planner calls only functions that cannot write. MySQL's calls any, to find a constant.
   const body = text.replace(/^(insert|replace)[^(]*?into \S+ ?\(/, '(');
   const isRisky = (name: string): boolean =>
-    name !== 'sleep' && !PURE_FUNCTIONS.has(name) && !LOCAL_FUNCTIONS.has(name);
+    name !== 'sleep' && !PURE_FUNCTIONS[kind].has(name) && !LOCAL_FUNCTIONS[kind].has(name);
   const runs = kind === 'mysql' && (calledIn(body).some(isRisky) || /\b(nextval|value for)\b/.test(text));
   return runs ? 'It calls a function that EXPLAIN might run.' : undefined;
 }
 
-/** These leave something in a backend that its reset does not remove. */
-export const LASTING: Record<Kind, RegExp> = {
+const LASTING: Record<Kind, RegExp> = {
   mysql: /\bprofiling\b/i,
   postgres:
-    /set_config|setseed|dblink|\b(?:re)?set\s+(?:(?:session|local)\s+)?(?:seed\b|"?\w+"?\.)|\bload\s*'|\btemp(?:orary)?\s+(?:table|view|seq|rec)|pg_temp/i,
+    /set_config|setseed|dblink|\b(?:re)?set[\s"]+(?:(?:session|local)[\s"]+)?(?:seed\b|\w+[\s"]*\.)|\bload\s*(?:['$?]|e')|\btemp(?:orary)?\s+(?:table|view|seq|rec)|\binto\s+(?:(?:local|global)\s+)?temp|pg_temp/i,
 };
 
-/** After one of these, a new connection would differ from those in the pool. Or those would be in its way. */
-export const AFFECTS_ALL =
-  /\b(?:(?:create|alter|drop|rename)\s+(?:database|schema|role|user|system)\b|(?:grant|revoke)\s.{1,500}?\s(?:to|from)\s|set\s+(?:@@)?(?:global|persist|password|default\s+role)\b)/is;
+/** Whether it may leave something in a backend that a reset does not remove. */
+export function lasts(sql: string, kind: Kind): boolean {
+  return (
+    LASTING[kind].test(sql) || (kind === 'postgres' && /\/\*|--/.test(sql) && LASTING[kind].test(redactSql(sql, kind)))
+  );
+}
+
+const FOR_ALL =
+  /\b(?:(?:create(?:\s+or\s+replace)?|alter|drop|rename)\s+(?:database|schema|role|user|system)\b|(?:grant|revoke)\s.{1,500}?\s(?:to|from)\s|set\s+(?:@@)?(?:global|persist|password|default\s+role)\b)/is;
+/** The others may have statements inside them, or in their strings. */
+const STARTS_FOR_ALL = new RegExp(`(?:^|;) ?(?:${FOR_ALL.source}|(?:do|execute|prepare|begin not|if|set)\\b)`, 'is');
+
+/** After it, a new connection would differ from those in the pool. Or those would be in its way. */
+export function affectsAll(sql: string, kind: Kind): boolean {
+  // A visitor's words in a value must not drain the pool.
+  return FOR_ALL.test(sql) && STARTS_FOR_ALL.test(redactSql(sql.replace(/\/\*M?!\d*/g, ' '), kind));
+}
+
+export function isSelect(sql: string): boolean {
+  return /^[( ]*(select|with)\b/i.test(redactSql(sql, 'mysql'));
+}
 
 export function normalised(sql: string, kind: Kind): string {
   const text = redactSql(sql.slice(0, DIGEST_CHARACTERS), kind)

@@ -5,7 +5,16 @@ import { errorCode } from '../../../errors.js';
 import { affected, type Driver, tlsOptions } from '../driver.js';
 import type { Value } from '../insight.js';
 import { CONNECT_TIMEOUT_MS, EXPLAIN_TIMEOUT_MS } from '../limits.js';
+import { isSelect } from '../statement.js';
 import type { Table } from '../types.js';
+
+const VIEWS = "SELECT table_name FROM information_schema.views WHERE table_schema NOT IN ('sys', 'mysql')";
+
+function namesAny(sql: string, { rows }: Table): boolean {
+  const words = (text: string): string => ` ${text} `.toLowerCase().replace(/[^\p{L}\w$]+/gu, ' ');
+  const all = words(sql);
+  return rows.some(([name]) => all.includes(words(name ?? '')));
+}
 
 export async function connect(target: Target): Promise<Driver> {
   const { host, port, socket: socketPath, user, password, database, sslmode } = target;
@@ -74,8 +83,10 @@ export async function connect(target: Target): Promise<Driver> {
         ? `max_statement_time = ${EXPLAIN_TIMEOUT_MS / 1000}`
         : `max_execution_time = ${EXPLAIN_TIMEOUT_MS}`;
       await query(`SET ${limit}, lock_wait_timeout = 1`);
-      // It is never committed. A view may call a function, and READ ONLY would refuse to explain a write.
-      await query(`START TRANSACTION ${/\b(insert|replace|update|delete)\b/i.test(sql) ? '' : 'READ ONLY'}`);
+      // A view may call a function that writes, and READ ONLY would refuse to explain a write.
+      const isReadOnly = isSelect(sql);
+      if (!isReadOnly && namesAny(sql, await query(VIEWS))) throw new Error('It writes, and may use a view.');
+      await query(`START TRANSACTION ${isReadOnly ? 'READ ONLY' : ''}`);
       // MySQL's other formats quote values.
       return query(`EXPLAIN FORMAT=TRADITIONAL ${sql}`, values);
     },

@@ -64,7 +64,13 @@ export const COM = {
   RESET_CONNECTION: 31,
 };
 
-export const STATUS = { IN_TRANSACTION: 1, AUTOCOMMIT: 2, MORE_RESULTS: 8, CURSOR_EXISTS: 0x40 };
+export const STATUS = {
+  IN_TRANSACTION: 1,
+  AUTOCOMMIT: 2,
+  MORE_RESULTS: 8,
+  CURSOR_EXISTS: 0x40,
+  NO_BACKSLASH_ESCAPES: 0x200,
+};
 export const [OK, MORE_DATA, LOCAL_FILE, EOF, ERR] = [0, 1, 0xfb, 0xfe, 0xff];
 export const NATIVE_PASSWORD = 'mysql_native_password';
 

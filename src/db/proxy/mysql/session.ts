@@ -28,6 +28,10 @@ export class MysqlSession extends OpeningSession {
     return !this.awaited && !this.isContinued && !this.isUploading;
   }
 
+  protected get inTransaction(): boolean {
+    return (this.status & (STATUS.IN_TRANSACTION | STATUS.AUTOCOMMIT)) !== STATUS.AUTOCOMMIT;
+  }
+
   protected onAdmitted(): void {
     this.statements = new PreparedStatements();
     this.database = Buffer.from(this.wishes.database, 'latin1').toString();
@@ -192,13 +196,13 @@ export class MysqlSession extends OpeningSession {
   }
 
   private goesAway(effect: Effect, sql: string): boolean {
-    const inTransaction = (this.status & (STATUS.IN_TRANSACTION | STATUS.AUTOCOMMIT)) !== STATUS.AUTOCOMMIT;
     if (effect === 'setting') this.statements.keepHome();
-    return this.route?.takes(effect, sql, inTransaction) ?? false;
+    return this.route?.takes(effect, sql, this.inTransaction) ?? false;
   }
 
   private queryOf(sql: string, isCut: boolean): Query {
-    return { sql, isCut, database: this.database, startedAt: performance.now(), values: undefined };
+    const isVerbatim = (this.status & STATUS.NO_BACKSLASH_ESCAPES) !== 0;
+    return { sql, isCut, isVerbatim, database: this.database, startedAt: performance.now(), values: undefined };
   }
 
   private expect(code: number, query?: Query, onSuccess?: () => void): Verdict {

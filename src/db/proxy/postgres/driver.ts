@@ -6,19 +6,29 @@ import type { Target } from '../../../config/database.js';
 import { errorMessage } from '../../../errors.js';
 import { redactSql } from '../../../observability/redact.js';
 import { affected, type Driver, tlsOptions } from '../driver.js';
+import { Framer } from '../framer.js';
 import type { Value } from '../insight.js';
 import { CONNECT_TIMEOUT_MS, EXPLAIN_TIMEOUT_MS } from '../limits.js';
 import type { Table } from '../types.js';
+import { framing, typeAt } from './messages.js';
 
-/** pg's parser throws at a malformed message, in a listener where nothing would catch it. */
-function containParser(connection: pg.Connection): void {
+/** At a malformed message, pg's parser throws where nothing would catch it, or seeks an error's end for ever. */
+export function containParser(connection: pg.Connection): void {
   const { attachListeners } = connection as unknown as { attachListeners(stream: EventEmitter): void };
   const attach = (stream: Duplex): void => {
     const inner = new EventEmitter();
     attachListeners.call(connection, inner);
+    const framer = new Framer(framing, Number.POSITIVE_INFINITY, {
+      visit(bytes, at, end) {
+        if ('EN'.includes(typeAt(bytes, at)) && bytes.readUInt16BE(end - 2) !== 0)
+          throw new Error('an error has no end');
+        return 'pass';
+      },
+      pass: (bytes) => inner.emit('data', bytes),
+    });
     stream.on('data', (chunk) => {
       try {
-        inner.emit('data', chunk);
+        framer.push(chunk);
       } catch (error) {
         stream.destroy(new Error(errorMessage(error)));
       }
@@ -80,7 +90,7 @@ export async function connect(target: Target): Promise<Driver> {
         .join('\n')
         .replace(/'(?:[^']|'')*'/g, '?')
         .replace(
-          /^(?!.*\(cost=)(.*?(?:Cond|Filter|Key|By): )(.*)/gm,
+          /^(?!.*\(cost=)(.*?(?:Cond|Condition|Filter|Key|By): )(.*)/gm,
           (_, start, rest) => start + redactSql(rest, 'postgres'),
         );
       return { columns, rows: plan.split('\n').map((line) => [line]) };

@@ -40,6 +40,10 @@ export class PostgresSession extends OpeningSession {
     return this.awaited.length === 0 && !this.isUnsynced;
   }
 
+  protected get inTransaction(): boolean {
+    return this.primary?.inTransaction === true;
+  }
+
   protected fromClient(all: Buffer, at: number, end: number, size: number): Verdict {
     const [type, bytes] = [typeAt(all, at), all.subarray(at, end)];
     const isCut = size > bytes.length;
@@ -169,7 +173,7 @@ export class PostgresSession extends OpeningSession {
 
   private goesAway(effect: Effect, sql: string, isWhole: boolean): boolean {
     if (effect === 'setting') this.statements.keepHome();
-    const inTransaction = !isWhole || !this.isIdle || (this.primary as PostgresBackend).inTransaction;
+    const inTransaction = !isWhole || !this.isIdle || this.inTransaction;
     return this.route?.takes(effect, sql, inTransaction) ?? false;
   }
 
