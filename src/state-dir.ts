@@ -5,3 +5,8 @@ import { join } from 'node:path';
 export function stateDir(): string {
   return join(process.env.XDG_STATE_HOME || join(homedir(), '.local/state'), 'ephpm');
 }
+
+/** The Node API's. One for all of a user's servers, which that user may command anyway. It lasts, so that Prometheus can read it. */
+export function tokenFile(): string {
+  return join(stateDir(), 'node-api.token');
+}

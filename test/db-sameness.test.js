@@ -103,7 +103,7 @@ const STATE = {
     ['SET SESSION TRANSACTION ISOLATION LEVEL SERIALIZABLE', 'SELECT @@tx_isolation'],
     ['USE information_schema', 'SELECT DATABASE()'],
     ['SET autocommit = 0', 'SELECT @@autocommit'],
-    ['INSERT INTO app.kept VALUES (1)', 'SELECT COUNT(*), @@in_transaction FROM app.kept'],
+    ['BEGIN; INSERT INTO app.kept VALUES (1)', 'SELECT COUNT(*), @@in_transaction FROM app.kept'],
     ["DO CAST('secret' AS SIGNED)", 'SHOW WARNINGS'],
     ['SELECT SQL_CALC_FOUND_ROWS * FROM app.seq_1_to_77 LIMIT 1', 'SELECT FOUND_ROWS() = 77'],
     ['LOCK TABLES app.kept WRITE', 'SELECT COUNT(*) FROM app.seq_1_to_2'],
@@ -157,7 +157,7 @@ for (const kind of KINDS) {
 
     /** In a session of its own, which ends with no goodbye. It gives its connection's id, and the results. */
     const session = async (statements, port = node.dbPort) => {
-      const { socket, client } = await connectClient(t, kind, port);
+      const { socket, client } = await connectClient(t, kind, port, { multipleStatements: true });
       const results = {};
       for (const sql of statements)
         results[sql] = await client.query(sql).then((all) => all.rows ?? all[0]?.rows ?? all[0], String);

@@ -1,5 +1,5 @@
 import { deepEqual, doesNotMatch, equal, match, ok, rejects } from 'node:assert/strict';
-import { existsSync, statSync } from 'node:fs';
+import { existsSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { prettyLine } from '../dist/src/logging/pretty.js';
@@ -130,4 +130,18 @@ test('a log that nobody reads costs lines, not the site', async (t) => {
   );
   server.child.stdout.resume();
   await eventually(() => /\d+ log lines were dropped/.test(server.output.stdout.slice(-1000)));
+});
+
+test('a serving process starts without the packages of features that may be off', () => {
+  const [files, packages] = [new Set([new URL('../dist/src/serving/main.js', import.meta.url).href]), new Set()];
+  for (const file of files) {
+    for (const [, name] of readFileSync(new URL(file), 'utf8').matchAll(/^(?:import|export) (?:.* from )?'(.*)';/gm)) {
+      if (name.startsWith('.')) files.add(new URL(name, file).href);
+      else if (!name.startsWith('node:')) packages.add(name);
+    }
+  }
+  equal(
+    [...packages].sort().join(' '),
+    'fastest-levenshtein fresh mime-types negotiator pino range-parser smol-toml zod/v3',
+  );
 });

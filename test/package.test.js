@@ -7,13 +7,14 @@ import { cacheDir } from '../dist/scripts/lib/paths.js';
 import { explainLoadFailure } from '../dist/src/engine/load-failure.js';
 import { projectDir, tempDir } from './support/files.js';
 import { servingPid } from './support/proc.js';
-import { run } from './support/processes.js';
+import { ONLINE, run } from './support/processes.js';
 import { serve } from './support/server.js';
 
 const NPM = ['--no-audit', '--no-fund', '--prefer-offline'];
 
 async function succeed(command, options) {
-  const { code, stdout, stderr } = await run(command, { timeout: 900_000, ...options });
+  const env = { ...(command[0] === 'npm' && ONLINE), ...options?.env };
+  const { code, stdout, stderr } = await run(command, { timeout: 900_000, ...options, env });
   equal(code, 0, `${command.join(' ')}\n${stdout}${stderr}`);
   return stdout;
 }

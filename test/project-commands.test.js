@@ -111,7 +111,7 @@ test('config shows where each value came from, hides secrets, and can be read ba
     ],
   );
   deepEqual([php.env.value.APP_ENV, php.env.value.DATABASE_URL], ['prod', 'mysql://(redacted)@db/app']);
-  match(db.stdout, /^\[db\.sqlite\]\npath = ".*a\.db" +# EPHPM_DB_SQLITE_PATH\n[^[]*$/);
+  match(db.stdout, /^\[db\.sqlite\]\npath = ".*a\.db" +# EPHPM_DB_SQLITE_PATH\n[^[]*\n# \[db\.mysql\]\n(#.*\n|\n)*$/);
   const again = loadConfig({ cwd: tempDir({ 'ephpm.toml': text.stdout }), env: {} });
   deepEqual(again.server, { ...loadConfig({ cwd, env }).server, document_root: cwd });
   match((await ephpm(['config', 'sever'], { cwd })).stderr, /Did you mean server\?/);

@@ -1,16 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { existsSync, linkSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { MIN_SECRET_LENGTH } from '../config/web-values.js';
 import { errorCode } from '../errors.js';
-import { stateDir } from '../state-dir.js';
+import { stateDir, tokenFile } from '../state-dir.js';
 
 export const newToken = (): string => randomBytes(32).toString('base64url');
-
-/** One for all of a user's servers, which that user may command anyway. It lasts, so that Prometheus can read it. */
-export function tokenFile(): string {
-  return join(stateDir(), 'node-api.token');
-}
 
 /** Makes it if there is none. Throws if the file cannot be used. */
 export function storedToken(): string {

@@ -2,11 +2,12 @@
 import { NodeClient, nodeUrl } from '../admin/client.js';
 import { dashboardRoutes } from '../admin/dashboard.js';
 import { serveGuarded } from '../admin/guarded-server.js';
-import { storedToken, tokenFile } from '../admin/token.js';
+import { storedToken } from '../admin/token.js';
 import { WatchedNode } from '../admin/watched-node.js';
 import { address } from '../config/values.js';
 import { secret as secretKind } from '../config/web-values.js';
 import { ConfigError, errorMessage, UserError } from '../errors.js';
+import { tokenFile } from '../state-dir.js';
 import { openListener } from '../supervisor/listener.js';
 import { connect, type NodeOptions, secretOf } from './node.js';
 

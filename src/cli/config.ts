@@ -38,7 +38,10 @@ export async function showConfig(section: string | undefined, given: NodeOptions
     const lines = Object.entries(members).map(([name, { value, origin }]) =>
       value === null ? `# ${name} is unset` : `${`${name} = ${toml(value)}`.padEnd(COMMENT_COLUMN)}  # ${origin}`,
     );
-    return [/\.\d+$/.test(section) ? `[[${section.split('.')[0]}]]` : `[${section}]`, ...lines].join('\n');
+    const text = [/\.\d+$/.test(section) ? `[[${section.split('.')[0]}]]` : `[${section}]`, ...lines].join('\n');
+    // Read back, a database's section would ask for that database.
+    const database = all[/^db\.\w+/.exec(section)?.[0] ?? ''];
+    return (database?.url ?? database?.path)?.value === null ? text.replace(/^(?!#)/gm, '# ') : text;
   });
   console.log(printable(blocks.join('\n\n') || `# There are no ${wanted}s.`));
 }

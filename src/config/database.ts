@@ -1,19 +1,16 @@
 // What the keys of [db.mysql] and [db.postgres] mean together.
 import { isIPv6 } from 'node:net';
-import { resolve } from 'node:path';
 import type { Kind as Dialect } from '../db/proxy/statement.js';
-import { type Kind, list, parsed } from './kind.js';
 import { isLoopback } from './kv.js';
 import type { Config } from './load.js';
 import type { Settings } from './schema.js';
-import { duration } from './values.js';
 
 export interface Credentials {
   user: string;
   password: string;
 }
 
-const SSL_MODES = ['disable', 'prefer', 'require', 'verify-ca', 'verify-full'] as const;
+export const SSL_MODES = ['disable', 'prefer', 'require', 'verify-ca', 'verify-full'] as const;
 
 /** A database server. */
 export interface Target extends Credentials {
@@ -34,7 +31,7 @@ export type Endpoint = Pick<Target, 'host' | 'port' | 'socket' | 'password'>;
 export type ProxyOptions = Settings['db.mysql'] & Settings['db.mysql.replicas'];
 
 const DIALECTS = ['mysql', 'postgres'] as const;
-const FORMS = {
+export const FORMS = {
   mysql: { scheme: /^(mysql|mariadb):$/, port: 3306, socket: 'socket' },
   postgres: { scheme: /^(postgres|postgresql|pgsql):$/, port: 5432, socket: 'host' },
 };
@@ -42,7 +39,8 @@ const FORMS = {
 export const FOR_APPLICATION = ['serverVersion', 'charset'];
 
 /** Throws if its escapes are malformed. */
-function readTarget(kind: Dialect, url: URL): Target {
+export function targetOf(kind: Dialect, text: string): Target {
+  const url = new URL(text);
   const query = url.searchParams;
   const [user = '', password = '', database = ''] = [url.username, url.password, url.pathname.slice(1)].map(
     decodeURIComponent,
@@ -55,44 +53,6 @@ function readTarget(kind: Dialect, url: URL): Target {
   const sslmode = socket ? 'disable' : ((query.get('sslmode') ?? usual) as Target['sslmode']);
   return { kind, user, password, host, port, socket, database, sslmode, caFile };
 }
-
-export const targetOf = (kind: Dialect, url: string): Target => readTarget(kind, new URL(url));
-
-function readUrl(kind: Dialect, base: string, text: string): string | undefined {
-  const [url, { scheme, socket }] = [URL.parse(text), FORMS[kind]];
-  if (!url || !scheme.test(url.protocol) || !url.hostname || !url.username || url.hash) return undefined;
-  // An "@" or a "/" there is the rest of a password that was not encoded.
-  if (/.[@/]/.test(url.pathname) || /%00/.test(text)) return undefined;
-  for (const [name, value] of [...url.searchParams]) {
-    if (name === socket || name === 'sslrootcert') url.searchParams.set(name, resolve(base, value));
-    else if (name === 'sslmode' ? !SSL_MODES.some((mode) => mode === value) : !FOR_APPLICATION.includes(name))
-      return undefined;
-  }
-  try {
-    return readTarget(kind, url) && url.href;
-  } catch {
-    return undefined;
-  }
-}
-
-export function databaseUrl(kind: Dialect): Kind<string> {
-  return {
-    expected: `a URL such as "${kind}://USER:PASSWORD@HOST:${FORMS[kind].port}/DATABASE", with special characters percent-encoded. Its parameters may be ${FORMS[kind].socket}, sslrootcert and sslmode (${SSL_MODES.join(', ')})`,
-    schema: (base) => parsed((text) => readUrl(kind, base, text)),
-  };
-}
-
-export function databaseUrls(kind: Dialect): Kind<string[]> {
-  const { expected, schema } = databaseUrl(kind);
-  return { expected: `a list, each entry ${expected}`, schema: (base) => list(schema(base)) };
-}
-
-/** A shorter one would pass between two checks. */
-export const lag: Kind<number> = {
-  ...duration,
-  expected: 'a duration of at least "1s"',
-  schema: (base) => duration.schema(base).refine((ms) => ms >= 1000),
-};
 
 /** Undefined if there is no proxy. */
 export function proxyOf(settings: Settings): { kind: Dialect; url: string; options: ProxyOptions } | undefined {

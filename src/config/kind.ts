@@ -1,35 +1,35 @@
 // What kinds of value are built from. Each also takes text, since that is all a variable or a flag can give.
 import { parse as parseToml } from 'smol-toml';
-import { z } from 'zod';
+// Every command loads this, and zod 4 takes four times as long to load.
+import { z } from 'zod/v3';
+
+type Schema<T> = z.ZodType<T, z.ZodTypeDef, unknown>;
 
 export interface Kind<T> {
   /** Completes "expected …". */
   expected: string;
   /** `base` is the folder that a relative path starts from. */
-  schema(base: string): z.ZodType<T>;
+  schema(base: string): Schema<T>;
   /** The value as a user would write it, where that differs. */
   write?(value: T): unknown;
 }
 
-export function kind<T>(expected: string, schema: z.ZodType<T>, write?: (value: T) => unknown): Kind<T> {
+export function kind<T>(expected: string, schema: Schema<T>, write?: (value: T) => unknown): Kind<T> {
   return { expected, schema: () => schema, ...(write && { write }) };
 }
 
 /** A schema for text, or a number taken as text, that `read` understands. */
-export function parsed<T>(read: (text: string) => T | undefined): z.ZodType<T> {
-  return z.union([z.string(), z.number(), z.boolean()]).transform((input, context) => {
+export function parsed<T>(read: (text: string) => T | undefined): Schema<T> {
+  return z.union([z.string(), z.number().finite(), z.boolean()]).transform((input, context) => {
     const value = read(String(input).trim());
     if (value !== undefined) return value;
-    context.addIssue({ code: 'custom', message: 'invalid' });
+    context.addIssue({ code: 'custom', message: 'invalid', fatal: true });
     return z.NEVER;
   });
 }
 
 /** Lets text spell an array or a table as TOML does. */
-export function structured<T>(
-  schema: z.ZodType<T>,
-  otherwise: (text: string) => unknown = (text) => text,
-): z.ZodType<T> {
+export function structured<T>(schema: Schema<T>, otherwise: (text: string) => unknown = (text) => text): Schema<T> {
   return z.preprocess((input) => {
     if (typeof input !== 'string') return input;
     try {
@@ -42,6 +42,6 @@ export function structured<T>(
 
 export const line = z.string().regex(/^[^\0\r\n]*$/);
 
-export function list<T>(item: z.ZodType<T>): z.ZodType<T[]> {
+export function list<T>(item: Schema<T>): Schema<T[]> {
   return structured(z.array(item), (text) => text.split(/[\s,]+/).filter(Boolean));
 }

@@ -1,5 +1,5 @@
 // Every configuration key. Types, defaults, validation, variable names and docs/configuration.md come from here.
-import { databaseUrl, databaseUrls, lag } from './database.js';
+import { databaseUrl, databaseUrls, lag } from './database-values.js';
 import type { Kind } from './kind.js';
 import { clusterName, redisUrls } from './kv.js';
 import * as kinds from './values.js';

@@ -2,7 +2,7 @@
 import { isIPv6 } from 'node:net';
 import { homedir } from 'node:os';
 import { resolve } from 'node:path';
-import { z } from 'zod';
+import { z } from 'zod/v3';
 import { iniQuantity } from '../engine/settings.js';
 import { publicKeyOf } from './jwt-key.js';
 import { type Kind, kind, line, list, parsed, structured } from './kind.js';
@@ -101,7 +101,7 @@ export const paths: Kind<string[]> = {
 export const account = kind(
   'a user, such as "www-data", or "USER:GROUP"',
   z
-    .union([z.string(), z.number()])
+    .union([z.string(), z.number().finite()])
     .transform(String)
     .pipe(z.string().regex(/^[\w.$@-]+(:[\w.$@-]+)?$/)),
 );
@@ -164,7 +164,7 @@ export const tryFiles = kind(
   ),
 );
 
-export const scalar = z.union([z.string().regex(/^[^\0]*$/), z.number(), z.boolean()]).transform(String);
+export const scalar = z.union([z.string().regex(/^[^\0]*$/), z.number().finite(), z.boolean()]).transform(String);
 
 /** `opcache.enable = 1` is a nested table to TOML, and one name to PHP. */
 function flatten(table: object, prefix = ''): [string, unknown][] {

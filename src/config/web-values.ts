@@ -1,7 +1,7 @@
 // The kinds of value that describe hosts, networks, paths and headers.
 import { isIP } from 'node:net';
 import { domainToASCII } from 'node:url';
-import { z } from 'zod';
+import { z } from 'zod/v3';
 import { type Kind, kind, line, list, parsed, structured } from './kind.js';
 import { address, boolean, duration, isTable, type ListenAddress, oneOf, path, scalar } from './values.js';
 

@@ -1,10 +1,10 @@
-import { tokenFile } from '../admin/token.js';
 import { servedPaths } from '../config/derived.js';
 import type { Config } from '../config/load.js';
 import { storageDir } from '../config/tls.js';
 import { toBytes } from '../engine/wire.js';
 import { filesOf } from '../extensions/imports.js';
 import { realPathOrSame } from '../real-path.js';
+import { tokenFile } from '../state-dir.js';
 
 /** The files that the server itself uses, which no site may send, whatever their names. */
 export class OwnFiles {

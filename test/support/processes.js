@@ -10,9 +10,14 @@ export const ephpmBin = join(projectDir, 'bin/ephpm');
 
 export const stateHome = tempDir();
 
+/** Reading extra certificates can double the time that a Node.js process takes to start. */
+const NOT_PASSED_ON = /^(_?EPHPM_|PHP|FRANKENPHP_|NODE_TEST|NODE_EXTRA_CA_CERTS)/;
+/** For what downloads. */
+export const ONLINE = { NODE_EXTRA_CA_CERTS: process.env.NODE_EXTRA_CA_CERTS };
+
 /** The environment without anything that would configure ephpm or PHP. */
 export function cleanEnv(extra = {}) {
-  const kept = Object.entries(process.env).filter(([name]) => !/^(_?EPHPM_|PHP|FRANKENPHP_|NODE_TEST)/.test(name));
+  const kept = Object.entries(process.env).filter(([name]) => !NOT_PASSED_ON.test(name));
   // Test servers keep to free ports, and out of the user's home.
   const own = { EPHPM_NODE_API__LISTEN: '127.0.0.1:0', XDG_STATE_HOME: stateHome };
   return { ...Object.fromEntries(kept), ...own, ...JSON.parse(process.env.VARIANT_ENV ?? '{}'), ...extra };
