@@ -1,5 +1,8 @@
 // npm run bench:database: pages that use the database directly, and through the proxy. docs/performance.md has the method.
+
+import { once } from 'node:events';
 import { chmodSync, mkdirSync, writeFileSync } from 'node:fs';
+import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
 import { startMariadb } from '../scripts/lib/mariadb.js';
 import { startPostgres } from '../scripts/lib/postgres.js';
@@ -10,6 +13,7 @@ import { measure, median, type Sample } from './wrk.js';
 const ROUNDS = Number(process.argv[2] ?? 7);
 const SECONDS = 2;
 const MANY = 100;
+const DELAY_MS = 1;
 
 const arena = await createArena();
 const { work, root, certFile } = arena;
@@ -33,10 +37,25 @@ const FILL = 'CREATE TABLE numbers (id INT PRIMARY KEY, n INT); INSERT INTO numb
 await mariadb.query(`USE bench; ${FILL}`);
 await postgres.query(`SET ROLE bench; ${FILL}`);
 
+/** Stands for a network, but for TCP's own handshake, which favours the direct connection. */
+const relay = createServer({ noDelay: true }, (near) => {
+  const far = connect({ port: mariadb.port, host: '127.0.0.1', noDelay: true });
+  const carry = (from: Socket, to: Socket): void => {
+    from.on('data', (chunk) => setTimeout(() => to.write(chunk), DELAY_MS));
+    from.on('error', () => {}).on('close', () => setTimeout(() => to.destroy(), DELAY_MS));
+  };
+  carry(near, far);
+  carry(far, near);
+}).unref();
+await once(relay.listen(0, '127.0.0.1'), 'listening');
+const { port } = relay.address() as AddressInfo;
+const distant = { port, url: mariadb.url.replace(String(mariadb.port), String(port)) };
+
 const rows: string[][] = [];
 for (const [name, database, isTls, target] of [
   ['PostgreSQL', postgres, false, 2],
   ['MariaDB', mariadb, false, 1],
+  ['MariaDB, 1 ms away', distant, false, undefined],
   ['MariaDB over TLS', mariadb, true, undefined],
 ] as const) {
   const section = `EPHPM_DB__${database === postgres ? 'POSTGRES' : 'MYSQL'}`;
@@ -50,7 +69,7 @@ for (const [name, database, isTls, target] of [
       const path = `/page.php?queries=${queries}${isDirect ? `&port=${database.port}` : ''}${isTls ? '&tls' : ''}`;
       return measure(server, { path, connections: 8, isRight: (body) => body === String(queries) }, seconds, work);
     };
-    await run(false, 4);
+    await run(false, queries === 1 ? 10 : 2);
     const rounds: [direct: number, proxied: number][] = [];
     while (rounds.length < ROUNDS) rounds.push([(await run(true)).perSecond, (await run(false)).perSecond]);
     const ratios = rounds.map(([direct, proxied]) => proxied / direct);

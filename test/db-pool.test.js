@@ -1,5 +1,6 @@
 import { deepEqual, doesNotMatch, equal, match, notEqual, ok, rejects } from 'node:assert/strict';
 import { once } from 'node:events';
+import { chmodSync } from 'node:fs';
 import { connect } from 'node:net';
 import { dirname } from 'node:path';
 import { test } from 'node:test';
@@ -7,7 +8,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { KINDS, proxyToml, SQL, serveProxy, startDatabase } from './support/database.js';
 import { tempDir, writeFiles } from './support/files.js';
 import { serveNode } from './support/node-api.js';
-import { childrenOf, commandOf, megabytes } from './support/proc.js';
+import { childrenOf, commandOf, megabytes, statusField } from './support/proc.js';
 import { ephpm, eventually } from './support/processes.js';
 
 const proxyPid = (node) => childrenOf(node.started.pid).find((pid) => commandOf(pid).includes('db/proxy'));
@@ -142,6 +143,15 @@ for (const kind of KINDS) {
       deepEqual(JSON.parse(await node.cli('db', 'query', 'SELECT 8 AS n', '--json')).rows, [['8']]);
       const { servers, queries } = await node.api('db');
       deepEqual([servers[0].address, queries >= 2], [database.socket, true]);
+    });
+
+    await t.test('as root, it serves as server.user', async (t) => {
+      const isRoot = process.getuid() === 0;
+      const dir = tempDir();
+      chmodSync(dir, 0o755);
+      const node = await serveProxy(t, database, '', { dir, toml: isRoot ? 'server.user = "nobody"' : '' });
+      equal(await node.php("return one(pdo(), 'SELECT 1');"), 1);
+      equal(Number.parseInt(statusField(proxyPid(node), 'Uid'), 10), isRoot ? 65534 : process.getuid());
     });
 
     await t.test("the proxy's own process is replaced if it dies", async (t) => {

@@ -30,6 +30,7 @@ after(() => peer.close());
 const LIBRARIES = `<?php ob_start(); phpinfo(INFO_MODULES); $info = strip_tags(ob_get_clean());
   preg_match_all('/(?:OpenSSL Library|Linked|ICU) [Vv]ersion\\W*(?:OpenSSL )?([\\d.]+)/', $info, $versions);
   echo json_encode([$versions[1], curl_version(), openssl_get_cert_locations()]);`;
+const SHARED_OPENSSL = 'process.config.variables.node_shared_openssl && process.versions.openssl';
 const FETCH = `<?php $url = 'https://127.0.0.1:${peer.address().port}/'; $ca = '${certs}/cert';
   function with_curl($url, $options) { $c = curl_init($url); curl_setopt_array($c, $options + [CURLOPT_RETURNTRANSFER => true, CURLOPT_ENCODING => '']); return curl_exec($c); }
   echo json_encode([
@@ -66,7 +67,10 @@ for (const major of [20, 24]) {
     t.after(server.stop);
     const expected = JSON.parse((await ephpm(['php', 'libraries.php'], { cwd: server.dir })).stdout);
     equal(expected[0].length, 3);
-    deepEqual(await server.json('/libraries.php'), expected);
+    const [loaded, own] = [await server.json('/libraries.php'), await run([node, '-p', SHARED_OPENSSL])];
+    // A process has one library of each name, so a Node.js that loads libssl.so lends PHP its own.
+    if (own.stdout.trim() === 'false') deepEqual(loaded, expected);
+    else equal(loaded[0][1], own.stdout.trim());
 
     const fetched = ['over TLS', 'over TLS', false, false];
     for (const answer of await Promise.all([1, 2, 3, 4].map(() => server.json('/fetch.php'))))

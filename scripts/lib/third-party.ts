@@ -159,8 +159,23 @@ export const lockedProject = (): Promise<string> =>
     'require league/flysystem-ftp --no-install --no-audit --ignore-platform-req=ext-ftp',
   ]);
 
-/** The path of a node executable. */
+/** The path of a node executable: this one, conda-forge's, or else the copy on npm, which is not from Node's makers. */
 export async function nodeRelease(major: number): Promise<string> {
+  if (process.versions.node.startsWith(`${major}.`)) return process.execPath;
+  if (outputOf('micromamba', '--version') !== undefined) {
+    const wanted = ['--override-channels', '--channel', 'conda-forge', `nodejs=${major}`];
+    const prefix = await cached(`node${major}`, wanted, async (dir) => {
+      await step(`Installing Node.js ${major}`, [
+        'micromamba',
+        'create',
+        '--yes',
+        '--prefix',
+        join(dir, 'env'),
+        ...wanted,
+      ]);
+    });
+    return join(prefix, 'env/bin/node');
+  }
   const name = `node-linux-${process.arch}@${major}`;
   const dir = await cached(`node${major}`, name, async (cwd) => {
     await step(`Downloading Node.js ${major}`, ['npm', 'pack', name], { cwd });
