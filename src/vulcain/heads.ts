@@ -31,6 +31,8 @@ export function restoreIfMatch(headers: IncomingHttpHeaders): void {
 
 /** Also for a request without directives, or a cache would answer those that have some with its response. */
 export class VaryingHeaders extends SiteHeaders {
+  private latest: { own?: string; all?: string | undefined } = {};
+
   override applyTo(head: Head): void {
     super.applyTo(head);
     if (isSubject(head)) vary(head);
@@ -41,11 +43,18 @@ export class VaryingHeaders extends SiteHeaders {
   }
 
   override after(lines: string, status: number): string | undefined {
-    const all = super.after(lines, status);
-    if (all === undefined || status >= 300 || !/json/i.test(all)) return all;
-    const isPlain = /^content-type: application\/(?:\w+\+)?json[;\r]/im.test(all) && !/^vary:|no-transform/im.test(all);
-    return isPlain ? `${all}Vary: Fields, Preload\r\n` : undefined;
+    if (status >= 300) return super.after(lines, status);
+    // An API's responses mostly have the same lines.
+    if (lines !== this.latest.own) this.latest = { own: lines, all: withVary(super.after(lines, status)) };
+    return this.latest.all;
   }
+}
+
+function withVary(lines: string | undefined): string | undefined {
+  if (lines === undefined || !/json/i.test(lines)) return lines;
+  const isPlain =
+    /^content-type: application\/(?:\w+\+)?json[;\r]/im.test(lines) && !/^vary:|no-transform/im.test(lines);
+  return isPlain ? [lines, 'Vary: Fields, Preload\r\n'].join('') : undefined;
 }
 
 function vary(head: Head): void {

@@ -19,7 +19,7 @@ export function withVulcain(next: Handler, settings: Settings['vulcain'], operat
   return (request, response, peer) => {
     const { headers, url = '' } = request;
     restoreIfMatch(headers);
-    if (headers.fields !== undefined || headers.preload !== undefined || (url.includes('?') && IN_QUERY.test(url)))
+    if (headers.fields !== undefined || headers.preload !== undefined || IN_QUERY.test(url))
       response.shaper = shaperOf(options, request, response, peer);
     next(request, response, peer);
   };
