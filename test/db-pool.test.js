@@ -5,6 +5,7 @@ import { connect } from 'node:net';
 import { dirname } from 'node:path';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { APP, version } from './support/app.js';
 import { KINDS, proxyToml, SQL, serveProxy, startDatabase } from './support/database.js';
 import { tempDir, writeFiles } from './support/files.js';
 import { serveNode } from './support/node-api.js';
@@ -147,7 +148,7 @@ for (const kind of KINDS) {
 
     await t.test('as root, it serves as server.user', async (t) => {
       const isRoot = process.getuid() === 0;
-      const dir = tempDir();
+      const dir = tempDir({ 'index.php': APP, 'version.php': version(1) });
       chmodSync(dir, 0o755);
       const node = await serveProxy(t, database, '', { dir, toml: isRoot ? 'server.user = "nobody"' : '' });
       equal(await node.php("return one(pdo(), 'SELECT 1');"), 1);

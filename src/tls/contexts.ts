@@ -1,5 +1,6 @@
 import { X509Certificate } from 'node:crypto';
-import { createSecureContext, type SecureContext, type SecureContextOptions } from 'node:tls';
+import { Socket } from 'node:net';
+import { createSecureContext, type SecureContext, type SecureContextOptions, TLSSocket } from 'node:tls';
 import type { KeyPair } from './certificate.js';
 
 /** For TLS 1.2, only what has forward secrecy and what HTTP/2 allows. TLS 1.3 has nothing else. */
@@ -8,6 +9,8 @@ export const PROTOCOL_OPTIONS: SecureContextOptions = {
   ciphers: 'TLS_AES_128_GCM_SHA256:TLS_AES_256_GCM_SHA384:TLS_CHACHA20_POLY1305_SHA256:ECDHE+AESGCM:ECDHE+CHACHA20',
   honorCipherOrder: true,
 };
+
+export const ALPN_PROTOCOLS = ['h2', 'http/1.1', 'http/1.0'];
 
 /** Picks the certificate for the name that a client asks for. */
 export class Contexts {
@@ -21,7 +24,7 @@ export class Contexts {
     for (const pair of pairs) {
       const known = earlier?.byCert.get(pair.cert) ?? {
         names: namesOf(pair),
-        context: createSecureContext({ ...PROTOCOL_OPTIONS, ...pair }),
+        context: contextOf(pair),
       };
       this.byCert.set(pair.cert, known);
       this.first ??= known.context;
@@ -42,6 +45,13 @@ export class Contexts {
  */
 export function basePair(pairs: KeyPair[]): KeyPair | undefined {
   return pairs.find(({ cert }) => new X509Certificate(cert).publicKey.asymmetricKeyType === 'rsa') ?? pairs[0];
+}
+
+function contextOf(pair: KeyPair): SecureContext {
+  const secureContext = createSecureContext({ ...PROTOCOL_OPTIONS, ...pair });
+  // Node.js 24.16 agrees on no protocol with a context from SNI, unless a server's socket has been made with it.
+  new TLSSocket(new Socket(), { isServer: true, secureContext, ALPNProtocols: ALPN_PROTOCOLS }).destroy();
+  return secureContext;
 }
 
 function namesOf({ cert }: KeyPair): string[] {

@@ -7,7 +7,7 @@ import { HANDSHAKE_TIMEOUT_MS } from '../http/limits.js';
 import { rawSocketOf } from '../http/socket-handles.js';
 import { Http2 } from '../http2/http2.js';
 import type { TlsState } from './certificate.js';
-import { basePair, Contexts, PROTOCOL_OPTIONS } from './contexts.js';
+import { ALPN_PROTOCOLS, basePair, Contexts, PROTOCOL_OPTIONS } from './contexts.js';
 
 /** The first byte of every TLS connection, and of no HTTP request. */
 const HANDSHAKE_RECORD = 0x16;
@@ -42,7 +42,7 @@ export class TlsServer {
   private contexts: Contexts | undefined;
   private readonly http2: Http2;
   private readonly server = createServer({
-    ALPNProtocols: ['h2', 'http/1.1', 'http/1.0'],
+    ALPNProtocols: ALPN_PROTOCOLS,
     SNICallback: (name, use) => use(null, this.contexts?.find(name)),
   });
 
