@@ -1,4 +1,5 @@
 // Fills build/prebuilt, which `npm pack` puts into the package: the native files, their libraries, and the licences.
+import { spawnSync } from 'node:child_process';
 import {
   copyFileSync,
   cpSync,
@@ -30,14 +31,20 @@ function librariesOf(file: string): [name: string, path: string][] {
     .filter(([name]) => !ON_EVERY_MACHINE.test(name));
 }
 
+/** dpkg knows a file by one of its names only, with or without /usr. */
+const namesOf = (path: string): string[] => [realpathSync(path), realpathSync(path).replace(/^\/usr/, '')];
+
+/** The package of each file. In one call, since each takes a quarter of a second. */
+function ownersOf(paths: string[]): Map<string, string> {
+  const { stdout } = spawnSync('dpkg-query', ['--search', ...paths.flatMap(namesOf)], { encoding: 'utf8' });
+  return new Map([...(stdout ?? '').matchAll(/^(\S+): (.+)$/gm)].map(([, owner = '', path = '']) => [path, owner]));
+}
+
 /** Copies the licence of the package that the library belongs to, and returns a line that names its source. */
-function credit(name: string, path: string): string {
-  // dpkg knows a file by one of its names only, with or without /usr.
-  const real = realpathSync(path);
-  const owner = [real, real.replace(/^\/usr/, '')].map((one) => outputOf('dpkg-query', '--search', one)).find(Boolean);
-  const debian = owner?.split(': ')[0] ?? '';
+function credit(name: string, path: string, owners: Map<string, string>): string {
+  const [debian = ''] = namesOf(path).flatMap((one) => owners.get(one) ?? []);
   const copyright = `/usr/share/doc/${debian.split(':')[0]}/copyright`;
-  if (!owner || !existsSync(copyright))
+  if (!debian || !existsSync(copyright))
     throw new SetupError(
       `Cannot find the licence of ${path}. A package is made on Debian or Ubuntu, from their libraries.`,
     );
@@ -57,7 +64,8 @@ try {
     ['engine.node', 'kv.node', 'bin/php', 'ext/opcache.so'].flatMap((file) => librariesOf(join(native, file))),
   );
   for (const [name, path] of libraries) copyFileSync(path, join(prebuilt, 'lib', name));
-  const rows = [...libraries].sort().map(([name, path]) => credit(name, path));
+  const owners = ownersOf([...libraries.values()]);
+  const rows = [...libraries].sort().map(([name, path]) => credit(name, path, owners));
   cpSync('/usr/share/common-licenses', join(licences, 'common-licenses'), { recursive: true, dereference: true });
   const members = ['--wildcards', '*/LICENSE', '*/README.REDIST.BINS', '--strip-components=1', '--no-same-owner'];
   await step("Unpacking PHP's licences", ['tar', '-xf', source.tarball, ...members], { cwd: join(licences, 'php') });
