@@ -213,6 +213,7 @@ test('a faulty OpenAPI file is refused with its cause', () => {
     ['{"swagger": "2.0", "paths": {}}', /not an OpenAPI 3 description/],
     ['', /not an OpenAPI 3 description/],
     [describing({}), /link one of GET \/shops\/\{shop\}\/list, it has no operationId/],
+    [describing({ operationId: null }), /it has no operationId/],
     [describing({ operationRef: '#/paths/~1x/get' }), /leads nowhere/],
     [describing({ $ref: 'links.yaml#/a' }), /in another file/],
     [describing({ $ref: '#/components/links/a' }, loop), /refers to itself/],

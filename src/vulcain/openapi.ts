@@ -99,7 +99,8 @@ class Description {
   }
 
   /** Undefined if it is in another file, and so of another API. */
-  private targetOf({ operationId: id, operationRef: reference }: Table, where: string): Described | undefined {
+  private targetOf({ operationId, operationRef: reference }: Table, where: string): Described | undefined {
+    const id = operationId ?? undefined;
     if (id === undefined && typeof reference !== 'string') this.fail(where, 'it has no operationId or operationRef');
     if (id === undefined && !this.isLocal(String(reference))) return undefined;
     const meant = id === undefined && this.lookUp(String(reference), where);
