@@ -21,7 +21,8 @@ const source = JSON.parse(readFileSync(join(buildDir, 'php-source.json'), 'utf8'
 const nativeDir = await buildNative(await ensureLibphp(source), { variant: 'sanitize' });
 const reports = mkdtempSync(join(tmpdir(), 'ephpm-sanitize-'));
 chmodSync(reports, 0o777);
-const runtimes = ['libasan.so', 'libstdc++.so'].map((name) => outputOf('c++', `-print-file-name=${name}`));
+// The second by its name alone, since a Node.js may bring a newer one.
+const runtimes = [outputOf('c++', '-print-file-name=libasan.so'), 'libstdc++.so.6'];
 
 const { status } = spawnSync(
   process.execPath,
