@@ -142,10 +142,11 @@ test('npm install from git builds what it needs, serves a page and runs PHP', as
   for (const args of [['init'], ['add', '--all'], ['commit', '-m', 'test']])
     await succeed([...git, ...args], { cwd: repository });
 
-  // The compiled libphp is shared, and not the cache's lock, which would hold other tests up.
+  // What has been compiled is shared, and not the cache's lock, which would hold other tests up.
   const cache = join(tempDir(), 'cache');
   mkdirSync(cache);
-  for (const name of ['libphp', 'sources']) symlinkSync(join(cacheDir, name), join(cache, name));
+  mkdirSync(join(cacheDir, 'ccache'), { recursive: true });
+  for (const name of ['libphp', 'sources', 'ccache']) symlinkSync(join(cacheDir, name), join(cache, name));
   const dir = consumer();
   await succeed(['npm', 'install', ...NPM, `git+file://${repository}`], { cwd: dir, env: { EPHPM_CACHE_DIR: cache } });
   const bin = join(dir, 'node_modules/.bin/ephpm');

@@ -1,11 +1,21 @@
-import { copyFileSync, cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  copyFileSync,
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import type { Libphp } from '../../php-build/libphp.js';
 import type { BuildInfo } from '../../src/engine/native-files.js';
 import { version } from '../../src/version.js';
-import { buildDir, projectDir } from './paths.js';
-import { sha256, sha256OfFile, step } from './steps.js';
+import { buildDir, cacheDir, projectDir } from './paths.js';
+import { outputOf, sha256, sha256OfFile, step } from './steps.js';
 
 const sourceDir = join(projectDir, 'native');
 const PRODUCTS = ['engine.node', 'system.node', 'kv.node', 'bin/php', 'build.json'];
@@ -32,7 +42,7 @@ export async function buildNative(
   const werror = wantWerror || (before?.werror ?? false);
   const definitions = Object.entries({
     LIBPHP: libphp.dir,
-    PHP_INCLUDE: libphp.includeDir,
+    PHP_INCLUDE: realpathSync(libphp.includeDir),
     NODE_MODULES: join(projectDir, 'node_modules'),
     OUTPUT: outputDir,
     EPHPM_VERSION: version,
@@ -48,8 +58,11 @@ export async function buildNative(
     for (const dir of [cmakeDir, outputDir]) rmSync(dir, { recursive: true, force: true });
   mkdirSync(cmakeDir, { recursive: true });
   writeFileSync(stampFile, JSON.stringify({ ...now, sources: '' }));
-  await step('Configuring the addon', ['cmake', '-S', sourceDir, '-B', cmakeDir, ...definitions]);
+  // With ccache, a new checkout compiles only what no other has.
+  const launcher = `-DCMAKE_CXX_COMPILER_LAUNCHER=${outputOf('ccache', '--version') ? 'ccache' : ''}`;
+  await step('Configuring the addon', ['cmake', '-S', sourceDir, '-B', cmakeDir, ...definitions, launcher]);
   await step('Compiling the addon', ['cmake', '--build', cmakeDir, '--parallel', String(availableParallelism())], {
+    env: { CCACHE_DIR: join(cacheDir, 'ccache'), CCACHE_BASEDIR: projectDir, CCACHE_MAXSIZE: '200M' },
     progress: (line) => Number(/^\[ *(\d+)%\]/.exec(line)?.[1]) / 100 || undefined,
   });
   if (!existsSync(join(outputDir, 'build.json'))) copyPhpFiles(libphp, outputDir);

@@ -17,7 +17,7 @@ const EXTRA: Record<Purpose, string[]> = {
     ...APPLICATIONS,
     ...'autoconf chromium git libargon2-1 libreadline8 locales nghttp2-client openssl pebble redis-tools'.split(' '),
   ],
-  lint: ['clang-format', 'clang-tidy'],
+  lint: ['ccache', 'clang-format', 'clang-tidy'],
   bench: [
     ...APPLICATIONS,
     'nghttp2-client',
