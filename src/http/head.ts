@@ -84,3 +84,8 @@ export class Head {
     return this.fields.map(({ name, value }) => `${name}: ${value}\r\n`).join('');
   }
 }
+
+/** Of a script's Content-Length. Undefined unless it is a plain number. */
+export function lengthIn(value: string): number | undefined {
+  return /^\d{1,15}$/.test(value) ? Number(value) : undefined;
+}

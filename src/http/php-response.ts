@@ -10,7 +10,7 @@ import { errorMessage } from '../errors.js';
 import type { Logger } from '../logging/logger.js';
 import type { Downloads } from './downloads.js';
 import { describeRequest, type Response, startResponse } from './exchange.js';
-import { Head } from './head.js';
+import { Head, lengthIn } from './head.js';
 import { ResponseSpool, type Spool } from './response-spool.js';
 import { sendStatus } from './status-page.js';
 import { canSendWhole, endOfHead, sendWhole } from './whole-response.js';
@@ -160,7 +160,8 @@ export class PhpResponse implements ResponseSink {
   private settleLength(head: Head, knownLength: number | undefined): number | undefined {
     let length: number | undefined;
     for (const value of head.take('content-length')) {
-      if (/^\d{1,15}$/.test(value)) length = Number(value);
+      const given = lengthIn(value);
+      if (given !== undefined) length = given;
       else this.warn(`Dropped an invalid response header: Content-Length: ${value}`);
     }
     this.bodiless = this.carriesNoBody(head.status);

@@ -4,7 +4,7 @@ import type { Pool } from '../engine/pool.js';
 import type { PhpRequest, ResponseHead } from '../engine/wire.js';
 import { errorMessage } from '../errors.js';
 import { isUnanswered } from '../http/exchange.js';
-import { Head } from '../http/head.js';
+import { Head, lengthIn } from '../http/head.js';
 import { PhpResponse, type ScriptContext } from '../http/php-response.js';
 import { queryWithoutDirectives, withoutDirectives } from './directives.js';
 import { mayChange } from './heads.js';
@@ -40,8 +40,7 @@ export class ShapedScript extends PhpResponse {
       return;
     }
     const { head, chunks } = held;
-    const declared = head.get('content-length') ?? '';
-    const length = /^\d{1,15}$/.test(declared) ? Number(declared) : undefined;
+    const length = lengthIn(head.get('content-length') ?? '');
     const size = held.size + chunk.length;
     const isWanted =
       isUnanswered(this.response) &&

@@ -20,6 +20,7 @@ const SETTING: Record<Kind, RegExp> = {
 const DIAGNOSTIC =
   /^(show (count\(\*\) )?(warnings|errors)( limit .*)?|select (found_rows\(\)|@@(session\.)?(warning|error)_count)(( as)? \w+)?)$/;
 const CONTROL = /^(show\b[^(;]*|deallocate (prepare )?\w+|begin|start transaction|commit|rollback)$/;
+const SELECT = /^[( ]*(select|with)\b/i;
 const CHANGES =
   /;|:=|(?<!@)@[\w$'"`?]|\b(into|insert|update|delete|merge|share|lock|procedure|nextval|currval|value for)\b/;
 /** Each server has these of its own. */
@@ -45,7 +46,7 @@ export function effectOf(sql: string, kind: Kind): Effect {
   if (SETTING[kind].test(text)) return /^[ -~\s]*$/.test(sql) ? 'setting' : 'write';
   if (kind === 'mysql' && DIAGNOSTIC.test(text) && !text.includes(';')) return 'diagnostic';
   if (CONTROL.test(text)) return 'local';
-  if (!/^[( ]*(select|with)\b/.test(text) || CHANGES.test(text)) return 'write';
+  if (!SELECT.test(text) || CHANGES.test(text)) return 'write';
   const others = calledIn(text).filter((name) => !PURE_FUNCTIONS[kind].has(name));
   if (others.some((name) => !LOCAL_FUNCTIONS[kind].has(name))) return 'write';
   return others.length > 0 || OWN_TO_SERVER.test(sql) ? 'local' : 'read';
@@ -89,7 +90,7 @@ export function affectsAll(sql: string, kind: Kind): boolean {
 }
 
 export function isSelect(sql: string): boolean {
-  return /^[( ]*(select|with)\b/i.test(redactSql(sql, 'mysql'));
+  return SELECT.test(redactSql(sql, 'mysql'));
 }
 
 export function normalised(sql: string, kind: Kind): string {
