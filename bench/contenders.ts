@@ -85,7 +85,7 @@ export async function startEphpm(
 export async function startBareNode({ work }: Arena, body: string): Promise<Contender> {
   const port = await freePort();
   const headers = {
-    'X-Powered-By': 'PHP/8.2.00',
+    'X-Powered-By': 'PHP/8.4.00',
     'Content-type': 'text/html; charset=UTF-8',
     'Content-Length': body.length,
   };

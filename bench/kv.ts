@@ -1,8 +1,5 @@
-// npm run bench:kv: ephpm_kv_get() and ephpm_kv_set(), beside the same calls by phpredis to a Redis on loopback.
-import { execFileSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { projectDir } from '../scripts/lib/paths.js';
 import { RedisServer } from '../scripts/lib/redis.js';
 import { createArena, startEphpm } from './contenders.js';
 import { median } from './wrk.js';
@@ -36,10 +33,6 @@ writeFileSync(
   else foreach ($picked as $key) $set($key, $value) || exit("cannot set $key");
   echo (hrtime(true) - $started) / $calls / 1000;`,
 );
-execFileSync(process.execPath, [join(projectDir, 'bin/ephpm'), 'ext', 'build', '--add', 'redis'], {
-  cwd: work,
-  stdio: ['ignore', process.stderr, 'inherit'],
-});
 
 console.log(`| store | keys | call | ephpm | Redis | ratio | range | target |\n|${' --- |'.repeat(8)}`);
 for (const [title, path] of [['in memory'], ['with `path`', join(work, 'store')]]) {

@@ -1,14 +1,11 @@
-import { mkdtempSync, readdirSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, writeFileSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { freePort } from '../scripts/lib/free-port.js';
-import { nginxAndFpm } from '../scripts/lib/third-party.js';
+import { fpmCommand } from '../scripts/lib/php-fpm.js';
+import { nginx } from '../scripts/lib/third-party.js';
 import { type Arena, type Contender, start, urlOf } from './contenders.js';
 
-/** Those of ephpm's that Debian builds as modules, each after those it needs. */
-const EXTENSIONS =
-  `mysqlnd pdo xml bcmath ctype curl dom exif fileinfo gd iconv intl mbstring mysqli pdo_mysql pdo_pgsql
-  pdo_sqlite phar posix simplexml sockets sqlite3 tokenizer xmlreader xmlwriter zip`.split(/\s+/);
 const PARAMETERS = `QUERY_STRING REQUEST_METHOD CONTENT_TYPE CONTENT_LENGTH REQUEST_URI DOCUMENT_URI DOCUMENT_ROOT
   SERVER_PROTOCOL REMOTE_ADDR REMOTE_PORT SERVER_ADDR SERVER_PORT SERVER_NAME`.split(/\s+/);
 
@@ -19,7 +16,6 @@ export async function startNginxAndFpm(arena: Arena, tls = false): Promise<Conte
   // The cipher is the one that ephpm picks.
   const secure = `ssl http2; ssl_certificate ${certFile}; ssl_certificate_key ${certFile};
     ssl_protocols TLSv1.3; ssl_conf_command Ciphersuites TLS_AES_128_GCM_SHA256`;
-  const tree = await nginxAndFpm();
   const port = await freePort();
   const { username, uid } = userInfo();
   writeFileSync(
@@ -49,15 +45,9 @@ export async function startNginxAndFpm(arena: Arena, tls = false): Promise<Conte
       }
     }`,
   );
-  const [apiVersion = ''] = readdirSync(join(tree, 'usr/lib/php')).filter((name) => /^\d+$/.test(name));
-  const settings = [
-    `extension_dir=${join(tree, 'usr/lib/php', apiVersion)}`,
-    'zend_extension=opcache',
-    ...EXTENSIONS.map((name) => `extension=${name}`),
-  ];
-  const fpm = [join(tree, 'usr/sbin/php-fpm8.2'), '-FR', '-y', 'fpm.conf', '-p', work, '-c', iniFile];
+  const fpm = [...(await fpmCommand()), '-y', 'fpm.conf', '-p', work, '-c', iniFile];
   return start('nginx + PHP-FPM', urlOf(port, tls), [
-    { command: [...fpm, ...settings.flatMap((one) => ['-d', one])], cwd: work, env: { PHP_INI_SCAN_DIR: '' } },
-    { command: [join(tree, 'usr/sbin/nginx'), '-e', 'nginx.log', '-p', work, '-c', 'nginx.conf'], cwd: work },
+    { command: fpm, cwd: work, env: { PHP_INI_SCAN_DIR: '' } },
+    { command: [await nginx(), '-e', 'nginx.log', '-p', work, '-c', 'nginx.conf'], cwd: work },
   ]);
 }

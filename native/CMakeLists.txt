@@ -2,7 +2,7 @@ cmake_minimum_required(VERSION 3.18)
 project(ephpm CXX)
 
 # scripts/setup passes LIBPHP (a cache entry of php-build, or the prefix of a shared libphp), PHP_INCLUDE, NODE_MODULES,
-# OUTPUT and EPHPM_VERSION.
+# OUTPUT, EPHPM_VERSION and BUNDLED (the names of the shared extensions in ext/, with commas).
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
@@ -28,7 +28,9 @@ include_directories(SYSTEM
   ${PHP_INCLUDE} ${PHP_INCLUDE}/main ${PHP_INCLUDE}/Zend ${PHP_INCLUDE}/TSRM
   ${NODE_MODULES}/node-addon-api ${NODE_MODULES}/node-api-headers/include)
 
-add_library(common OBJECT common/extension.cc common/ini_defaults.cc common/sqlite_settings.cc common/zts_parity.cc)
+file(GLOB COMMON_SOURCES CONFIGURE_DEPENDS common/*.cc)
+add_library(common OBJECT ${COMMON_SOURCES})
+set_source_files_properties(common/bundled.cc PROPERTIES COMPILE_DEFINITIONS EPHPM_BUNDLED="${BUNDLED}")
 # The PHP functions that the server and the CLI both have.
 file(GLOB FUNCTION_SOURCES CONFIGURE_DEPENDS bridge/*.cc functions/*.cc)
 list(FILTER FUNCTION_SOURCES EXCLUDE REGEX "/server\\.cc$")
@@ -37,7 +39,7 @@ file(GLOB STORE_SOURCES CONFIGURE_DEPENDS kv/*.cc)
 add_library(store STATIC ${STORE_SOURCES})
 target_link_libraries(store lmdb sodium)
 target_link_libraries(functions store)
-file(GLOB ENGINE_SOURCES CONFIGURE_DEPENDS functions/server.cc isolation/*.cc pool/*.cc sapi/*.cc trace/*.cc)
+file(GLOB ENGINE_SOURCES CONFIGURE_DEPENDS functions/server.cc gettext/*.cc isolation/*.cc pool/*.cc sapi/*.cc trace/*.cc)
 set(CLI_SOURCES cli/extensions.cc cli/helper.cc cli/host.cc)
 add_library(engine MODULE binding/engine_addon.cc binding/inspection.cc ${ENGINE_SOURCES})
 add_library(system MODULE binding/system_addon.cc binding/sockets.cc)
@@ -49,11 +51,13 @@ if(EXISTS ${LIBPHP}/libphp.a)
   file(READ ${LIBPHP}/libs.txt PHP_LIBS)
   separate_arguments(PHP_LIBS)
   set(PHP -Wl,--whole-archive ${LIBPHP}/libphp.a -Wl,--no-whole-archive ${PHP_LIBS} ${CMAKE_DL_LIBS}
-    -Wl,--wrap=timer_create -Wl,--wrap=virtual_chdir -Wl,--disable-new-dtags)
+    -Wl,--wrap=timer_create -Wl,--wrap=virtual_chdir -Wl,--wrap=php_load_extension
+    -Wl,--wrap=php_ini_register_extensions -Wl,--disable-new-dtags)
   target_link_libraries(engine common functions ${PHP} -Wl,-Bsymbolic
     -Wl,--wrap=php_register_extensions -Wl,--wrap=zend_set_timeout -Wl,--wrap=sapi_read_standard_form_data
     -Wl,--wrap=zend_max_execution_timer_init -Wl,--wrap=zend_max_execution_timer_shutdown
-    -Wl,--wrap=zend_max_execution_timer_settime)
+    -Wl,--wrap=zend_max_execution_timer_settime -Wl,--wrap=textdomain -Wl,--wrap=bindtextdomain
+    -Wl,--wrap=bind_textdomain_codeset -Wl,--wrap=dcgettext -Wl,--wrap=dcngettext)
   add_executable(php cli/startup.cc ${CLI_SOURCES})
   target_link_libraries(php common functions ${LIBPHP}/libphp-cli.a ${PHP} -Wl,--wrap=php_module_startup -rdynamic)
   # The npm package carries its libraries there. An RPATH, unlike a RUNPATH, holds for what they load in turn.

@@ -3,16 +3,18 @@ import { availableParallelism } from 'node:os';
 import { dirname, join } from 'node:path';
 import { cacheDir } from '../scripts/lib/paths.js';
 import { outputOf, SetupError, say, sha256, step } from '../scripts/lib/steps.js';
+import { branchOf, hasStaticOpcache, USABLE_BRANCHES, USABLE_RANGE } from '../src/engine/php-branches.js';
+import { ensureBundled } from './bundled.js';
 import { type Libphp, ownLibphp } from './libphp.js';
-import { BRANCH, CFLAGS, CONFIGURE_ARGS, HEADER_OVERRIDES, LIBRARIES, PREFIX } from './recipe.js';
+import { CFLAGS, CONFIGURE_ARGS, configureArgs, HEADER_OVERRIDES, LIBRARIES, PREFIX } from './recipe.js';
 import type { Source } from './source.js';
 
 /** Raised when the files that a cache entry holds change. */
 const LAYOUT = 1;
 
 /**
- * Its folder has include/, libphp.a, libphp-cli.a (the CLI's own objects), opcache.so and libs.txt
- * (linker flags). The caller holds the cache's lock. An interrupted build goes on where it stopped.
+ * Its folder has include/, libphp.a, libphp-cli.a (the CLI's own objects), libs.txt (linker flags),
+ * ext/ and before PHP 8.5 opcache.so. The caller holds the cache's lock. An interrupted build goes on where it stopped.
  */
 export async function ensureLibphp(source: Source): Promise<Libphp> {
   return cachedBuild(source, cacheKey(source), async (work) => {
@@ -38,7 +40,8 @@ export async function cachedBuild(
     rmSync(work, { recursive: true });
   }
   await addBuildFiles(source, join(target, 'lib/php/build'));
-  return ownLibphp(target);
+  const libphp = ownLibphp(target);
+  return { ...libphp, bundled: await ensureBundled(libphp) };
 }
 
 /** What phpize would copy. They come from the tarball, so an entry that lacks them needs no new compile. */
@@ -62,13 +65,13 @@ export async function configuredTree(source: Source, work: string): Promise<stri
   rmSync(work, { recursive: true, force: true });
   mkdirSync(tree, { recursive: true });
   await step('Unpacking PHP', ['tar', '-xf', source.tarball, '-C', tree, '--strip-components=1', '--no-same-owner']);
-  checkVersion(tree);
+  const version = versionOf(tree);
   for (const [name, text] of Object.entries(HEADER_OVERRIDES)) {
     mkdirSync(join(tree, 'overrides', dirname(name)), { recursive: true });
     writeFileSync(join(tree, 'overrides', name), text);
   }
   const env = { CFLAGS, CXXFLAGS: CFLAGS, CPPFLAGS: '-isystem overrides' };
-  await step('Configuring PHP', ['./configure', ...CONFIGURE_ARGS], { cwd: tree, env });
+  await step('Configuring PHP', ['./configure', ...configureArgs(version)], { cwd: tree, env });
   writeFileSync(configured, '');
   return tree;
 }
@@ -86,13 +89,13 @@ export function cacheKey(source: Pick<Source, 'sha256'>): string {
   ).slice(0, 16);
 }
 
-function checkVersion(tree: string): void {
+function versionOf(tree: string): string {
   const header = join(tree, 'main/php_version.h');
   const version = existsSync(header) ? /PHP_VERSION "([^"]+)"/.exec(readFileSync(header, 'utf8'))?.[1] : undefined;
   if (!version) throw new SetupError('The tarball is not a PHP release: it has no main/php_version.h.');
-  if (!version.startsWith(`${BRANCH}.`)) {
-    throw new SetupError(`The tarball holds PHP ${version}; this release of ephpm builds on PHP ${BRANCH} only.`);
-  }
+  if (!USABLE_BRANCHES.includes(branchOf(version)))
+    throw new SetupError(`The tarball holds PHP ${version}; ephpm runs on PHP ${USABLE_RANGE}.`);
+  return version;
 }
 
 export function compile(title: string, tree: string, makeArgs: string[] = []): Promise<void> {
@@ -118,7 +121,7 @@ export async function collect(tree: string, work: string): Promise<string> {
   copyFileSync(join(tree, 'libs/libphp.a'), join(staged, 'libphp.a'));
   // The embed SAPI is only how configure is asked for a library, and it clashes with the CLI's objects.
   await step('Collecting libphp', ['ar', 'ds', 'libphp.a', 'php_embed.o'], { cwd: staged });
-  copyFileSync(join(tree, 'modules/opcache.so'), join(staged, 'opcache.so'));
+  if (!hasStaticOpcache(versionOf(tree))) copyFileSync(join(tree, 'modules/opcache.so'), join(staged, 'opcache.so'));
 
   const variable = (name: string): string => makeVariable(tree, name);
   const objects = variable('PHP_CLI_OBJS').replaceAll('.lo', '.o').split(/\s+/);

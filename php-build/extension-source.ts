@@ -1,10 +1,12 @@
 // Finds an extension's source, and unpacks it.
 import { cpSync, existsSync, mkdirSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
+import type { PrivateApt } from '../scripts/lib/private-apt.js';
 import { SetupError, say, step } from '../scripts/lib/steps.js';
+import { branchOf } from '../src/engine/php-branches.js';
 import { known, unsafeVersion } from './catalog.js';
-import { BRANCH } from './recipe.js';
-import { download, obtainSource, sourceApt, succeeds } from './source.js';
+import { download, obtainSource } from './source.js';
+import { downloadSource, sourceApts, versionsOf } from './source-packages.js';
 
 export type Wanted = { name: string; version: string | undefined } | { path: string };
 
@@ -35,18 +37,18 @@ export async function unpackExtension(
   const { name, version } = wanted;
   if (known(name)?.inPhpSource) {
     if (version) throw new SetupError(`${name} is part of PHP and has its version. Leave @${version} out.`);
-    const { tarball } = await obtainSource(phpVersion.startsWith(`${BRANCH}.`) ? {} : { phpVersion });
+    const { tarball } = await obtainSource({ phpVersion: branchOf(phpVersion) });
     await untar(tarball, work, ['--wildcards', '--no-wildcards-match-slash', `*/ext/${name}`, '--strip-components=2']);
     return { dir: join(work, name), origin: "PHP's source" };
   }
-  const distributed = await fromDistribution(name, version, join(work, 'distribution'));
+  const distributed = await fromDistribution(name, version, phpVersion, join(work, 'distribution'));
   if (distributed) return { dir: distributed, origin: 'the distribution' };
 
   const url = `${pecl.replace(/\/+$/, '')}/get/${name}${version ? `-${version}` : ''}.tgz`;
   say(`Downloading ${url}`);
   const advice = `Check the name with: ephpm ext search ${name}\nOr give a folder or a tarball: ephpm ext build --add ./PATH`;
   writeFileSync(join(work, 'pecl.tgz'), await download(url, advice));
-  return { dir: await fromPath(join(work, 'pecl.tgz'), join(work, 'pecl')), origin: url };
+  return { dir: await unpackTarball(join(work, 'pecl.tgz'), join(work, 'pecl')), origin: url };
 }
 
 async function untar(tarball: string, dir: string, options: string[] = []): Promise<void> {
@@ -57,13 +59,20 @@ async function untar(tarball: string, dir: string, options: string[] = []): Prom
 /** A folder is copied, so that nothing is written into it. */
 async function fromPath(path: string, work: string): Promise<string> {
   if (!existsSync(path)) throw new SetupError(`${path} does not exist.`);
-  if (statSync(path).isDirectory()) {
-    const isOutput = (file: string): boolean =>
-      /\/(\.git|\.ephpm|\.libs|modules)$|\.(l?o|la|dep)$/.test(file.slice(path.length));
-    cpSync(path, join(work, 'source'), { recursive: true, filter: (file) => !isOutput(file) });
-  } else {
-    await untar(path, work);
-  }
+  if (!statSync(path).isDirectory()) return unpackTarball(path, work);
+  const isOutput = (file: string): boolean =>
+    /\/(\.git|\.ephpm|\.libs|modules)$|\.(l?o|la|dep)$/.test(file.slice(path.length));
+  cpSync(path, join(work, 'source'), { recursive: true, filter: (file) => !isOutput(file) });
+  return sourceDir(work, path);
+}
+
+/** Returns the folder that has config.m4. */
+export async function unpackTarball(path: string, work: string): Promise<string> {
+  await untar(path, work);
+  return sourceDir(work, path);
+}
+
+function sourceDir(work: string, path: string): string {
   const [dir] = sourceDirs(work);
   if (dir === undefined) throw new SetupError(`${path} is not the source of a PHP extension: it has no config.m4.`);
   return dir;
@@ -78,21 +87,32 @@ function sourceDirs(root: string): string[] {
     .sort((a, b) => depth(a) - depth(b) || b.localeCompare(a, 'en', { numeric: true }));
 }
 
+/** Only a release that has our branch of PHP: an older one's extensions may not compile with it. */
+async function aptFor(phpVersion: string): Promise<PrivateApt | undefined> {
+  for await (const apt of sourceApts()) if (versionsOf(apt, `php${branchOf(phpVersion)}`).length > 0) return apt;
+  return undefined;
+}
+
 /** apt checks the download against its signed index. */
-async function fromDistribution(name: string, version: string | undefined, work: string): Promise<string | undefined> {
-  const apt = await sourceApt();
-  const debianName = `php-${name.replaceAll('_', '-')}`;
-  const listing = apt?.query('showsrc', debianName) ?? '';
-  if (!apt || !/^Build-Depends:.*\bphp-all-dev\b/m.test(listing) || (version && !listing.includes(version)))
-    return undefined;
-  const unsafe = unsafeVersion(name, /^Version: (?:\d+:)?([\d.]+)/m.exec(listing)?.[1] ?? '');
+async function fromDistribution(
+  name: string,
+  version: string | undefined,
+  phpVersion: string,
+  work: string,
+): Promise<string | undefined> {
+  const apt = await aptFor(phpVersion);
+  const listing = apt?.query('showsrc', `php-${name.replaceAll('_', '-')}`) ?? '';
+  if (!apt || !/^Build-Depends:.*\bphp-all-dev\b/m.test(listing)) return undefined;
+  const debianName = /^Package: (\S+)/m.exec(listing)?.[1] ?? '';
+  const listed = versionsOf(apt, debianName).find((one) => one.version.includes(version ?? ''));
+  if (!listed) return undefined;
+  const unsafe = unsafeVersion(name, /^(?:\d+:)?([\d.]+)/.exec(listed.version)?.[1] ?? '');
   if (unsafe) {
     say(`The distribution's ${unsafe}.`);
     return undefined;
   }
   mkdirSync(work);
-  if (!(await succeeds(apt.get(`Downloading ${debianName}`, ['source', '--download-only', debianName], work))))
-    return undefined;
-  for (const file of readdirSync(work)) if (/\.orig\.tar\.\w+$/.test(file)) await untar(join(work, file), work);
+  if (!(await downloadSource(apt, debianName, listed.version, work))) return undefined;
+  await untar(join(work, listed.file), work);
   return sourceDirs(work).find((dir) => version === undefined || dir.endsWith(`-${version}`));
 }

@@ -6,6 +6,13 @@ import { outputOf, SetupError, step } from '../scripts/lib/steps.js';
 import { missingPackages } from '../scripts/lib/system-packages.js';
 import { buildInfo, phpBinary, sdkDir } from '../src/engine/native-files.js';
 
+/** The PHP that an extension is compiled for. */
+export interface Sdk {
+  includeDir: string;
+  buildDir: string;
+  php: string;
+}
+
 const TOOLS = { cc: 'build-essential', make: 'make', autoconf: 'autoconf', 'pkg-config': 'pkgconf' };
 
 /** Throws, with the command to run, unless the compiler and these Debian `packages` are there. */
@@ -24,16 +31,21 @@ export function checkRequirements(packages: string[]): void {
 }
 
 /** Builds in `dir`, and returns the path of the shared object. */
-export async function compileExtension(label: string, dir: string, configureArgs: string[]): Promise<string> {
+export async function compileExtension(
+  label: string,
+  dir: string,
+  configureArgs: string[],
+  target: Sdk = { includeDir: join(sdkDir, 'include'), buildDir: join(sdkDir, 'build'), php: buildInfo().php },
+): Promise<string> {
   // Through a copy, because configure cannot cope with a space in a path, and ephpm may be installed under one.
   const sdk = join(dir, '.sdk');
-  cpSync(join(sdkDir, 'include'), join(sdk, 'include'), { recursive: true });
-  cpSync(join(sdkDir, 'build'), join(dir, 'build'), { recursive: true });
+  cpSync(target.includeDir, join(sdk, 'include'), { recursive: true });
+  cpSync(target.buildDir, join(dir, 'build'), { recursive: true });
   copyFileSync(join(dir, 'build/phpize.m4'), join(dir, 'configure.ac'));
   // PHP's own extensions are numbered where their order matters.
   const numbered = readdirSync(dir).find((name) => /^config\d\.m4$/.test(name));
   if (numbered && !existsSync(join(dir, 'config.m4'))) renameSync(join(dir, numbered), join(dir, 'config.m4'));
-  writeFileSync(join(sdk, 'php-config'), phpConfig(sdk), { mode: 0o755 });
+  writeFileSync(join(sdk, 'php-config'), phpConfig(sdk, target.php), { mode: 0o755 });
 
   const options = { cwd: dir };
   await step(`Preparing ${label}`, ['sh', '-c', 'chmod +x build/shtool && autoconf && autoheader'], options);
@@ -54,8 +66,7 @@ export async function compileExtension(label: string, dir: string, configureArgs
   return join(dir, 'modules', built);
 }
 
-function phpConfig(sdk: string): string {
-  const { php } = buildInfo();
+function phpConfig(sdk: string, php: string): string {
   const include = join(sdk, 'include');
   const [major = 0, minor = 0, patch = 0] = php.split('.').map((part) => Number.parseInt(part, 10));
   const answers = {

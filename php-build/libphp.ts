@@ -2,6 +2,9 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { outputOf, SetupError } from '../scripts/lib/steps.js';
+import { branchOf, USABLE_BRANCHES, USABLE_RANGE } from '../src/engine/php-branches.js';
+import { known } from './catalog.js';
+import { CONFIGURE_ARGS } from './recipe.js';
 
 export interface Libphp {
   dir: string;
@@ -11,12 +14,17 @@ export interface Libphp {
   version: string;
   /** What a loadable extension must have been compiled for. */
   api: number;
+  /** The extensions that are known to be part of it. */
+  compiledIn: string[];
+  /** Each folder has NAME.so and LICENSE. */
+  bundled: { name: string; dir: string }[];
 }
 
-const SUPPORTED = /^8\.[2-5]\./;
-
 export function ownLibphp(dir: string): Libphp {
-  return described(dir, join(dir, 'include'), join(dir, 'opcache.so'));
+  const compiledIn = CONFIGURE_ARGS.map((arg) => arg.replace(/^--(enable|with)-/, '').replaceAll('-', '_')).filter(
+    known,
+  );
+  return { ...described(dir, join(dir, 'include'), [join(dir, 'opcache.so')].find(existsSync)), compiledIn };
 }
 
 /** `prefix` is laid out as by `make install`, like /usr/local in the official Docker image. */
@@ -38,7 +46,8 @@ export function sharedLibphp(prefix: string): Libphp {
     ...(existsSync(parent) ? readdirSync(parent).map((name) => join(parent, name)) : []),
   ];
   const libphp = described(prefix, includeDir, extensionDirs.map((dir) => join(dir, 'opcache.so')).find(existsSync));
-  if (!SUPPORTED.test(libphp.version)) throw fail(`${prefix} has PHP ${libphp.version}; ephpm supports 8.2 to 8.5.`);
+  if (!USABLE_BRANCHES.includes(branchOf(libphp.version)))
+    throw fail(`${prefix} has PHP ${libphp.version}; ephpm supports ${USABLE_RANGE}.`);
   return libphp;
 }
 
@@ -46,5 +55,6 @@ function described(dir: string, includeDir: string, opcache: string | undefined)
   const find = (header: string, pattern: RegExp): string =>
     pattern.exec(readFileSync(join(includeDir, header), 'utf8'))?.[1] ?? '';
   const version = find('main/php_version.h', /PHP_VERSION "([^"]+)"/);
-  return { dir, includeDir, opcache, version, api: Number(find('Zend/zend_modules.h', /ZEND_MODULE_API_NO (\d+)/)) };
+  const api = Number(find('Zend/zend_modules.h', /ZEND_MODULE_API_NO (\d+)/));
+  return { dir, includeDir, opcache, version, api, compiledIn: [], bundled: [] };
 }

@@ -1,4 +1,5 @@
 // Everything here is part of the cache key: a change costs every user a rebuild.
+import { hasStaticOpcache } from '../src/engine/php-branches.js';
 
 export const CFLAGS = '-O2 -fPIC -fno-semantic-interposition -fno-plt';
 
@@ -26,18 +27,24 @@ const ENGINE = `
   --disable-cgi --disable-phpdbg --disable-rpath`;
 
 const EXTENSIONS = `
-  --enable-bcmath --enable-ctype --with-curl --with-libxml --enable-dom --enable-exif --enable-fileinfo
-  --enable-filter --enable-gd --with-jpeg --with-webp --with-freetype --with-iconv --enable-intl
-  --enable-mbstring --enable-mysqlnd --with-mysqli --with-openssl --enable-pcntl --enable-pdo
-  --with-pdo-mysql --with-pdo-pgsql --with-pdo-sqlite --enable-phar --enable-posix --with-libedit
-  --enable-session --enable-simplexml --enable-sockets --with-sodium --with-sqlite3 --enable-tokenizer
-  --enable-xml --enable-xmlreader --enable-xmlwriter --with-zip --with-zlib --enable-opcache`;
+  --enable-bcmath --with-bz2 --enable-calendar --enable-ctype --with-curl --with-libxml --enable-dom --enable-exif
+  --enable-fileinfo --enable-filter --enable-ftp --enable-gd --with-jpeg --with-webp --with-freetype --with-gettext
+  --with-gmp --with-iconv --enable-intl --enable-mbstring --enable-mysqlnd --with-mysqli --with-openssl --enable-pcntl
+  --enable-pdo --with-pdo-mysql --with-pdo-pgsql --with-pdo-sqlite --with-pgsql --enable-phar --enable-posix
+  --with-libedit --enable-session --enable-simplexml --enable-soap --enable-sockets --with-sodium --with-sqlite3
+  --enable-tokenizer --enable-xml --enable-xmlreader --enable-xmlwriter --with-xsl --with-zip --with-zlib --enable-opcache`;
 
 export const CONFIGURE_ARGS = `${ENGINE} ${EXTENSIONS}`.trim().split(/\s+/);
+
+/** PHP 8.5 has no flag for OPcache, and configure refuses a flag that it does not know. */
+export function configureArgs(version: string): string[] {
+  return CONFIGURE_ARGS.filter((arg) => arg !== '--enable-opcache' || !hasStaticOpcache(version));
+}
 
 /** The pkg-config names of the libraries that libphp is compiled against, with their Debian packages. */
 export const LIBRARIES: Record<string, string> = {
   freetype2: 'libfreetype-dev',
+  gmp: 'libgmp-dev',
   'icu-uc': 'libicu-dev',
   libcurl: 'libcurl4-openssl-dev',
   libedit: 'libedit-dev',
@@ -47,6 +54,7 @@ export const LIBRARIES: Record<string, string> = {
   libsodium: 'libsodium-dev',
   libwebp: 'libwebp-dev',
   'libxml-2.0': 'libxml2-dev',
+  libxslt: 'libxslt1-dev',
   libzip: 'libzip-dev',
   oniguruma: 'libonig-dev',
   openssl: 'libssl-dev',
@@ -54,5 +62,5 @@ export const LIBRARIES: Record<string, string> = {
   zlib: 'zlib1g-dev',
 };
 
-/** The PHP branch that the native code is written and tested for. */
-export const BRANCH = '8.2';
+/** The Debian packages of those that pkg-config does not know. */
+export const OTHER_LIBRARIES = ['libbz2-dev'];

@@ -10,12 +10,13 @@ import {
 } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import { cacheDir } from '../scripts/lib/paths.js';
-import { distributionRepositories, PrivateApt, sourceLine } from '../scripts/lib/private-apt.js';
 import { SetupError, say, sha256, sha256OfFile } from '../scripts/lib/steps.js';
-import { BRANCH } from './recipe.js';
+import { branchOf, DEFAULT_BRANCH, USABLE_BRANCHES, USABLE_RANGE } from '../src/engine/php-branches.js';
+import { downloadSource, sourceApts, versionsOf } from './source-packages.js';
 
-/** Where the user wants PHP's source to come from. Empty means the distribution. */
+/** Where the user wants PHP's source to come from. Empty means the default branch. */
 export interface SourceChoice {
+  /** A branch, or one release. */
   phpVersion?: string;
   mirror?: string;
   source?: string;
@@ -34,28 +35,38 @@ const MAX_DOWNLOAD_BYTES = 100 << 20;
 const sourcesDir = join(cacheDir, 'sources');
 
 /** The same choice gives the same tarball until the cache is cleared, so a second run needs no network. */
-export async function obtainSource(choice: SourceChoice): Promise<Source> {
-  mkdirSync(sourcesDir, { recursive: true });
-  if (choice.source) return fromFile(resolve(choice.source), choice.sha256);
+export async function obtainSource({ phpVersion = DEFAULT_BRANCH, mirror, ...file }: SourceChoice): Promise<Source> {
+  if (file.source) return fromFile(resolve(file.source), file.sha256);
+  checkVersion(phpVersion);
 
-  const pin = join(sourcesDir, `${sha256(JSON.stringify([choice.phpVersion, choice.mirror])).slice(0, 16)}.pin`);
-  const pinned = existsSync(pin) ? cached(readFileSync(pin, 'utf8')) : undefined;
+  const pin = join(sourcesDir, `${sha256(JSON.stringify([phpVersion, mirror])).slice(0, 16)}.pin`);
+  const pinned = existsSync(pin) ? cachedTarball(readFileSync(pin, 'utf8')) : undefined;
   if (pinned) return pinned;
 
   const source =
-    (choice.phpVersion || choice.mirror ? undefined : await fromDistribution()) ??
-    (await fromPhpNet(choice.phpVersion ?? BRANCH, choice.mirror ?? PHP_NET));
+    (phpVersion === branchOf(phpVersion) && !mirror ? await fromDebian(`php${phpVersion}`) : undefined) ??
+    (await fromPhpNet(phpVersion, mirror ?? PHP_NET));
   writeFileSync(pin, source.sha256);
   return source;
 }
 
-function cached(checksum: string): Source | undefined {
+function checkVersion(version: string): void {
+  if (!/^\d+\.\d+(\.\d+)?$/.test(version)) {
+    const examples = `${DEFAULT_BRANCH} or ${DEFAULT_BRANCH}.1`;
+    throw new SetupError(`--php-version: expected a version such as ${examples}, got "${version}".`);
+  }
+  if (!USABLE_BRANCHES.includes(branchOf(version)))
+    throw new SetupError(`--php-version: ephpm runs on PHP ${USABLE_RANGE}, and not on ${version}.`);
+}
+
+export function cachedTarball(checksum: string): Source | undefined {
   const tarball = join(sourcesDir, `${checksum}.tar`);
   return existsSync(tarball) && sha256OfFile(tarball) === checksum ? { tarball, sha256: checksum } : undefined;
 }
 
 /** Checks the copy that will be built, and only then gives it its name in the cache. */
 function admit(origin: string, expected: string, write: (path: string) => void): Source {
+  mkdirSync(sourcesDir, { recursive: true });
   const partial = join(sourcesDir, `${process.pid}.partial`);
   write(partial);
   const actual = sha256OfFile(partial);
@@ -74,7 +85,7 @@ function fromFile(path: string, given: string | undefined): Source {
   const sibling = `${path}.sha256`;
   const text = given ?? (existsSync(sibling) ? readFileSync(sibling, 'utf8') : '');
   const expected = /^\s*([0-9a-f]{64})\b/i.exec(text)?.[1]?.toLowerCase();
-  const known = expected && cached(expected);
+  const known = expected && cachedTarball(expected);
   if (!existsSync(path)) {
     if (known) return known;
     throw new SetupError(`--source: ${path} does not exist.`);
@@ -88,75 +99,39 @@ function fromFile(path: string, given: string | undefined): Source {
   return admit(path, expected, (copy) => copyFileSync(path, copy));
 }
 
-/** An apt that knows the distribution's source packages, if there are any. */
-export async function sourceApt(): Promise<PrivateApt | undefined> {
-  const repositories = distributionRepositories();
-  if (repositories.length === 0) return undefined;
-  const apt = new PrivateApt(
-    'source',
-    repositories.map((repository) => sourceLine('deb-src', repository)),
-  );
-  return (await succeeds(apt.update())) ? apt : undefined;
-}
-
-async function fromDistribution(): Promise<Source | undefined> {
-  const apt = await sourceApt();
-  if (!apt) return undefined;
-
-  const name = `php${BRANCH}`;
-  const releases = apt
-    .query('showsrc', '--only-source', name)
-    .split('\n\n')
-    .flatMap((stanza) => {
-      const version = /^Version: (\S+)/m.exec(stanza)?.[1];
-      const [, checksum, file] = /^ ([0-9a-f]{64}) \d+ (\S+\.orig\.tar\.[a-z0-9]+)$/m.exec(stanza) ?? [];
-      return version && checksum && file ? [{ version, checksum, file }] : [];
-    })
-    .sort((a, b) => b.version.localeCompare(a.version, 'en', { numeric: true }));
-
-  // A mirror may list a version before it carries the files.
-  for (const { version, checksum, file } of releases) {
-    const known = cached(checksum);
-    if (known) return known;
-    const dir = mkdtempSync(join(sourcesDir, 'download-'));
-    try {
-      const args = ['source', '--download-only', '--only-source', `${name}=${version}`];
-      if (await succeeds(apt.get(`Downloading ${name} ${version}`, args, dir))) {
-        return admit(file, checksum, (copy) => renameSync(join(dir, file), copy));
+/** The upstream tarball of a source package: the newest, or the one with that `checksum`. */
+export async function fromDebian(name: string, checksum?: string): Promise<Source | undefined> {
+  mkdirSync(sourcesDir, { recursive: true });
+  for await (const apt of sourceApts()) {
+    for (const listed of versionsOf(apt, name)) {
+      if (checksum !== undefined && listed.sha256 !== checksum) continue;
+      const known = cachedTarball(listed.sha256);
+      if (known) return known;
+      const dir = mkdtempSync(join(sourcesDir, 'download-'));
+      try {
+        if (await downloadSource(apt, name, listed.version, dir))
+          return admit(listed.file, listed.sha256, (copy) => renameSync(join(dir, listed.file), copy));
+      } finally {
+        rmSync(dir, { recursive: true });
       }
-    } finally {
-      rmSync(dir, { recursive: true });
     }
   }
-  say(`The distribution has no source of PHP ${BRANCH}.`);
+  say(`Neither the distribution nor Debian has the source of ${name}.`);
   return undefined;
 }
 
-export async function succeeds(attempt: Promise<void>): Promise<boolean> {
-  try {
-    await attempt;
-    return true;
-  } catch (error) {
-    if (!(error instanceof SetupError)) throw error;
-    say(`  Trying the next source. ${error.message.split('\n').at(-1)}`);
-    return false;
-  }
-}
-
 async function fromPhpNet(version: string, mirror: string): Promise<Source> {
-  if (!/^\d+\.\d+(\.\d+)?$/.test(version)) {
-    throw new SetupError(`--php-version: expected a version such as ${BRANCH} or ${BRANCH}.32, got "${version}".`);
-  }
   const base = mirror.replace(/\/+$/, '');
   const index = await download(`${base}/releases/index.php?json&version=${version}`);
   const entry = tarballEntry(index.toString());
   if (!entry) throw new SetupError(`${base} lists no release with a checksum for PHP ${version}.`);
-  const known = cached(entry.sha256);
-  if (known) return known;
-  const url = `${base}/distributions/${entry.filename}`;
+  return cachedTarball(entry.sha256) ?? fromUrl(`${base}/distributions/${entry.filename}`, entry.sha256);
+}
+
+export async function fromUrl(url: string, checksum: string, advice?: string): Promise<Source> {
   say(`Downloading ${url}`);
-  const content = await download(url);
-  return admit(url, entry.sha256, (copy) => writeFileSync(copy, content));
+  const content = await download(url, advice);
+  return admit(url, checksum, (copy) => writeFileSync(copy, content));
 }
 
 function tarballEntry(index: string): { filename: string; sha256: string } | undefined {

@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { obtainSource } from '../php-build/source.js';
 import { phpBinary } from '../src/engine/native-files.js';
+import { USABLE_BRANCHES } from '../src/engine/php-branches.js';
 import { projectDir } from './lib/paths.js';
 import { step } from './lib/steps.js';
 import { phpParser, phpSourceTree } from './lib/third-party.js';
@@ -11,7 +12,9 @@ import { phpParser, phpSourceTree } from './lib/third-party.js';
 const work = mkdtempSync(join(tmpdir(), 'ephpm-arginfo-'));
 try {
   const generator = join(work, 'gen_stub.php');
-  copyFileSync(join(await phpSourceTree(await obtainSource({})), 'build/gen_stub.php'), generator);
+  // The oldest branch's generator, since a newer one's output does not compile there.
+  const source = await obtainSource({ phpVersion: USABLE_BRANCHES[0] });
+  copyFileSync(join(await phpSourceTree(source), 'build/gen_stub.php'), generator);
   // The generator would download its parser from GitHub if it did not find it here.
   const parserVersion = /\$version = "([\d.]+)"/.exec(readFileSync(generator, 'utf8'))?.[1];
   const lib = join(work, `PHP-Parser-${parserVersion}`, 'lib');

@@ -5,14 +5,15 @@ import {
   cpSync,
   existsSync,
   mkdirSync,
+  readdirSync,
   readFileSync,
   realpathSync,
   rmSync,
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import type { Source } from '../php-build/source.js';
 import { buildDir } from './lib/paths.js';
+import { recordedSource } from './lib/php-choice.js';
 import { outputOf, SetupError, say, step } from './lib/steps.js';
 
 /** glibc and the C++ runtime, which Node itself needs. */
@@ -54,14 +55,14 @@ function credit(name: string, path: string, owners: Map<string, string>): string
 }
 
 try {
-  const source = JSON.parse(readFileSync(join(buildDir, 'php-source.json'), 'utf8')) as Source & { libphp?: string };
-  if (source.libphp) throw new SetupError('A package needs our own libphp. Run scripts/setup --default-source first.');
+  const source = recordedSource();
   rmSync(prebuilt, { recursive: true, force: true });
   cpSync(native, prebuilt, { recursive: true });
   for (const dir of [join(prebuilt, 'lib'), join(licences, 'php')]) mkdirSync(dir, { recursive: true });
 
+  const extensions = readdirSync(join(native, 'ext')).flatMap((name) => (name.endsWith('.so') ? [`ext/${name}`] : []));
   const libraries = new Map(
-    ['engine.node', 'kv.node', 'bin/php', 'ext/opcache.so'].flatMap((file) => librariesOf(join(native, file))),
+    ['engine.node', 'kv.node', 'bin/php', ...extensions].flatMap((file) => librariesOf(join(native, file))),
   );
   for (const [name, path] of libraries) copyFileSync(path, join(prebuilt, 'lib', name));
   const owners = ownersOf([...libraries.values()]);
@@ -75,7 +76,7 @@ try {
     `# Third-party software
 
 This product includes PHP software, freely available from <https://www.php.net/software/>. Its licences, and those of the
-code that it bundles, are in \`php/\`.
+code that it bundles, are in \`php/\`. Those of the extensions from PECL are beside them in \`../ext/\`.
 
 The libraries in \`../lib/\` are unchanged copies from ${system}, and may be replaced. \`apt-get source NAME=VERSION\` gets
 their source. The texts that their licences refer to are in \`common-licenses/\`.

@@ -3,13 +3,15 @@ import { describe, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CrashBackoff } from '../dist/src/supervisor/crash-backoff.js';
 import { APP, MODES, serveApp, startLoad, version } from './support/app.js';
-import { tempDir, writeFiles } from './support/files.js';
+import { phpIsAtLeast, tempDir, writeFiles } from './support/files.js';
 import { isAlive, servingPid, servingPids } from './support/proc.js';
 import { eventually } from './support/processes.js';
 import { mark, marked } from './support/scripts.js';
 
 const RECURSE = '$f = function () use (&$f) { array_map($f, [1]); }; $f();';
-const SEGFAULT = `ini_set('memory_limit', -1); ${RECURSE}`;
+/** Freeing a long chain recurses where no PHP checks its stack. */
+const SEGFAULT = `ini_set('memory_limit', -1);
+  for ($i = 0, $chain = null; $i < 1_000_000; $i++) $chain = (object) ['next' => $chain]; unset($chain);`;
 
 for (const mode of MODES) {
   describe(mode, () => {
@@ -41,7 +43,11 @@ for (const mode of MODES) {
       for (const code of [RECURSE, 'echo new class { function __toString() { return "a$this"; } };', RECURSE]) {
         equal((await server.run(code)).status, 500);
       }
-      await server.logged(/Maximum call stack size reached/);
+      await server.logged(/Maximum call stack size .*reached/);
+      // From 8.3 on PHP throws an Error, in a fiber too.
+      const caught = `try { ${RECURSE} } catch (Error) { echo 'caught'; }`;
+      const thrice = `${caught} (new Fiber(function () { ${caught} }))->start(); ${caught}`;
+      if (phpIsAtLeast('8.3')) equal((await server.run(thrice)).text, 'caught'.repeat(3));
       equal((await server.run('echo getmypid();')).text, String(pid));
     });
   });

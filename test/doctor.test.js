@@ -21,8 +21,8 @@ async function doctor(cwd, args = [], env = {}) {
 test('a real composer.lock shows what is missing, who needs it, and the command that adds it', async () => {
   const { code, findings } = await doctor(await lockedProject(), ['--scan-only']);
   const [{ message, places, fix }, ...more] = findings.filter(({ level }) => level === 'problem');
-  deepEqual([code, message, fix, more], [1, 'ftp is missing.', 'ephpm ext build --add ftp', []]);
-  match(places[0], /^composer\.lock:\d+, league\/flysystem-ftp$/);
+  deepEqual([code, message, fix, more], [1, 'ldap is missing.', 'ephpm ext build --add ldap', []]);
+  match(places[0], /^composer\.lock:\d+, laminas\/laminas-ldap$/);
 });
 
 test('stock WordPress raises no alarm, and its database is tried', async (t) => {
@@ -41,11 +41,11 @@ test('stock WordPress raises no alarm, and its database is tried', async (t) => 
   deepEqual([code, levels], [0, ['ok', 'ok', 'ok', 'ok', 'ok']]);
 
   configure('hush');
-  writeFiles(root, { 'wp-content/plugins/mine/mine.php': '<?php\nnew SoapClient("a");' });
+  writeFiles(root, { 'wp-content/plugins/mine/mine.php': '<?php\nnew Memcached("a");' });
   const bad = await doctor(tempDir(), [root]);
   match(bad.about('database')[0].message, /Access denied/);
   doesNotMatch(bad.stdout, /hush/);
-  deepEqual(bad.about('extensions')[0].places, ['wp-content/plugins/mine/mine.php:2, class soapclient']);
+  deepEqual(bad.about('extensions')[0].places, ['wp-content/plugins/mine/mine.php:2, class memcached']);
 });
 
 test('the scan tells use from look-alikes, and runs nothing', async () => {
@@ -56,16 +56,16 @@ test('the scan tells use from look-alikes, and runs nothing', async () => {
       'require-dev': { 'ext-xdebug': '*' },
     }),
     'src/used.php': `<?php namespace App;
-      use Redis as Cache;
-      exit(gmp_add(1, 2));
+      use Memcached as Cache;
+      exit(shmop_read(1, 2));
       new Cache(); \\Imagick::queryFormats();`,
-    'src/innocent.php': `<?php namespace App; use Illuminate\\Support\\Facades\\Redis;
+    'src/innocent.php': `<?php namespace App; use Illuminate\\Support\\Facades\\Memcached;
       // ldap_connect();
-      echo 'ldap_connect()', \\Memcached::class; $a->ftp_get(); A::pg_query(); new SoapClient(); Redis::get();
+      echo 'ldap_connect()', \\FFI::class; $a->ssh2_exec(); A::ldap_bind(); new Tidy(); Memcached::get();
       function yaml_parse() {} yaml_parse();
-      if (function_exists('apcu_enabled')) apcu_fetch('a');`,
+      if (function_exists('igbinary_serialize')) igbinary_unserialize('a');`,
     'methods.php':
-      '<?php use Foo\\{Bar, Tidy}; new Tidy(); class A { function &gmp_add() { "{$a}"; } function bzopen() {} } 1 & bzopen();',
+      '<?php use Foo\\{Bar, Tidy}; new Tidy(); class A { function &shmop_read() { "{$a}"; } function sem_get() {} } 1 & sem_get();',
     'broken.php': '<?php }}} "',
     'vendor/library.php': '<?php ssh2_connect();',
   });
@@ -74,16 +74,16 @@ test('the scan tells use from look-alikes, and runs nothing', async () => {
     [code, ...about('extensions').map(({ level, message, places }) => `${level}: ${message} ${places}`)],
     [
       1,
-      'note: apcu is not loaded, and is optional. src/innocent.php:5, apcu_fetch() (the code checks for it)',
-      'problem: bz2 is missing. methods.php:1, bzopen()',
-      'problem: gmp is missing. src/used.php:3, gmp_add()',
+      'note: igbinary is not loaded, and is optional. src/innocent.php:5, igbinary_unserialize() (the code checks for it)',
       'problem: imagick is missing. src/used.php:4, class imagick',
-      'problem: redis is missing. src/used.php:4, class redis',
+      'problem: memcached is missing. src/used.php:4, class memcached',
+      'problem: shmop is missing. src/used.php:3, shmop_read()',
+      'problem: sysvsem is missing. methods.php:1, sem_get()',
       'note: xdebug is not loaded, and is optional. composer.json:1 (for development)',
     ],
   );
   const text = await ephpm(['doctor', '--no-scan'], { cwd, env: { EPHPM_SERVER__LISTEN: '0' } });
-  deepEqual([text.code, /gmp/.test(text.stdout), text.stdout.endsWith('\nNo problems.\n')], [0, false, true]);
+  deepEqual([text.code, /shmop/.test(text.stdout), text.stdout.endsWith('\nNo problems.\n')], [0, false, true]);
 });
 
 test('OPcache that is off, a bad extension line, a taken port, a missing database and a broken lock are all reported', async (t) => {

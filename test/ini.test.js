@@ -75,7 +75,7 @@ test('an override is text, but for On, Off and error levels', async (t) => {
     user_agent: text,
     display_errors: '1',
     expose_php: '',
-    error_reporting: '32759',
+    error_reporting: '30711',
     'session.cookie_samesite': 'None',
     'date.timezone': 'Europe/Paris',
   });
@@ -106,7 +106,7 @@ test('a warning at start-up is logged, and a fatal error stops serve with its ca
 
 test('OPcache caches scripts, and its JIT runs on several threads', async (t) => {
   const { server } = await settingsOf(t, {
-    files: { 'php.ini': 'opcache.jit_buffer_size=32M\nopcache.file_update_protection=0' },
+    files: { 'php.ini': 'opcache.jit=tracing\nopcache.jit_buffer_size=32M\nopcache.file_update_protection=0' },
   });
   const path = script(
     server,

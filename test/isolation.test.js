@@ -1,21 +1,17 @@
 import { deepEqual, equal, match } from 'node:assert/strict';
+import { chmodSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, before, describe, test } from 'node:test';
-import { projectDir, tempDir } from './support/files.js';
-import { run } from './support/processes.js';
+import { phpIsAtLeast, tempDir, writeFiles } from './support/files.js';
+import { locales } from './support/locales.js';
+import { childrenOfThreads, isAlive, servingPid } from './support/proc.js';
+import { eventually } from './support/processes.js';
+import { SANDBOXES } from './support/sandboxes.js';
 import { mark, marked, script } from './support/scripts.js';
 import { serve } from './support/server.js';
 
 process.umask(0o022);
-const tools = tempDir();
-const denyUnshare = join(tools, 'deny-unshare');
-for (const command of [
-  ['c++', '-o', denyUnshare, join(projectDir, 'test/support/deny-unshare.cc')],
-  ['localedef', '-i', 'de_DE', '-f', 'UTF-8', join(tools, 'de_DE.UTF-8')],
-]) {
-  const { code, stderr } = await run(command);
-  equal(code, 0, stderr);
-}
+const tools = await locales('de_DE.UTF-8');
 
 const CHANGE = `putenv('ADDED=1'); putenv('KEPT=changed'); putenv('REMOVED'); chdir('sub'); umask(0007);
   setlocale(LC_NUMERIC, 'de_DE.UTF-8'); ini_set('precision', '3'); date_default_timezone_set('Asia/Tokyo');`;
@@ -54,10 +50,7 @@ const CHANGED = {
   children: ['1,changed,,0007,sub\n'],
 };
 
-for (const [name, launcher] of [
-  ['where a thread may have its own umask and directory', [process.execPath]],
-  ['where the kernel refuses unshare()', [denyUnshare, process.execPath]],
-]) {
+for (const { name, launcher } of SANDBOXES) {
   describe(name, () => {
     let server;
     before(async () => {
@@ -110,17 +103,59 @@ for (const [name, launcher] of [
     });
 
     test('a program that does not exist ends its child, however busy the other threads are', async () => {
+      const children = childrenOfThreads(servingPid(server));
       const chatting = server.send(
         script(server, "while (!file_exists('quiet.mark')) { echo '.'; ob_flush(); flush(); }"),
       );
       const path = script(
         server,
-        "for ($i = 0; $i < 150; $i++) $codes[proc_close(proc_open(['/nonexistent'], [], $pipes))] = 1; json($codes);",
+        "for ($i = 0; $i < 150; $i++) $codes[($p = proc_open(['/nonexistent'], [], $pipes)) ? proc_close($p) : 'false'] = 1; json($codes);",
       );
-      deepEqual(await server.json(path), { 127: 1 });
+      deepEqual(await server.json(path), { [phpIsAtLeast('8.3') ? 'false' : 127]: 1 });
       mark(server, 'quiet');
       await chatting;
-      match(server.output.stderr, /Exec failed/);
+      await eventually(() =>
+        /(Exec|posix_spawn\(\)) failed: No such file/.test(server.output.stderr + server.output.stdout),
+      );
+      deepEqual(childrenOfThreads(servingPid(server)), children);
+    });
+
+    test("proc_open searches the request's PATH, starts a relative folder at the request's, and passes on any descriptor", async () => {
+      writeFiles(server.dir, {
+        'denied/mine': '',
+        'sub/deep/.keep': '',
+        'bin/mine': '#!/bin/bash\necho "${PWD##*/} $1 $(ls /proc/self/fd | xargs)" >&"$2"',
+      });
+      chmodSync(join(server.dir, 'bin/mine'), 0o755);
+      const path = script(
+        server,
+        `putenv('PATH=/none:' . __DIR__ . '/denied:' . __DIR__ . '/bin:' . getenv('PATH')); chdir('sub'); $held = fopen(__FILE__, 'r');
+        $open = function ($fd) { $p = proc_open(['mine', 'a b', $fd], [$fd => ['pipe', 'w']], $pipes, 'deep'); return stream_get_contents($pipes[$fd]); };
+        json([$open(5), $open(300)]);`,
+      );
+      deepEqual(await server.json(path), ['deep a b 0 1 2 3 5\n', 'deep a b 0 1 2 3 300\n']);
+    });
+
+    test("a command has a process group that is not the server's, and can start a session", async () => {
+      const path = script(
+        server,
+        `$p = proc_open(['setsid', 'sh', '-c', 'sleep .1; exit 3'], [], $pipes); exec('exec setsid sh -c "sleep .1; exit 4"', result_code: $code);
+        $sleeper = proc_open(['sleep', '9'], [], $pipes); $group = posix_getpgid(proc_get_status($sleeper)['pid']); proc_terminate($sleeper, 9); proc_close($sleeper);
+        json([proc_close($p), $code, $group === posix_getpgrp()]);`,
+      );
+      deepEqual(await server.json(path), [3, 4, false]);
+    });
+
+    test('the deadline ends a whole pipeline, and the thread goes on', async (t) => {
+      const short = await serve({ launcher, env: { EPHPM_SERVER__REQUEST_TIMEOUT: '700ms' } });
+      t.after(short.stop);
+      const code =
+        "proc_close(proc_open('sh -c \\'echo $$ > inner.tmp; mv inner.tmp inner.mark; exec sleep 600\\' | cat', [], $pipes));";
+      equal((await short.send(script(short, code))).status, 504);
+      const inner = Number(await marked(short, 'inner'));
+      await eventually(() => !isAlive(inner));
+      equal(await short.text(script(short, "ephpm_kv_set('a', 'b'); echo ephpm_kv_get('a');")), 'b');
+      equal((await short.stop()).code, 0);
     });
 
     test('setlocale reads the environment of the request, and takes back its own answer', async () => {

@@ -157,14 +157,18 @@ test('a password is required, changes at a reload, and is never printed', async 
   match(taken.stderr, /port is in use.*kv\.listen/);
 });
 
-for (const kind of ['local', 'Redis Cluster']) {
-  test(`${kind}: Laravel's cache, locks, rate limiter and sessions`, async (t) => {
+for (const [kind, client] of [
+  ['local', 'phpredis'],
+  ['local', 'predis'],
+  ['Redis Cluster', 'predis'],
+]) {
+  test(`${kind}, by ${client}: Laravel's cache, locks, rate limiter and sessions`, async (t) => {
     const dir = tempDir();
     cpSync(await laravel(), dir, { recursive: true });
     copyFileSync(join(dir, '.env.example'), join(dir, '.env'));
     const port = await freePort();
     const env = {
-      REDIS_CLIENT: 'predis',
+      REDIS_CLIENT: client,
       REDIS_PORT: port,
       REDIS_PASSWORD: 'secret',
       CACHE_STORE: 'redis',

@@ -1,19 +1,21 @@
-import { equal, match, throws } from 'node:assert/strict';
+import { equal, throws } from 'node:assert/strict';
 import { test } from 'node:test';
 import { sharedLibphp } from '../dist/php-build/libphp.js';
-import { nativeOnPhp84 } from '../dist/scripts/lib/third-party.js';
+import { nativeOnSharedLibphp } from '../dist/scripts/lib/shared-libphp.js';
 import { projectDir, tempDir } from './support/files.js';
 import { ephpm, run } from './support/processes.js';
 import { serve } from './support/server.js';
 
-const SUITES = ['requests', 'responses', 'worker-state', 'worker-pools'];
+const SUITES = ['requests', 'responses', 'parse-body', 'worker-state', 'worker-pools'];
 
-test('the request and worker tests pass on a shared libphp of PHP 8.4', async (t) => {
-  const env = { _EPHPM_NATIVE_DIR: await nativeOnPhp84() };
-  const server = await serve({ env, files: { 'index.php': '<?php echo PHP_VERSION;' } });
+test('the request and worker tests pass on a shared libphp, as --libphp links it', async (t) => {
+  const env = { _EPHPM_NATIVE_DIR: await nativeOnSharedLibphp() };
+  const page = `<?php putenv('MINE=1'); $p = proc_open('echo $MINE', [1 => ['pipe', 'w']], $pipes);
+    echo fgets($pipes[1]), (int) opcache_get_status()['opcache_enabled'], (int) str_contains(file_get_contents('/proc/self/maps'), '/libphp.so');`;
+  const server = await serve({ env, files: { 'index.php': page } });
   t.after(server.stop);
-  match(await server.text('/'), /^8\.4\./);
-  match((await ephpm(['php', '-v'], { env })).stderr, /has no command line: .*bin\/php does not exist/);
+  equal(await server.text('/'), '1\n11');
+  equal((await ephpm(['php', '-r', 'echo (int) function_exists("ephpm_kv_get");'], { env })).stdout, '1');
 
   const files = SUITES.map((name) => `test/${name}.test.js`);
   const { code, stdout } = await run([process.execPath, '--test', '--test-reporter=spec', ...files], {

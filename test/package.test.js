@@ -40,11 +40,14 @@ describe('the package from npm pack', () => {
   test('serves WordPress on the libraries that it carries', async (t) => {
     const site = await installWordpress(tempDir());
     t.after(site.stop);
-    writeFileSync(join(site.root, 'opcache.php'), '<?php echo opcache_get_status()["opcache_enabled"];');
+    writeFileSync(
+      join(site.root, 'opcache.php'),
+      '<?php echo opcache_get_status()["opcache_enabled"], extension_loaded("redis"), apcu_enabled(), gmp_abs(1);',
+    );
     const server = await serve({ dir, command: installed('serve', site.root) });
     t.after(server.stop);
     match(await server.text('/'), /Post 10.*<\/html>/s);
-    equal(await server.text('/opcache.php'), '1');
+    equal(await server.text('/opcache.php'), '1111');
 
     const mapped = (pid) => new Set(readFileSync(`/proc/${pid}/maps`, 'utf8').match(/\/.*\.so[.\d]*$/gm));
     const nodesOwn = mapped(process.pid);
@@ -64,7 +67,7 @@ describe('the package from npm pack', () => {
     await succeed(installed('init', '--full'), { cwd: dir });
     match(await succeed(installed('doctor'), { cwd: dir, env: { EPHPM_SERVER__LISTEN: '0' } }), /OPcache is on/);
     match(await succeed(installed('ext', 'list'), { cwd: dir }), /^mysqli .* built in/m);
-    const { code: exit, stderr } = await run(installed('ext', 'build', '--add', 'calendar'), { cwd: dir });
+    const { code: exit, stderr } = await run(installed('ext', 'build', '--add', 'shmop'), { cwd: dir });
     deepEqual([exit, /apt-get install build-essential make autoconf/.test(stderr)], [1, true], stderr);
   });
 
@@ -92,6 +95,7 @@ describe('the package from npm pack', () => {
   test('has a licence for PHP and for each library', () => {
     const read = (name) => readFileSync(join(prebuilt, 'licenses', name), 'utf8');
     match(read('php/LICENSE'), /The PHP License/);
+    for (const name of ['apcu', 'redis']) match(read(`../ext/${name}.LICENSE`), /The PHP License/);
     const libraries = readdirSync(join(prebuilt, 'lib'));
     ok(libraries.includes('libcrypto.so.3') && !libraries.includes('libc.so.6'));
     for (const library of libraries) {

@@ -1,10 +1,11 @@
 // Runs sapi/cli/tests of PHP's source, with PHP's own runner, on `ephpm php`.
 import { deepEqual, ok } from 'node:assert/strict';
-import { chmodSync, cpSync, readFileSync } from 'node:fs';
+import { chmodSync, cpSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { test } from 'node:test';
 import { phpSourceTree } from '../dist/scripts/lib/third-party.js';
 import { phpSource, tempDir } from './support/files.js';
+import { resultsIn } from './support/phpt.js';
 import { ephpmBin, run } from './support/processes.js';
 
 const WINDOWS = 'Windows only';
@@ -14,6 +15,10 @@ const EXCLUDED = {
   'argv_mb_bug77111.phpt': WINDOWS,
   'cli_process_title_windows.phpt': WINDOWS,
   'sapi_windows_set_ctrl_handler.phpt': WINDOWS,
+  'sapi_windows_set_ctrl_handler_leak.phpt': WINDOWS,
+  'php_cli_server_ipv4_error_message.phpt': 'needs the internet',
+  'php_cli_server_pdeathsig.phpt': 'skips itself in a container',
+  'std_streams.phpt': "PHP's runner skips it when it runs tests in parallel",
   '016.phpt': GNU_READLINE,
   'bug64529.phpt': GNU_READLINE,
   'gh14189.phpt': GNU_READLINE,
@@ -43,10 +48,7 @@ test("PHP's CLI tests pass", async () => {
     env,
   });
 
-  const results = readFileSync(join(cwd, 'results'), 'utf8')
-    .trim()
-    .split('\n')
-    .map((line) => line.split('\t'));
+  const results = resultsIn(cwd);
   const unexplained = results.filter(([result, path]) => result !== 'PASSED' && !(basename(path) in EXCLUDED));
   deepEqual(unexplained, [], stdout);
   ok(results.length > 80, stdout);

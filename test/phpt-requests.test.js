@@ -1,12 +1,15 @@
 // Replays, over HTTP, the request tests that come with PHP's source. They were written for php-cgi.
 import { equal, match, ok } from 'node:assert/strict';
-import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { basename, join } from 'node:path';
-import { test } from 'node:test';
+import { cpSync, existsSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { after, test } from 'node:test';
 import { phpSourceTree } from '../dist/scripts/lib/third-party.js';
-import { phpSource, tempDir } from './support/files.js';
+import { phpIsAtLeast, phpSource, tempDir } from './support/files.js';
+import { isRequest, sectionsOf, testsIn } from './support/phpt.js';
 import { serve } from './support/server.js';
 
+const PARSE_BODY = 'ext/standard/tests/http/request_parse_body';
+const FOLDERS = ['tests/basic', 'ext/filter/tests', 'ext/session/tests', PARSE_BODY];
 const EXCLUDED = {
   'ext/filter/tests/bug42718.phpt': 'PHP marks it as an expected failure (XFAIL)',
 };
@@ -30,11 +33,6 @@ const PLACEHOLDERS = {
   0: '\\0',
 };
 
-function sectionsOf(path) {
-  const [, ...parts] = readFileSync(path, 'latin1').split(/^--([A-Z_]+)--\r?\n/m);
-  return Object.fromEntries(parts.flatMap((name, i) => (i % 2 ? [] : [[name, parts[i + 1]]])));
-}
-
 function patternOf(format) {
   const source = format.replace(
     /%r(.*?)%r|%([sSaAwidxfce0])|[\\^$.*+?()[\]{}|]/gs,
@@ -43,7 +41,7 @@ function patternOf(format) {
   return new RegExp(`^${source}$`, 's');
 }
 
-function requestOf({ POST, POST_RAW, COOKIE }) {
+function requestOf({ POST, POST_RAW, COOKIE, ENV }) {
   const headers = COOKIE ? { Cookie: COOKIE.trim() } : {};
   let body = POST?.trim() || undefined;
   if (body) headers['Content-Type'] = 'application/x-www-form-urlencoded';
@@ -53,37 +51,53 @@ function requestOf({ POST, POST_RAW, COOKIE }) {
       return '';
     });
   }
-  return { headers, body: body && Buffer.from(body, 'latin1') };
+  const method = /^REQUEST_METHOD=(\w+)/m.exec(ENV ?? '')?.[1];
+  return { method, headers, body: body && Buffer.from(body, 'latin1') };
 }
 
 const tree = await phpSourceTree(phpSource());
 const normal = (text) => text.replaceAll('\r\n', '\n').replace(/^[ \t\n\r\0]+|[ \t\n\r\0]+$/g, '');
-let count = 0;
+const counts = {};
 
-for (const folder of ['tests/basic', 'ext/filter/tests']) {
+// Tests with the same settings follow each other, and share a server.
+let current;
+after(() => current?.server.stop());
+async function serverFor(root, ini) {
+  if (current?.root === root && current.ini === ini) return current.server;
+  await current?.server.stop();
+  current = { root, ini, server: await serve({ files: { 'php.ini': Buffer.from(ini, 'latin1') }, args: [root] }) };
+  return current.server;
+}
+
+for (const folder of FOLDERS.filter((name) => existsSync(join(tree, name)))) {
   const root = tempDir();
   cpSync(join(tree, folder), root, { recursive: true });
-  for (const file of readdirSync(root).filter((name) => name.endsWith('.phpt'))) {
-    const sections = sectionsOf(join(root, file));
-    if (!['GET', 'POST', 'POST_RAW', 'COOKIE'].some((name) => name in sections) || `${folder}/${file}` in EXCLUDED)
-      continue;
-    count++;
-    test(`${folder}/${file}`, async (t) => {
-      const name = basename(file, 't');
+  const sessions = `session.save_path=${tempDir()}\n`;
+  const cases = testsIn(root)
+    .map((file) => ({ file, sections: sectionsOf(join(root, file)) }))
+    .filter(({ file, sections }) => isRequest(sections) && !(`${folder}/${file}` in EXCLUDED))
+    .sort((a, b) => (a.sections.INI ?? '').localeCompare(b.sections.INI ?? ''));
+  counts[folder] = cases.length;
+  for (const { file, sections } of cases) {
+    test(`${folder}/${file}`, async () => {
+      const name = file.slice(0, -1);
       writeFileSync(join(root, name), sections.FILE, 'latin1');
-      const ini = BASE_INI + (sections.INI ?? '').replaceAll('{PWD}', root);
-      const server = await serve({ files: { 'php.ini': Buffer.from(ini, 'latin1') }, args: [root] });
-      t.after(server.stop);
+      const server = await serverFor(root, BASE_INI + sessions + (sections.INI ?? '').replaceAll('{PWD}', root));
       const query = sections.GET?.trim().replace(
         /[^!-~]|#/g,
         (byte) => `%${Buffer.from(byte, 'latin1').toString('hex')}`,
       );
-      const { bytes } = await server.send(`/${name}${query ? `?${query}` : ''}`, requestOf(sections));
+      const { bytes, headers } = await server.send(`/${name}${query ? `?${query}` : ''}`, requestOf(sections));
       const output = normal(bytes.toString('latin1'));
       if ('EXPECT' in sections) equal(output, normal(sections.EXPECT));
       else match(output, patternOf(normal(sections.EXPECTF)));
+      for (const [, field, value] of sections.EXPECTHEADERS?.matchAll(/^([\w-]+): *(.*)$/gm) ?? [])
+        ok([headers[field.toLowerCase()]].flat().includes(value.trim()), `${field}: ${headers[field.toLowerCase()]}`);
     });
   }
 }
 
-test('the source has the request tests', () => ok(count >= 60, `found ${count}`));
+test('the source has these tests', () => {
+  for (const folder of FOLDERS)
+    ok(counts[folder] >= 10 || (folder === PARSE_BODY && !phpIsAtLeast('8.4')), `${folder} has ${counts[folder]}`);
+});

@@ -27,9 +27,8 @@ jobs:
         run: test "v$(node -p 'require("./package.json").version')" = "$GITHUB_REF_NAME"
       - name: Build
         run: git config --global --add safe.directory "$PWD" && scripts/setup --optimize --with test
-      # The PHP 8.4 that one test file downloads exists for x64 only.
       - name: Test
-        run: node --test --test-concurrency=2 $(ls test/*.test.js | grep -v "${{ matrix.arch == 'arm64' && 'other-php' || '^$' }}")
+        run: node --test --test-concurrency=2 test/*.test.js
       - name: Pack
         run: mv "$(npm pack --silent)" "ephpm-${GITHUB_REF_NAME#v}-linux-${{ matrix.arch }}.tgz"
       - uses: actions/upload-artifact@v4

@@ -130,7 +130,8 @@ Napi::Value Start(const Napi::CallbackInfo& info) {
   try {
     StartRuntime({Text(options.Get("iniFile")), Text(options.Get("iniOverrides")), Text(options.Get("bodyLimit")),
                   Text(options.Get("extensionDir")), Text(options.Get("phpBinary")), ToVariables(options.Get("env")),
-                  Bytes(options.Get("manifest")), static_cast<Observing>(Uint(options.Get("observing")))},
+                  Bytes(options.Get("manifest")), static_cast<Observing>(Uint(options.Get("observing"))),
+                  options.Get("startupLogFd").As<Napi::Number>().Int32Value()},
                  instance->outbox());
   } catch (const NameClash& clash) {
     return Napi::String::New(info.Env(), clash.what());

@@ -5,6 +5,7 @@
 #include <string>
 
 #include "cli/extensions.h"
+#include "common/bundled.h"
 #include "common/extension.h"
 #include "common/ini_defaults.h"
 #include "common/zts_parity.h"
@@ -70,6 +71,7 @@ void Configure(sapi_module_struct* sapi) {
   sapi->ini_entries = ini_entries.data();
   stock_log = sapi->log_message;
   if (strcmp(sapi->name, "cli") == 0) sapi->log_message = LogOnce;
+  LoadBundledFrom(extension_dir);
   php_register_internal_extensions_func = RegisterExtensions;
 }
 

@@ -14,11 +14,15 @@
 
 // For a function of libphp itself, inside extern "C". Declares `Name`, which gets libphp's calls, and `RealName`.
 // With a static libphp, CMakeLists.txt must also list it for the linker's --wrap.
+//
+// EPHPM_REPLACES_FOR_PHP is EPHPM_REPLACES for libphp's calls alone, as far as the way of linking allows.
 #ifdef EPHPM_SHARED_LIBPHP
+#define EPHPM_REPLACES_FOR_PHP(name) EPHPM_REPLACES(name)
 #define EPHPM_WRAP(Result, Name, name, parameters) \
   Result Name parameters EPHPM_REPLACES(name);     \
   static const auto Real##Name = EPHPM_ORIGINAL(decltype(&Name), name)
 #else
+#define EPHPM_REPLACES_FOR_PHP(name) __asm__("__wrap_" #name)
 #define EPHPM_WRAP(Result, Name, name, parameters) \
   Result Name parameters __asm__("__wrap_" #name); \
   Result Real##Name parameters __asm__("__real_" #name)

@@ -4,10 +4,10 @@
 #include <sys/wait.h>
 
 #include <cerrno>
-#include <csignal>
 
 #include "common/interpose.h"
 #include "isolation/own_writes.h"
+#include "isolation/process_group.h"
 
 namespace ephpm {
 namespace {
@@ -34,8 +34,7 @@ pid_t Waitpid(pid_t pid, int* status, int options) {
     // Only while it is still our child: once reaped, the number may be another process's.
     const pid_t ended = wait4(pid, status, options | WNOHANG, nullptr);
     if (ended != 0) return ended;
-    // children.cc gives each command a process group, so that a whole pipeline can be ended.
-    if (kill(-pid, SIGKILL) != 0) kill(pid, SIGKILL);
+    ProcessGroup::Kill(pid);
   }
   const pid_t ended = wait4(pid, status, options, nullptr);
   if (ended > 0) NoteCommandEnded();

@@ -3,7 +3,7 @@
 #include "isolation/children.h"
 
 #include <fcntl.h>
-#include <spawn.h>
+#include <pthread.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
@@ -24,12 +24,14 @@
 #include "isolation/environment.h"
 #include "isolation/filesystem.h"
 #include "isolation/own_writes.h"
+#include "isolation/process_group.h"
+#include "isolation/spawn.h"
 
 namespace ephpm {
 namespace {
 
-constexpr int kFirstPrivateFd = 3;
 bool in_forked_child = false;
+bool is_starting = false;
 thread_local std::map<FILE*, pid_t> piped_children;
 
 // The variable that libc's exec functions read, which is not the addon's.
@@ -53,35 +55,39 @@ void ResetSignals() {
 
 // Returns an errno value.
 int SpawnShell(std::string command, int pipe_end, int child_fd, pid_t* pid) {
-  if (const auto mask = UmaskForChild()) {
-    char prefix[16];
-    snprintf(prefix, sizeof prefix, "umask %03o;", *mask);
-    command.insert(0, prefix);
-  }
   posix_spawn_file_actions_t actions;
   posix_spawn_file_actions_init(&actions);
   posix_spawn_file_actions_adddup2(&actions, pipe_end, child_fd);
-  posix_spawn_file_actions_addclosefrom_np(&actions, kFirstPrivateFd);
-
-  posix_spawnattr_t attributes;
-  posix_spawnattr_init(&attributes);
-  sigset_t signals;
-  sigemptyset(&signals);
-  posix_spawnattr_setsigmask(&attributes, &signals);
-  sigfillset(&signals);
-  posix_spawnattr_setsigdefault(&attributes, &signals);
-  posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF | POSIX_SPAWN_SETPGROUP);
-
   char shell[] = "sh";
   char option[] = "-c";
   char* const arguments[] = {shell, option, command.data(), nullptr};
-  const int error = posix_spawn(pid, "/bin/sh", &actions, &attributes, arguments, EnvironmentBlock().get());
-  posix_spawnattr_destroy(&attributes);
+  const int error = Spawn(pid, "/bin/sh", &actions, arguments, nullptr);
   posix_spawn_file_actions_destroy(&actions);
   return error;
 }
 
+// OPcache's child, which preloads as another user and then calls exit(). Node's exit handlers would wait there for
+// threads that the child does not have.
+void BecomePreloadingChild() {
+  if (!is_starting) return;
+  in_forked_child = true;
+  on_exit(
+      [](int status, void* /*unused*/) {
+        fflush(stdout);
+        _exit(status);
+      },
+      nullptr);
+}
+
 }  // namespace
+
+// OPcache's own calls of fork() and exit() go straight to libc.
+PreloadingMayFork::PreloadingMayFork() {
+  is_starting = true;
+  pthread_atfork(nullptr, nullptr, BecomePreloadingChild);
+}
+
+PreloadingMayFork::~PreloadingMayFork() { is_starting = false; }
 
 bool InForkedChild() { return in_forked_child; }
 
@@ -96,7 +102,13 @@ pid_t Fork() {
   if (ThreadEnvironment::Current() == nullptr) return libc_fork();
   NoteOwnWrite("");
   auto block = std::make_unique<EnvironmentBlock>();
+  // PHP does not copy one that has the right number already. Those that it opened for the child are inheritable.
+  std::vector<int> given = DescriptorsForChild();
+  given.erase(std::remove_if(given.begin(), given.end(), [](int fd) { return fcntl(fd, F_GETFD) != 0; }), given.end());
+  const ProcessGroup group;
   const pid_t pid = libc_fork();
+  // On both sides, since either may be first, and the group's founder is about to be reaped.
+  if (pid >= 0) setpgid(pid, group.id());
   if (pid != 0) return pid;
 
   in_forked_child = true;
@@ -107,8 +119,8 @@ pid_t Fork() {
   environ = *libc_environ = block.release()->get();
   FollowPhpIntoFolder();
   if (const auto mask = UmaskForChild()) syscall(SYS_umask, *mask);
-  setpgid(0, 0);
   CloseDescriptorsOnExec();
+  for (const int fd : given) fcntl(fd, F_SETFD, 0);
   ResetSignals();
   return 0;
 }
@@ -125,7 +137,6 @@ FILE* Popen(const char* command, const char* mode) {
     errno = EINVAL;
     return nullptr;
   }
-  NoteOwnWrite("");
   int ends[2];
   if (pipe2(ends, O_CLOEXEC) != 0) return nullptr;
   UniqueFd ours(ends[reading ? 0 : 1]);

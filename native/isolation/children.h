@@ -2,7 +2,16 @@
 
 namespace ephpm {
 
-// True between proc_open's fork and its exec. The other threads are gone there, and the locks that they held stay
+// Lives while PHP starts, and lets the child in which OPcache preloads as another user end cleanly.
+struct PreloadingMayFork {
+  PreloadingMayFork();
+  PreloadingMayFork(const PreloadingMayFork&) = delete;
+  PreloadingMayFork& operator=(const PreloadingMayFork&) = delete;
+  ~PreloadingMayFork();
+};
+
+// True between proc_open's fork and its exec, and in the child that preloads.
+// The other threads are gone there, and the locks that they held stay
 // locked, so the child must not touch the outbox or its job.
 bool InForkedChild();
 

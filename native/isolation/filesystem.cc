@@ -14,6 +14,7 @@
 
 #include "common/interpose.h"
 #include "common/zts_parity.h"
+#include "isolation/new_task.h"
 #include "isolation/own_writes.h"
 
 namespace ephpm {
@@ -54,13 +55,15 @@ void RememberProcessUmask() {
 }
 
 void IsolateFilesystemState() {
-  if (unshare(CLONE_FS) == 0) {
+  if (unshare(CLONE_FS) == 0 || MoveToTaskWithOwnFilesystem()) {
     FollowVirtualCwd();
   } else {
     emulating = true;
     thread_mask = process_mask;
   }
 }
+
+bool SharesWorkingDirectory() { return emulating; }
 
 std::optional<mode_t> UmaskForChild() { return MaskDiffers() ? std::optional(thread_mask) : std::nullopt; }
 

@@ -1,4 +1,6 @@
 // setlocale() for the calling thread alone.
+#include "isolation/locale.h"
+
 #include <langinfo.h>
 
 #include <clocale>
@@ -91,14 +93,18 @@ thread_local ThreadLocale thread_locale;
 
 }  // namespace
 
+const char* NameOfCategory(int category) {
+  for (const auto& known : kCategories) {
+    if (known.first == category) return known.second;
+  }
+  return nullptr;
+}
+
 extern "C" {
 const char* Setlocale(int category, const char* name) EPHPM_REPLACES(setlocale);
 
 const char* Setlocale(int category, const char* name) {
-  const char* variable = category == LC_ALL ? "LC_ALL" : nullptr;
-  for (const auto& known : kCategories) {
-    if (known.first == category) variable = known.second;
-  }
+  const char* variable = category == LC_ALL ? "LC_ALL" : NameOfCategory(category);
   if (variable == nullptr) return nullptr;
   if (name != nullptr) {
     std::string wanted = name;

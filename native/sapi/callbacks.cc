@@ -9,6 +9,7 @@
 #include "sapi/exchange.h"
 #include "sapi/request_body.h"
 #include "sapi/server_variables.h"
+#include "sapi/startup_log.h"
 #include "sapi/user_ini.h"
 #include "sapi/worker.h"
 
@@ -18,10 +19,11 @@ namespace {
 Outbox* process_outbox = nullptr;
 
 void Log(uint32_t level, std::string_view message) {
+  // OnError has noted it, as the reason why PHP does not start.
+  if (level >= wire::kError && StartupLog::IsOpen()) return;
   if (!InForkedChild()) {
     if (Exchange* exchange = Exchange::OfThisThread()) return exchange->Log(level, message);
-    // A fatal error at start-up exits before the event loop turns.
-    if (level < wire::kError) return process_outbox->Log(level, 0, message);
+    return process_outbox->Log(level, 0, message);
   }
   dprintf(STDERR_FILENO, "%.*s\n", static_cast<int>(message.size()), message.data());
 }
@@ -34,9 +36,7 @@ int Activate() {
   Exchange* exchange = Exchange::Active();
   if (exchange == nullptr) return SUCCESS;
   php_handle_auth_data(exchange->request().FindHeader("authorization"));
-  // A form that PHP knows is read by its own parser.
-  const sapi_request_info& info = SG(request_info);
-  if (info.content_length > 0 && info.request_body == nullptr && info.post_entry == nullptr) AdoptBody(*exchange);
+  AdoptUnparsedBody(*exchange);
   // Once for a worker script, which then keeps what it sets itself.
   if (!PG(modules_activated)) ApplyDirectorySettings(*exchange);
   return SUCCESS;

@@ -6,15 +6,19 @@
 #include <vector>
 
 #include "bridge/modules.h"
+#include "common/bundled.h"
 #include "common/extension.h"
 #include "common/ini_defaults.h"
 #include "common/interpose.h"
 #include "functions/functions.h"
+#include "gettext/translator.h"
+#include "isolation/children.h"
 #include "isolation/filesystem.h"
 #include "sapi/callbacks.h"
 #include "sapi/exchange.h"
 #include "sapi/opcache.h"
 #include "sapi/server_variables.h"
+#include "sapi/startup_log.h"
 #include "trace/hooks.h"
 
 namespace ephpm {
@@ -24,18 +28,22 @@ namespace {
 RuntimeOptions* settings = nullptr;
 std::string name_clash;
 
-void SetDefaults(HashTable* configuration) {
-  SetSharedIniDefaults(configuration, settings->extension_dir, settings->body_limit);
-}
-
 // Unlike the log, this sees an error whatever the ini settings say.
 void OnError(int type, zend_string* file, uint32_t line, zend_string* message) {
+  if ((type & E_FATAL_ERRORS) == 0) return;
+  const std::string text = ((type & E_PARSE) != 0 ? "PHP Parse error:  " : "PHP Fatal error:  ") +
+                           std::string(ZSTR_VAL(message)) + " in " + (file != nullptr ? ZSTR_VAL(file) : "Unknown") +
+                           " on line " + std::to_string(line);
   Exchange* exchange = Exchange::OfThisThread();
-  if (exchange == nullptr || (type & E_FATAL_ERRORS) == 0) return;
+  if (exchange == nullptr) return StartupLog::Note(text);
   if ((PG(connection_status) & PHP_CONNECTION_TIMEOUT) != 0) LimitTimeAfterTimeout();
-  const char* kind = (type & E_PARSE) != 0 ? "PHP Parse error:  " : "PHP Fatal error:  ";
-  exchange->last_words().NoteError(kind + std::string(ZSTR_VAL(message)) + " in " +
-                                   (file != nullptr ? ZSTR_VAL(file) : "Unknown") + " on line " + std::to_string(line));
+  exchange->last_words().NoteError(text);
+}
+
+// The first call that PHP makes once its engine is up, so OnError sees the errors of every module's start.
+void SetDefaults(HashTable* configuration) {
+  zend_observer_error_register(OnError);
+  SetSharedIniDefaults(configuration, settings->extension_dir, settings->body_limit);
 }
 
 void OnModuleStartup(int module_number) {
@@ -43,7 +51,8 @@ void OnModuleStartup(int module_number) {
   if (!settings->manifest.empty())
     bridge::DeclareModules(
         settings->manifest, [](const std::string& message) { name_clash = message; }, nullptr);
-  zend_observer_error_register(OnError);
+  // The JIT builds the interrupt function into its stubs, which it makes once the modules have started.
+  Activity::InstallHandlers();
   if (settings->observing == Observing::kSpans) InstallTraceHooks();
   // These would outlast the request.
   zend_disable_functions(
@@ -51,9 +60,23 @@ void OnModuleStartup(int module_number) {
       "posix_setrlimit,proc_nice");
 }
 
+void StartModules(sapi_module_struct* sapi) {
+  const PreloadingMayFork preloading;
+  StartupLog log(settings->startup_log_fd);
+  if (php_module_startup(sapi, DefineExtension(settings->extension_dir, ServerFunctions(), OnModuleStartup)) == SUCCESS)
+    return;
+  std::string reason = log.Take();
+  if (reason.empty()) reason = "It reported no error, as when the script in opcache.preload calls exit() or crashes.";
+  throw std::runtime_error("PHP failed to start:\n" + reason);
+}
+
 }  // namespace
 
-void PreloadExtensions(const std::string& extension_dir) { DL_LOAD((extension_dir + "/opcache.so").c_str()); }
+void PreloadExtensions(const std::string& extension_dir) {
+  DL_LOAD((extension_dir + "/opcache.so").c_str());
+  // Not global, since the project may have another build of one, with the same symbols.
+  for (const std::string& file : BundledFiles(extension_dir)) dlopen(file.c_str(), RTLD_LAZY | RTLD_DEEPBIND);
+}
 
 void StartRuntime(RuntimeOptions options, Outbox& outbox) {
   if (settings != nullptr) throw std::runtime_error("PHP can be started only once in a process");
@@ -80,13 +103,10 @@ void StartRuntime(RuntimeOptions options, Outbox& outbox) {
   TakeOverOpcacheReset(outbox);
   Exchange::Observe(settings->observing);
 
-  if (php_module_startup(&sapi, DefineExtension(settings->extension_dir, ServerFunctions(), OnModuleStartup)) ==
-      FAILURE) {
-    throw std::runtime_error("PHP failed to start");
-  }
+  LoadBundledFrom(settings->extension_dir);
+  StartModules(&sapi);
   if (!name_clash.empty()) throw NameClash(name_clash);
   ForbidOpcacheRestart();
-  Activity::InstallHandlers();
   StackGuard::InstallHandler();
 }
 
@@ -108,6 +128,7 @@ PhpThread::PhpThread(uint32_t pool, const Variables& variables) : environment_(v
 void PhpThread::ForgetScript() {
   activity_.End();
   environment_.ForgetChanges();
+  gettext::Translator::Forget();
   stack_guard_.Rearm();
 }
 

@@ -24,6 +24,8 @@ struct RuntimeOptions {
   // What the TypeScript extensions declare, or empty.
   std::string manifest;
   Observing observing;
+  // For StartupLog.
+  int startup_log_fd;
 };
 
 // An extension declares a name that PHP has.

@@ -3,6 +3,7 @@
 #include <pthread.h>
 #include <sys/mman.h>
 
+#include <algorithm>
 #include <csignal>
 
 #include "sapi/activity.h"
@@ -25,6 +26,14 @@ void OnFault(int number, siginfo_t* info, void* context) {
   raise(number);
 }
 
+// PHP has measured the whole stack, and would look for its end beyond the band.
+void LimitPhpTo([[maybe_unused]] char* end) {
+#ifdef ZEND_CHECK_STACK_LIMIT
+  if (EG(stack_limit) != nullptr)
+    EG(stack_limit) = std::max(static_cast<char*>(EG(stack_limit)), end + EG(reserved_stack_size));
+#endif
+}
+
 }  // namespace
 
 void StackGuard::InstallHandler() {
@@ -42,6 +51,7 @@ StackGuard::StackGuard() {
   pthread_attr_getstack(&attributes, &end, &size);
   pthread_attr_destroy(&attributes);
   band_ = static_cast<char*>(end) + kReserve;
+  LimitPhpTo(band_ + kBandSize);
 
   // A sanitizer gives each thread one of its own.
   stack_t stack = {};

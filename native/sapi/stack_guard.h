@@ -7,6 +7,8 @@ namespace ephpm {
 // Recursion through __toString or a callback uses the C stack, which PHP 8.2 does not check, and would end the whole
 // process long before memory_limit is reached. A protected band near the end of the calling thread's stack turns it
 // into a fatal error. A script that has switched memory_limit off is left alone.
+//
+// From 8.3 on PHP throws an Error first, and the band is for the recursion that it does not check.
 class StackGuard {
  public:
   // Call once.

@@ -21,7 +21,7 @@ const sourceDir = join(projectDir, 'native');
 const PRODUCTS = ['engine.node', 'system.node', 'kv.node', 'bin/php', 'build.json'];
 
 /** A build beside the product's, which _EPHPM_NATIVE_DIR selects. */
-type Variant = 'sanitize' | 'training' | 'default' | 'optimized' | `php${string}`;
+type Variant = 'sanitize' | 'training' | 'default' | 'optimized' | 'shared' | `php${string}`;
 
 interface Stamp {
   settings: string;
@@ -46,10 +46,15 @@ export async function buildNative(
     NODE_MODULES: join(projectDir, 'node_modules'),
     OUTPUT: outputDir,
     EPHPM_VERSION: version,
+    BUNDLED: libphp.bundled.map(({ name }) => name).join(','),
     SANITIZE: variant === 'sanitize' ? 'ON' : 'OFF',
     WERROR: werror ? 'ON' : 'OFF',
   }).map(([name, value]) => `-D${name}=${value}`);
-  const now: Stamp = { settings: [...definitions, libphp.version].join(' '), sources: hashOfSources(), werror };
+  const now: Stamp = {
+    settings: [...definitions, libphp.version, ...libphp.bundled.map(({ dir }) => dir)].join(' '),
+    sources: hashOfSources(),
+    werror,
+  };
   const complete = PRODUCTS.every((product) => existsSync(join(outputDir, product)));
   if (complete && before?.settings === now.settings && before.sources === now.sources) return outputDir;
 
@@ -70,14 +75,20 @@ export async function buildNative(
   return outputDir;
 }
 
-function copyPhpFiles({ dir, includeDir, opcache, version: php, api }: Libphp, outputDir: string): void {
+function copyPhpFiles(libphp: Libphp, outputDir: string): void {
+  const { dir, includeDir, opcache, version: php, api, compiledIn, bundled } = libphp;
   mkdirSync(join(outputDir, 'ext'), { recursive: true });
   if (opcache) copyFileSync(opcache, join(outputDir, 'ext/opcache.so'));
+  for (const { name, dir: from } of bundled) {
+    copyFileSync(join(from, `${name}.so`), join(outputDir, 'ext', `${name}.so`));
+    copyFileSync(join(from, 'LICENSE'), join(outputDir, 'ext', `${name}.LICENSE`));
+  }
   const options = { recursive: true, dereference: true };
   cpSync(includeDir, join(outputDir, 'sdk/include'), options);
   const buildFiles = join(dir, 'lib/php/build');
   if (existsSync(buildFiles)) cpSync(buildFiles, join(outputDir, 'sdk/build'), options);
-  writeFileSync(join(outputDir, 'build.json'), JSON.stringify({ php, api } satisfies BuildInfo));
+  const info: BuildInfo = { php, api, compiledIn, bundled: bundled.map(({ name }) => name) };
+  writeFileSync(join(outputDir, 'build.json'), JSON.stringify(info));
 }
 
 export function hashOfSources(): string {

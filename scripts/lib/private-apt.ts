@@ -74,8 +74,12 @@ export function distributionRepositories(): Repository[] {
 
 /** A release of Debian, from the machine's own mirror if it has one. */
 export function debianRelease(suite: string): Repository {
-  const own = distributionRepositories().find((known) => known.vendor === 'debian' && !known.suite.includes('-'));
-  return { uri: own?.uri ?? 'http://deb.debian.org/debian', suite, vendor: 'debian' };
+  const isSecurity = (name: string): boolean => name.endsWith('-security');
+  const own = distributionRepositories().find(
+    (known) => known.vendor === 'debian' && isSecurity(known.suite) === isSecurity(suite),
+  );
+  const uri = own?.uri ?? `http://deb.debian.org/debian${isSecurity(suite) ? '-security' : ''}`;
+  return { uri, suite, vendor: 'debian' };
 }
 
 /** A sources.list line. The keyring is named because newer releases keep it out of trusted.gpg.d. */

@@ -1,10 +1,17 @@
 import { spawnSync } from 'node:child_process';
-import { LIBRARIES } from '../../php-build/recipe.js';
+import { LIBRARIES, OTHER_LIBRARIES } from '../../php-build/recipe.js';
 import { outputOf, SetupError, step } from './steps.js';
 
 export type Purpose = 'test' | 'lint' | 'bench' | 'training';
 
-const TOOLS = { 'c++': 'build-essential', make: 'make', 'pkg-config': 'pkgconf', cmake: 'cmake', xz: 'xz-utils' };
+const TOOLS = {
+  'c++': 'build-essential',
+  make: 'make',
+  'pkg-config': 'pkgconf',
+  cmake: 'cmake',
+  xz: 'xz-utils',
+  autoconf: 'autoconf',
+};
 
 /** What the KV store is linked with, by pkg-config name. */
 const OWN_LIBRARIES = { lmdb: 'liblmdb-dev', libsodium: 'libsodium-dev' };
@@ -15,21 +22,12 @@ const EXTRA: Record<Purpose, string[]> = {
   training: APPLICATIONS,
   test: [
     ...APPLICATIONS,
-    ...'autoconf chromium git libargon2-1 libreadline8 locales nghttp2-client openssl pebble redis-tools'.split(' '),
+    ...'chromium gettext git libargon2-1 libmagickwand-dev libreadline8 locales nghttp2-client openssl pebble redis-tools'.split(
+      ' ',
+    ),
   ],
   lint: ['ccache', 'clang-format', 'clang-tidy'],
-  bench: [
-    ...APPLICATIONS,
-    'nghttp2-client',
-    'openssl',
-    'redis-tools',
-    'wrk',
-    'libacl1',
-    'libapparmor1',
-    'libargon2-1',
-    'libgd3',
-    'libsystemd0',
-  ],
+  bench: [...APPLICATIONS, 'nghttp2-client', 'openssl', 'redis-tools', 'wrk'],
 };
 
 /** None, where there is no dpkg to ask. */
@@ -46,6 +44,7 @@ export async function ensureSystemPackages(purpose: Purpose | undefined, ownLibp
   const wanted = [
     ...Object.values(TOOLS),
     ...Object.values(libraries),
+    ...(ownLibphp ? OTHER_LIBRARIES : []),
     'ca-certificates',
     ...(purpose ? EXTRA[purpose] : []),
   ];

@@ -1,27 +1,15 @@
 // Other people's software that tests, benchmarks and code generation use. It is unpacked into the cache, not installed.
-import {
-  appendFileSync,
-  cpSync,
-  existsSync,
-  mkdirSync,
-  readdirSync,
-  readFileSync,
-  renameSync,
-  rmSync,
-  writeFileSync,
-} from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { sharedLibphp } from '../../php-build/libphp.js';
 import type { Source } from '../../php-build/source.js';
-import { phpBinary } from '../../src/engine/native-files.js';
-import { version } from '../../src/version.js';
-import { buildNative, hashOfSources } from './native.js';
+import { buildInfo, phpBinary } from '../../src/engine/native-files.js';
+import { branchOf, DEFAULT_BRANCH } from '../../src/engine/php-branches.js';
 import { cacheDir } from './paths.js';
 import { debianRelease, PrivateApt, sourceLine } from './private-apt.js';
 import { outputOf, sha256, step } from './steps.js';
 
 /** The folder that `fill` has filled, now or in an earlier run with the same `inputs`. */
-async function cached(name: string, inputs: unknown, fill: (dir: string) => Promise<void>): Promise<string> {
+export async function cached(name: string, inputs: unknown, fill: (dir: string) => Promise<void>): Promise<string> {
   const dir = join(cacheDir, 'third-party', `${name}-${sha256(JSON.stringify(inputs)).slice(0, 8)}`);
   if (existsSync(dir)) return dir;
   const partial = `${dir}.partial`;
@@ -73,18 +61,22 @@ export const promtool = async (): Promise<string> =>
   join(await debianTree('bookworm', ['prometheus']), 'usr/bin/promtool');
 export const postgresql = (): Promise<string> => debianTree('bookworm', ['postgresql-15', 'postgresql-client-15']);
 export const phpParser = (): Promise<string> => debianTree('bookworm', ['php-parser']);
-export const nginxAndFpm = (): Promise<string> =>
-  debianTree('bookworm', [
-    'nginx',
-    ...'fpm common opcache bcmath curl gd intl mbstring mysql pgsql sqlite3 xml zip'
+export const nginx = async (): Promise<string> => join(await debianTree('bookworm', ['nginx']), 'usr/sbin/nginx');
+
+/** With the libraries of its release, libc among them, since this machine's may be older. */
+export const phpFpm = (): Promise<string> =>
+  debianTree(
+    'trixie',
+    'fpm common opcache bcmath bz2 curl gd gmp intl mbstring mysql pgsql soap sqlite3 xml zip apcu redis igbinary'
       .split(' ')
-      .map((name) => `php8.2-${name}`),
-  ]);
+      .map((name) => `php${DEFAULT_BRANCH}-${name}`),
+    /^(lib|zlib1g$)/,
+  );
 
 /** A Composer project at the newest versions that run on our PHP. Each of `commands` is one run of Composer. */
 async function composerProject(name: string, commands: string[]): Promise<string> {
   const program = [phpBinary, join(await composer(), 'usr/bin/composer'), '--no-interaction'];
-  return cached(name, commands, async (cwd) => {
+  return cached(name, [commands, branchOf(buildInfo().php)], async (cwd) => {
     for (const command of commands) {
       const args = command.split(' ');
       await step(`Installing ${name}: ${args[0]}`, [...program, ...args], {
@@ -95,36 +87,9 @@ async function composerProject(name: string, commands: string[]): Promise<string
   });
 }
 
-/** A thread-safe PHP 8.4 with no OPcache and no CLI, laid out as for --libphp. Only x64 has one on npm. */
-async function php84(): Promise<string> {
-  const [name, headers] = ['@platformatic/php-node@1.4.0', await debianTree('trixie', ['php8.4-dev'])];
-  return cached('php84', name, async (cwd) => {
-    await step('Downloading PHP 8.4', ['npm', 'pack', name], { cwd });
-    const [tarball = ''] = readdirSync(cwd);
-    mkdirSync(join(cwd, 'lib'));
-    const member = ['package/npm/linux-x64-gnu/libphp.so', '--strip-components=3'];
-    await step('Unpacking PHP 8.4', ['tar', '-xf', tarball, '-C', 'lib', ...member], { cwd });
-    rmSync(join(cwd, tarball));
-    cpSync(join(headers, 'usr/include/php/20240924'), join(cwd, 'include/php'), { recursive: true });
-    // Debian's build is not thread-safe, and otherwise has the same structures.
-    appendFileSync(
-      join(cwd, 'include/php/main/php_config.h'),
-      '\n#define ZTS 1\n#define ZEND_MAX_EXECUTION_TIMERS 1\n',
-    );
-  });
-}
-
-/** The native files, linked with that PHP. */
-export async function nativeOnPhp84(): Promise<string> {
-  const libphp = sharedLibphp(await php84());
-  return cached('native-php84', [libphp, version, hashOfSources()], async (dir) => {
-    cpSync(await buildNative(libphp, { variant: 'php84', werror: true }), dir, { recursive: true });
-  });
-}
-
 export const laravel = (): Promise<string> =>
   composerProject('laravel', [
-    'create-project laravel/laravel . --no-install --no-scripts',
+    'create-project laravel/laravel:^12.0 . --no-install --no-scripts',
     'require laravel/octane --update-no-dev --no-scripts --no-audit',
   ]);
 
@@ -145,7 +110,7 @@ export const symfonyMercure = (): Promise<string> =>
 /** With what its own tests need, and a composer.lock. */
 export const laravelWithTests = (): Promise<string> =>
   composerProject('laravel-tests', [
-    'create-project laravel/laravel . --no-install --no-scripts',
+    'create-project laravel/laravel:^12.0 . --no-install --no-scripts',
     'config lock true',
     'remove --dev --no-update laravel/pail laravel/pint laravel/sail',
     'update --no-scripts --no-audit',
@@ -156,7 +121,7 @@ export const lockedProject = (): Promise<string> =>
   composerProject('locked', [
     'init --name=test/locked',
     'config lock true',
-    'require league/flysystem-ftp --no-install --no-audit --ignore-platform-req=ext-ftp',
+    'require laminas/laminas-ldap --no-install --no-audit --ignore-platform-req=ext-ldap',
   ]);
 
 /** The path of a node executable: this one, conda-forge's, or else the copy on npm, which is not from Node's makers. */
@@ -188,7 +153,8 @@ export async function nodeRelease(major: number): Promise<string> {
 
 /** PHP's own tests and build tools. */
 export function phpSourceTree(source: Source): Promise<string> {
-  const parts = ['build', 'tests', 'ext/filter/tests', 'sapi/cli/tests', 'run-tests.php', 'php.ini-production'];
+  const suites = ['ext/filter', 'ext/session', 'sapi/cli'].map((name) => `${name}/tests`);
+  const parts = ['build', 'tests', ...suites, 'ext/standard/tests/http', 'run-tests.php', 'php.ini-production'];
   return cached('php-source', [source.sha256, parts], async (cwd) => {
     const members = ['--wildcards', '--no-wildcards-match-slash', ...parts.map((part) => `*/${part}`)];
     await step("Unpacking PHP's tests", ['tar', '-xf', source.tarball, '--strip-components=1', ...members], { cwd });
@@ -208,5 +174,4 @@ export async function fetchTestSoftware(source: Source): Promise<void> {
   await postgresql();
   await nodeRelease(20);
   await nodeRelease(24);
-  if (process.arch === 'x64') await php84();
 }

@@ -7,7 +7,7 @@ import { evaluate } from '../engine/run-php.js';
 import type { PhpSettings } from '../engine/settings.js';
 import { ConfigError, errorMessage, UserError } from '../errors.js';
 import { buildExtensions } from '../php-extensions/build.js';
-import { extensionsFolder, installedIn } from '../php-extensions/installed.js';
+import { argumentsFile, extensionsFolder, filesIn } from '../php-extensions/installed.js';
 import { inspectionSettings, type Listed, listExtensions, normalName } from '../php-extensions/listing.js';
 import { type InspectOptions, printJson, printTable } from './table.js';
 
@@ -87,9 +87,10 @@ function contentsOf(name: string, settings: PhpSettings): object {
 
 export function remove(text: string, options: InspectOptions): void {
   const { dir } = project(options);
-  const found = installedIn(dir).find(({ name }) => normalName(name) === normalName(text));
+  const found = filesIn(dir).find(({ name }) => normalName(name) === normalName(text));
   if (!found) throw new UserError(`${text} is not in ${extensionsFolder(dir)}. Only added extensions can be removed.`);
   rmSync(found.path);
+  rmSync(argumentsFile(found.path), { force: true });
   console.log(`Removed ${found.path}`);
 }
 

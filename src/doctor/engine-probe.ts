@@ -24,12 +24,16 @@ const ISOLATED = [
 function probe(settings: PhpSettings, done: (report: EngineReport) => void): void {
   const warnings: string[] = [];
   const iniOverrides = [...settings.iniOverrides, ...ISOLATED.map((name): [string, string] => [name, ''])];
-  const engine = new Engine({ ...settings, iniOverrides }, system().createMemoryFile(), {
-    onLog: (level, message) => level !== 'info' && warnings.push(message),
-    onCodeReset: () => {},
-    onOpcacheFull: () => {},
-    host: createHost({}),
-  });
+  const engine = new Engine(
+    { ...settings, iniOverrides },
+    { scoreboardFd: system().createMemoryFile() },
+    {
+      onLog: (level, message) => level !== 'info' && warnings.push(message),
+      onCodeReset: () => {},
+      onOpcacheFull: () => {},
+      host: createHost({}),
+    },
+  );
   engine.run(engine.addClassicPool('classic', { min: 1, max: 1 }, {}), localRequest(script, '/engine.php', ''), {
     describe: () => ({ method: 'GET', url: '/' }),
     interim: () => {},

@@ -1,17 +1,11 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
+import { endOfSupport } from '../engine/end-of-support.js';
 import type { PhpSettings } from '../engine/settings.js';
 import type { EngineReport } from './engine-probe.js';
 import type { Finding } from './finding.js';
 
-/** From php.net/supported-versions. */
-const SECURITY_SUPPORT_ENDS: Record<string, string> = {
-  '8.2': '2026-12-31',
-  '8.3': '2027-12-31',
-  '8.4': '2028-12-31',
-  '8.5': '2029-12-31',
-};
-const WARN_AHEAD_MS = 180 * 86_400_000;
+const WARN_AHEAD_DAYS = 180;
 const PROBE_TIMEOUT_MS = 30_000;
 
 /** Starts the server's own engine with these settings, in another process, and runs a request on it. */
@@ -41,12 +35,8 @@ export async function checkEngine(settings: PhpSettings): Promise<Finding[]> {
     },
   ];
   for (const message of report.warnings) findings.push({ topic: 'engine', level: 'problem', message });
-  const branch = report.version.split('.', 2).join('.');
-  const end = SECURITY_SUPPORT_ENDS[branch];
-  if (end && Date.parse(end) - Date.now() < WARN_AHEAD_MS) {
-    const message = `Security support for PHP ${branch} ${Date.parse(end) < Date.now() ? 'ended' : 'ends'} on ${end}.`;
-    findings.push({ topic: 'engine', level: 'note', message, fix: 'Link a newer one: see docs/installing.md' });
-  }
+  const end = endOfSupport(report.version, WARN_AHEAD_DAYS);
+  if (end) findings.push({ topic: 'engine', level: 'note', ...end });
   return [...findings, opcacheFinding(report.opcache)];
 }
 

@@ -54,6 +54,7 @@ export interface Addon extends Inspector {
       phpBinary: string;
       env: Variables;
       scoreboardFd: number;
+      startupLogFd: number;
       blockMemory: Buffer;
       eventMemory: Buffer;
       manifest: Buffer;

@@ -69,6 +69,13 @@ export interface EngineListener {
   observing?: 'usage' | 'spans' | undefined;
 }
 
+/** Memory files, which the engine takes. A parent process that has them too can read them after a crash. */
+export interface EngineFiles {
+  scoreboardFd: number;
+  /** Gets stderr and PHP's fatal errors while PHP starts. */
+  startupLogFd?: number;
+}
+
 export interface Overdue {
   /** Names this run of this script. */
   serial: number;
@@ -110,7 +117,7 @@ export class Engine {
 
   constructor(
     settings: PhpSettings,
-    scoreboardFd: number,
+    { scoreboardFd, startupLogFd = -1 }: EngineFiles,
     private readonly listener: EngineListener,
   ) {
     this.env = { ...(process.env as Variables), ...addedEnvironment(settings) };
@@ -124,6 +131,7 @@ export class Engine {
       phpBinary,
       env: this.env,
       scoreboardFd,
+      startupLogFd,
       blockMemory: this.blocks.memory,
       eventMemory: this.blocks.events,
       manifest: listener.manifest ?? Buffer.alloc(0),
@@ -135,7 +143,7 @@ export class Engine {
       clash = this.addon.start(options, this.takeEvents);
     } catch (error) {
       this.keepProcessAlive(false);
-      throw new UserError(`${errorMessage(error)}.`);
+      throw new UserError(errorMessage(error));
     }
     if (clash === undefined) return;
     this.keepProcessAlive(false);

@@ -10,6 +10,10 @@ export interface BuildInfo {
   php: string;
   /** What a loadable extension must have been compiled for. */
   api: number;
+  /** Extensions that are part of libphp. Both lists are empty for a libphp from elsewhere. */
+  compiledIn: string[];
+  /** Extensions in `extensionDir` that are loaded unless the project has its own build of them. */
+  bundled: string[];
 }
 
 export const installDir = fileURLToPath(new URL('../../..', import.meta.url));

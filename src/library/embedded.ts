@@ -19,17 +19,21 @@ export class Embedded {
     host: Host,
     private log: Logger,
   ) {
-    this.engine = new Engine(settings, system().createMemoryFile(), {
-      host,
-      manifest,
-      onLog: (level, message, sink, context) =>
-        (sink?.log ?? this.log)[level]({ source: 'php', ...sink?.describe(), context }, message),
-      onCodeReset: (ticket) => {
-        this.engine.restart(false);
-        this.engine.finishReset(ticket);
+    this.engine = new Engine(
+      settings,
+      { scoreboardFd: system().createMemoryFile() },
+      {
+        host,
+        manifest,
+        onLog: (level, message, sink, context) =>
+          (sink?.log ?? this.log)[level]({ source: 'php', ...sink?.describe(), context }, message),
+        onCodeReset: (ticket) => {
+          this.engine.restart(false);
+          this.engine.finishReset(ticket);
+        },
+        onOpcacheFull: () => this.log.warn('OPcache is full, and stays off until this process is restarted.'),
       },
-      onOpcacheFull: () => this.log.warn('OPcache is full, and stays off until this process is restarted.'),
-    });
+    );
     this.engine.keepProcessAlive(false);
   }
 

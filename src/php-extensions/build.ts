@@ -7,7 +7,7 @@ import { unpackExtension, type Wanted } from '../../php-build/extension-source.j
 import { buildInfo } from '../engine/native-files.js';
 import { askPhp } from '../engine/run-php.js';
 import { errorMessage, UserError } from '../errors.js';
-import { extensionsFolder, inspect, installedIn } from './installed.js';
+import { argumentsFile, type BuildArguments, extensionsFolder, filesIn, inspect, installedIn } from './installed.js';
 import { BARE, loadedWith, normalName } from './listing.js';
 
 export interface BuildOptions {
@@ -21,11 +21,15 @@ export async function buildExtensions(wanted: Wanted[], ensured: string[], optio
   const builtIn = loadedWith(BARE);
   const usable = installedIn(options.projectDir).flatMap(({ name, fault }) => (fault ? [] : [name]));
   const named = wanted.flatMap((one) => ('name' in one ? [one.name] : []));
-  for (const name of named) if (builtIn.has(name)) console.log(`${name} is built in.`);
-  const lacking = [...new Set(ensured)].filter((name) => !usable.includes(name) && !named.includes(name));
-  const work = [...lacking.map((name) => ({ name, version: undefined })), ...wanted].filter(
-    (one) => !('name' in one && builtIn.has(one.name)),
+  const lacking = [...new Set(ensured)].filter(
+    (name) => !builtIn.has(name) && !usable.includes(name) && !named.includes(name),
   );
+  const work: Wanted[] = lacking.map((name) => ({ name, version: undefined }));
+  for (const one of wanted) {
+    if ('name' in one && builtIn.has(one.name) && !replacesBundled(one, options))
+      console.log(`${one.name} is built in.`);
+    else work.push(one);
+  }
   if (work.length === 0) {
     console.log('Nothing to build.');
     return;
@@ -33,6 +37,12 @@ export async function buildExtensions(wanted: Wanted[], ensured: string[], optio
   checkRequirements(work.flatMap((one) => ('name' in one && known(one.name)?.packages) || []));
   for (const one of work) await buildOne(one, wanted.includes(one) ? options : { ...options, configureArgs: [] });
   console.log('A running server takes them up with: ephpm reload');
+}
+
+/** A project gets its own build of an extension that ephpm carries if it asks for something else, or has one already. */
+function replacesBundled({ name, version }: Extract<Wanted, { name: string }>, options: BuildOptions): boolean {
+  const hasOwn = filesIn(options.projectDir).some((one) => one.name === name);
+  return buildInfo().bundled.includes(name) && (version !== undefined || options.configureArgs.length > 0 || hasOwn);
 }
 
 async function buildOne(wanted: Wanted, { projectDir, pecl, configureArgs }: BuildOptions): Promise<void> {
@@ -46,7 +56,9 @@ async function buildOne(wanted: Wanted, { projectDir, pecl, configureArgs }: Bui
     const version = tryOut(built, projectDir);
     const unsafe = unsafeVersion(basename(built, '.so'), version);
     if (unsafe) throw new UserError(`${unsafe}.`);
-    console.log(`Added ${basename(built, '.so')} ${version} from ${origin}, as ${install(built, projectDir)}`);
+    const add = 'path' in wanted ? wanted.path : [wanted.name, wanted.version].filter(Boolean).join('@');
+    const target = install(built, projectDir, { add, configure: configureArgs });
+    console.log(`Added ${basename(built, '.so')} ${version} from ${origin}, as ${target}`);
   } finally {
     process.off('exit', cleanUp).off('SIGINT', onInterrupt);
     cleanUp();
@@ -61,23 +73,24 @@ function tryOut(path: string, projectDir: string): string {
     ...BARE,
     iniOverrides: [...others, built].map((one): [string, string] => [one.setting, one.path]),
   };
-  const version =
-    built.fault || loadedWith(BARE).has(normalName(built.name))
-      ? undefined
-      : loadedWith(settings).get(normalName(built.name));
+  const name = normalName(built.name);
+  const isTaken = loadedWith(BARE).has(name) && !buildInfo().bundled.includes(name);
+  const reason = built.fault ?? (isTaken ? 'it is built in' : askPhp(settings, ['-r', '']).noise);
+  // Where it fails to load, a bundled one of that name would answer in its place.
+  const failed = built.fault || isTaken || /Unable to (load|initialize)/.test(reason);
+  const version = failed ? undefined : loadedWith(settings).get(name);
   if (version !== undefined) return version;
-  throw new UserError(
-    `${built.name} was compiled, and cannot be loaded: ${built.fault ?? askPhp(settings, ['-r', '']).noise}`,
-  );
+  throw new UserError(`${built.name} was compiled, and cannot be loaded: ${reason}`);
 }
 
 /** By renaming: a running server has the old file mapped, and would crash if it were written over. */
-function install(built: string, projectDir: string): string {
+function install(built: string, projectDir: string, given: BuildArguments): string {
   const folder = extensionsFolder(projectDir);
   const target = join(folder, basename(built));
   try {
     mkdirSync(folder, { recursive: true });
     writeFileSync(join(folder, '.gitignore'), '*\n');
+    writeFileSync(argumentsFile(target), JSON.stringify(given));
     copyFileSync(built, `${target}.partial`);
     renameSync(`${target}.partial`, target);
   } catch (error) {

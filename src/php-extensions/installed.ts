@@ -3,6 +3,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { cpuOf } from '../engine/load-failure.js';
 import { buildInfo } from '../engine/native-files.js';
+import { branchOfApi } from '../engine/php-branches.js';
 import { ConfigError, errorMessage } from '../errors.js';
 
 export interface Installed {
@@ -14,20 +15,31 @@ export interface Installed {
   fault: string | undefined;
 }
 
-const BRANCH_OF_API: Record<string, string> = {
-  20200930: '8.0',
-  20210902: '8.1',
-  20220829: '8.2',
-  20230831: '8.3',
-  20240924: '8.4',
-  20250925: '8.5',
-};
+/** What `ephpm ext build` was given, kept beside the shared object so that the build can be repeated. */
+export interface BuildArguments {
+  add: string;
+  configure: string[];
+}
 
 export function extensionsFolder(projectDir: string): string {
   return join(projectDir, '.ephpm/extensions');
 }
 
+export function argumentsFile(path: string): string {
+  return path.replace(/\.so$/, '.json');
+}
+
+/** Those that count: PHP's own copy of an extension replaces the project's, and so does ours if theirs cannot load. */
 export function installedIn(projectDir: string): Installed[] {
+  return filesIn(projectDir).filter((one) => !isReplaced(one));
+}
+
+function isReplaced({ name, fault }: Installed): boolean {
+  const { compiledIn, bundled } = buildInfo();
+  return compiledIn.includes(name) || (fault !== undefined && bundled.includes(name));
+}
+
+export function filesIn(projectDir: string): Installed[] {
   const dir = extensionsFolder(projectDir);
   const files = existsSync(dir) ? readdirSync(dir).filter((name) => name.endsWith('.so')) : [];
   return files.sort().map((file) => inspect(join(dir, file)));
@@ -52,13 +64,31 @@ function faultOf(path: string, content: Buffer): string | undefined {
   if (cpu !== process.arch) return `it was built for ${cpu}, and this machine is ${process.arch}`;
   const ours = buildInfo();
   if (Number(api) !== ours.api)
-    return `it was built for ${BRANCH_OF_API[api] ? `PHP ${BRANCH_OF_API[api]}` : `PHP API ${api}`}, and this is PHP ${ours.php}`;
+    return `it was built for PHP ${branchOfApi(Number(api)) ?? `API ${api}`}, and this is PHP ${ours.php}`;
   if (threads === 'NTS') return "it was built for a PHP that is not thread-safe, and ephpm's is";
   return debug && 'it was built for a debug build of PHP';
 }
 
-export function refusal({ name, path, fault }: Installed): string {
-  return `Cannot load ${path}: ${fault}. Run: ephpm ext build --add ${name}, or: ephpm ext remove ${name}`;
+function rebuildCommand({ name, path }: Installed): string {
+  const quoted = (word: string): string => (/^[\w@=,./:+-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
+  try {
+    const { add, configure } = JSON.parse(readFileSync(argumentsFile(path), 'utf8')) as BuildArguments;
+    return `ephpm ext build --add ${[add, ...(configure.length > 0 ? ['--', ...configure] : [])].map(quoted).join(' ')}`;
+  } catch {
+    // It was copied here, or built before its arguments were kept.
+    return `ephpm ext build --add ${quoted(name)}`;
+  }
+}
+
+export function refusal(one: Installed): string {
+  return `Cannot load ${one.path}: ${one.fault}. Run: ${rebuildCommand(one)}, or: ephpm ext remove ${one.name}`;
+}
+
+/** For the project's builds that ours stands in for. It may lack the flags that they were given. */
+export function staleExtensionWarnings(projectDir: string): string[] {
+  return filesIn(projectDir)
+    .filter(({ name, fault }) => fault && buildInfo().bundled.includes(name))
+    .map((one) => `The built-in ${one.name} is used instead of the project's. ${refusal(one)}`);
 }
 
 /** Throws if one of them cannot be loaded. */

@@ -24,6 +24,7 @@ import {
   FIRST_LISTENER_FD,
   type Question,
   SCOREBOARD_FD,
+  STARTUP_LOG_FD,
   type Start,
   type ToServing,
 } from '../supervisor/messages.js';
@@ -187,7 +188,8 @@ export class Serving {
   private startEngine(config: Config, log: Logger): Engine {
     const settings = phpSettings(config);
     if (config.hot_reload.enabled) settings.env = { ...settings.env, FRANKENPHP_HOT_RELOAD: hotReloadUrl(config) };
-    const engine = new Engine(settings, SCOREBOARD_FD, {
+    const files = { scoreboardFd: SCOREBOARD_FD, startupLogFd: STARTUP_LOG_FD };
+    const engine = new Engine(settings, files, {
       host: this.createHost(),
       manifest: this.extensions?.manifest,
       observing: this.optional.observer && (config.observability.traces ? 'spans' : 'usage'),

@@ -10,7 +10,8 @@ import type { Command, Outcome } from '../websocket/commands.js';
 
 /** Where a serving process finds what it inherits. */
 export const SCOREBOARD_FD = 4;
-export const FIRST_LISTENER_FD = 5;
+export const STARTUP_LOG_FD = 5;
+export const FIRST_LISTENER_FD = 6;
 
 export interface Start {
   type: 'start';

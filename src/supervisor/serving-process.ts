@@ -1,6 +1,7 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { closeSync, existsSync } from 'node:fs';
 import { type RunningScript, readScoreboard } from '../engine/scoreboard.js';
+import { readStartupLog } from '../engine/startup-log.js';
 import { system } from '../engine/system.js';
 import { errorOf, UserError } from '../errors.js';
 import type { SocketHandle } from '../http/socket-handles.js';
@@ -13,6 +14,8 @@ export interface Ending {
   /** It left by itself, or we killed it. */
   expected: boolean;
   running: RunningScript[];
+  /** What PHP reported, if it ended the process while starting. */
+  startupErrors: string;
 }
 
 export type MessageListener = (from: ServingProcess, message: FromServing, handle: SocketHandle | undefined) => void;
@@ -38,12 +41,13 @@ export class ServingProcess {
     const env = Object.entries(process.env).filter(([name]) => !/^EPHPM_NODE_API__?SECRET$/.test(name));
     const config = { ...start.config, node_api: { ...start.config.node_api, secret: undefined } };
     const scoreboard = system().createMemoryFile();
+    const startupLog = system().createMemoryFile();
     const child = fork(new URL('../serving/main.js', import.meta.url), {
       cwd: existsSync(cwd) ? cwd : '/',
       env: Object.fromEntries(env),
       // For src/http/spent-buffers.ts.
       execArgv: [...process.execArgv, '--expose-gc'],
-      stdio: ['ignore', 'inherit', 'inherit', 'ipc', scoreboard, ...listenerFds],
+      stdio: ['ignore', 'inherit', 'inherit', 'ipc', scoreboard, startupLog, ...listenerFds],
     });
     this.child = child;
     this.send({ ...start, config });
@@ -53,11 +57,12 @@ export class ServingProcess {
       child.on('exit', (code, signal) => resolve(signal ?? `exit code ${code}`));
     }).then((how) => {
       const running = readScoreboard(scoreboard);
-      closeSync(scoreboard);
+      const startupErrors = readStartupLog(startupLog);
+      for (const fd of [scoreboard, startupLog]) closeSync(fd);
       for (const { resolve } of this.awaited.splice(0)) resolve();
       for (const settle of this.questions.values()) settle();
       link?.detach();
-      return { how, running, expected: this.killed || how === 'exit code 0' };
+      return { how, running, startupErrors, expected: this.killed || how === 'exit code 0' };
     });
 
     this.booted = new Promise((resolve, reject) => {
@@ -80,7 +85,10 @@ export class ServingProcess {
           listener(this, message, handle as SocketHandle | undefined);
         }
       });
-      void this.ended.then(({ how }) => reject(new UserError(`The serving process ended during start-up (${how}).`)));
+      void this.ended.then(({ how, startupErrors }) => {
+        const reason = startupErrors && `PHP failed to start:\n${startupErrors}`;
+        reject(new UserError(reason || `The serving process ended during start-up (${how}).`));
+      });
     });
   }
 

@@ -3,7 +3,10 @@ import { hubSettings } from '../config/hub.js';
 import { idleKvKeys } from '../config/kv.js';
 import type { Config } from '../config/load.js';
 import { isLocalName } from '../config/tls.js';
+import { endOfSupport } from '../engine/end-of-support.js';
+import { buildInfo } from '../engine/native-files.js';
 import type { Logger } from '../logging/logger.js';
+import { staleExtensionWarnings } from '../php-extensions/installed.js';
 
 const LOCAL_URL = /^(unix:|https?:\/\/(127(\.\d+){3}|\[(::1|::ffff:127[\d.]+)\]|([\w-]+\.)*localhost):\d+$)/i;
 /** RFC 7518 asks this of an HS256 key. */
@@ -16,6 +19,9 @@ function isLoopback(url: string): boolean {
 /** Settings that are allowed, and that one may regret. */
 export function warnOfRisks(config: Config, urls: string[], log: Logger): void {
   const [url = ''] = urls;
+  const end = endOfSupport(buildInfo().php);
+  if (end) log.warn(`${end.message} To move on, run: ${end.fix}`);
+  for (const text of staleExtensionWarnings(config.projectDir)) log.warn(text);
   if (config.hot_reload.enabled && !isLoopback(url)) {
     log.warn(
       { url },

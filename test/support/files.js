@@ -29,5 +29,11 @@ export function writeFiles(dir, files) {
 
 /** The tarball that scripts/setup built PHP from. */
 export function phpSource() {
-  return JSON.parse(readFileSync(join(projectDir, 'build/php-source.json'), 'utf8'));
+  return JSON.parse(process.env.VARIANT_SOURCE ?? readFileSync(join(projectDir, 'build/php-source.json'), 'utf8'));
 }
+
+/** The build under test. */
+export const nativeDir =
+  JSON.parse(process.env.VARIANT_ENV ?? '{}')._EPHPM_NATIVE_DIR ?? join(projectDir, 'build/native');
+export const phpBuild = JSON.parse(readFileSync(join(nativeDir, 'build.json'), 'utf8'));
+export const phpIsAtLeast = (branch) => phpBuild.php.localeCompare(branch, 'en', { numeric: true }) >= 0;

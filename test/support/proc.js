@@ -9,6 +9,8 @@ const read = (path) => {
 };
 
 export const childrenOf = (pid) => read(`${pid}/task/${pid}/children`).split(' ').filter(Boolean).map(Number);
+export const childrenOfThreads = (pid) =>
+  readdirSync(`/proc/${pid}/task`).flatMap((id) => read(`${pid}/task/${id}/children`).split(' ').filter(Boolean));
 export const servingPids = (server) => childrenOf(server.started.pid);
 export const servingPid = (server) => servingPids(server)[0];
 export const commandOf = (pid) => read(`${pid}/cmdline`);
