@@ -66,12 +66,12 @@ export async function startEphpm(
   { work, root, concurrency, iniFile }: Arena,
   name: string,
   flags: string[] = [],
-  options: { env?: NodeJS.ProcessEnv; log?: number; node?: string; probe?: string | undefined } = {},
+  options: { env?: NodeJS.ProcessEnv; log?: number; node?: string; checkout?: string; probe?: string | undefined } = {},
 ): Promise<Contender> {
   const port = await freePort();
-  const { env, log, node = process.execPath, probe } = options;
+  const { env, log, node = process.execPath, checkout = projectDir, probe } = options;
   const settings = ['--listen', `127.0.0.1:${port}`, '--workers', String(concurrency), '--log-level', 'error'];
-  const command = [node, join(projectDir, 'bin/ephpm'), 'serve', root, ...settings, ...flags];
+  const command = [node, join(checkout, 'bin/ephpm'), 'serve', root, ...settings, ...flags];
   const base = { PATH: process.env.PATH, PHPRC: iniFile, XDG_STATE_HOME: work, EPHPM_NODE_API__LISTEN: '127.0.0.1:0' };
   return start(
     name,

@@ -172,6 +172,8 @@ export async function fetchTestSoftware(source: Source): Promise<void> {
   await predis();
   await promtool();
   await postgresql();
+  await nginx();
+  await phpFpm();
   await nodeRelease(20);
   await nodeRelease(24);
 }
