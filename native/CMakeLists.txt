@@ -42,7 +42,7 @@ target_link_libraries(functions store)
 file(GLOB ENGINE_SOURCES CONFIGURE_DEPENDS functions/server.cc gettext/*.cc isolation/*.cc pool/*.cc sapi/*.cc trace/*.cc)
 set(CLI_SOURCES cli/extensions.cc cli/helper.cc cli/host.cc)
 add_library(engine MODULE binding/engine_addon.cc binding/inspection.cc ${ENGINE_SOURCES})
-add_library(system MODULE binding/system_addon.cc binding/sockets.cc)
+add_library(system MODULE binding/system_addon.cc binding/output_queue.cc binding/sockets.cc)
 add_library(kv MODULE binding/kv_addon.cc)
 target_link_libraries(kv store -Wl,--disable-new-dtags)
 set_target_properties(engine system kv PROPERTIES PREFIX "" SUFFIX ".node")
@@ -50,14 +50,18 @@ set_target_properties(engine system kv PROPERTIES PREFIX "" SUFFIX ".node")
 if(EXISTS ${LIBPHP}/libphp.a)
   file(READ ${LIBPHP}/libs.txt PHP_LIBS)
   separate_arguments(PHP_LIBS)
-  set(PHP -Wl,--whole-archive ${LIBPHP}/libphp.a -Wl,--no-whole-archive ${PHP_LIBS} ${CMAKE_DL_LIBS}
-    -Wl,--wrap=timer_create -Wl,--wrap=virtual_chdir -Wl,--wrap=php_load_extension
-    -Wl,--wrap=php_ini_register_extensions -Wl,--disable-new-dtags)
-  target_link_libraries(engine common functions ${PHP} -Wl,-Bsymbolic
-    -Wl,--wrap=php_register_extensions -Wl,--wrap=zend_set_timeout -Wl,--wrap=sapi_read_standard_form_data
-    -Wl,--wrap=zend_max_execution_timer_init -Wl,--wrap=zend_max_execution_timer_shutdown
-    -Wl,--wrap=zend_max_execution_timer_settime -Wl,--wrap=textdomain -Wl,--wrap=bindtextdomain
-    -Wl,--wrap=bind_textdomain_codeset -Wl,--wrap=dcgettext -Wl,--wrap=dcngettext)
+  # The names for EPHPM_WRAP and EPHPM_REPLACES_FOR_PHP: those in common/, and those of the server alone.
+  set(COMMON_WRAPS timer_create php_load_extension php_ini_register_extensions glob link readlink virtual_access
+    virtual_chdir virtual_chmod virtual_chown virtual_fopen virtual_getcwd virtual_lstat virtual_mkdir virtual_open
+    virtual_opendir virtual_popen virtual_realpath virtual_rename virtual_rmdir virtual_stat virtual_unlink virtual_utime)
+  set(ENGINE_WRAPS php_register_extensions sapi_read_standard_form_data zend_set_timeout zend_max_execution_timer_init
+    zend_max_execution_timer_shutdown zend_max_execution_timer_settime textdomain bindtextdomain bind_textdomain_codeset
+    dcgettext dcngettext bind close fclose flock write)
+  list(TRANSFORM COMMON_WRAPS PREPEND -Wl,--wrap=)
+  list(TRANSFORM ENGINE_WRAPS PREPEND -Wl,--wrap=)
+  set(PHP -Wl,--whole-archive ${LIBPHP}/libphp.a -Wl,--no-whole-archive ${PHP_LIBS} ${CMAKE_DL_LIBS} ${COMMON_WRAPS}
+    -Wl,--disable-new-dtags)
+  target_link_libraries(engine common functions ${PHP} -Wl,-Bsymbolic ${ENGINE_WRAPS})
   add_executable(php cli/startup.cc ${CLI_SOURCES})
   target_link_libraries(php common functions ${LIBPHP}/libphp-cli.a ${PHP} -Wl,--wrap=php_module_startup -rdynamic)
   # The npm package carries its libraries there. An RPATH, unlike a RUNPATH, holds for what they load in turn.

@@ -36,9 +36,10 @@ const EXTENSIONS = `
 
 export const CONFIGURE_ARGS = `${ENGINE} ${EXTENSIONS}`.trim().split(/\s+/);
 
-/** PHP 8.5 has no flag for OPcache, and configure refuses a flag that it does not know. */
+/** PHP 8.5 has no flag for OPcache, and its own glob() would pass native/common/paths.cc by. */
 export function configureArgs(version: string): string[] {
-  return CONFIGURE_ARGS.filter((arg) => arg !== '--enable-opcache' || !hasStaticOpcache(version));
+  if (!hasStaticOpcache(version)) return CONFIGURE_ARGS;
+  return [...CONFIGURE_ARGS.filter((arg) => arg !== '--enable-opcache'), '--enable-system-glob'];
 }
 
 /** The pkg-config names of the libraries that libphp is compiled against, with their Debian packages. */

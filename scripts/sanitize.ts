@@ -10,7 +10,7 @@ import { outputOf, say } from './lib/steps.js';
 
 const SUITES = [
   ...['requests', 'responses', 'ini', 'worker-state', 'worker-pools', 'watch', 'deadlines', 'reload'],
-  ...['isolation', 'gettext', 'parse-body', 'startup', 'built-in'],
+  ...['isolation', 'gettext', 'parse-body', 'startup', 'built-in', 'script-differential', 'output'],
   ...['modules', 'module-values', 'module-workers', 'websockets', 'library'],
   ...['kv', 'kv-sessions', 'kv-store', 'kv-protocol', 'traces', 'node-api'],
 ];

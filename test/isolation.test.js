@@ -158,6 +158,30 @@ for (const { name, launcher } of SANDBOXES) {
       equal((await short.stop()).code, 0);
     });
 
+    test('a lock, a port and a new program are free once closed, while other requests start commands', async () => {
+      const spawning = server.send(
+        script(server, "while (!file_exists('enough.mark')) { proc_close(proc_open(['true'], [], $pipes)); `true`; }"),
+      );
+      const path = script(
+        server,
+        `$refused = [];
+        for ($i = 0; $i < 150; $i++) {
+          $file = fopen("lock$i", 'c'); flock($file, LOCK_EX); usleep(300); fclose($file);
+          if (!flock(fopen("lock$i", 'c'), LOCK_EX | LOCK_NB)) $refused[] = 'lock';
+          $socket = stream_socket_server('tcp://127.0.0.1:0'); $address = stream_socket_get_name($socket, false); usleep(300); fclose($socket);
+          if (!@stream_socket_server("tcp://$address")) $refused[] = 'port';
+          $file = fopen("new$i", 'w'); fwrite($file, "#!/bin/sh\\n"); chmod("new$i", 0755); usleep(300); fclose($file);
+          exec("./new$i", result_code: $code);
+          if ($code !== 0) $refused[] = 'program';
+        }
+        json($refused);`,
+      );
+      const refused = await server.json(path);
+      mark(server, 'enough');
+      await spawning;
+      deepEqual(refused, []);
+    });
+
     test('setlocale reads the environment of the request, and takes back its own answer', async () => {
       const path = script(
         server,

@@ -7,7 +7,7 @@ import { projectDir, tempDir } from './support/files.js';
 import { childrenOf, isAlive, servingPid, statusField } from './support/proc.js';
 import { ephpm, ephpmBin, eventually, freePort, run, start } from './support/processes.js';
 import { mark, marked } from './support/scripts.js';
-import { get, httpRequest } from './support/server.js';
+import { get, httpRequest, serve } from './support/server.js';
 
 const isRoot = process.getuid() === 0;
 
@@ -105,6 +105,30 @@ test('as PID 1 it reaps orphans, reloads, and stops on SIGTERM', async () => {
   await eventually(() => childrenOf(init).length === 1);
   process.kill(init, 'SIGTERM');
   equal((await ended).code, 0);
+});
+
+test('a user id with no account and no home serves, and is told what cannot be stored', async (t) => {
+  const launcher = ['unshare', '--map-user=54321', 'env', '-u', 'HOME', '-u', 'XDG_STATE_HOME', process.execPath];
+  // The id stands for ours, which may be root's, which could create any folder.
+  const readOnly = [
+    'unshare',
+    '--map-root-user',
+    '--mount',
+    'sh',
+    '-c',
+    'mount -o remount,bind,ro / && exec "$@"',
+    'sh',
+  ];
+  const command = (...args) => [...readOnly, ...launcher, ephpmBin, ...args];
+  const server = await serve({ files: { 'index.php': 'up' }, command: command('serve') });
+  t.after(server.stop);
+  equal(await server.text('/'), 'up');
+  await server.logged(/nonexistent.*node-api\.token cannot be used.*Set node_api\.secret/);
+  const { code, stderr } = await run(command('serve', '-l', '0'), {
+    cwd: tempDir({ 'ephpm.toml': '[tls]\nauto = true\ndomains = ["localhost"]' }),
+  });
+  deepEqual([code, /tls\.storage/.test(stderr), /^ +at /m.test(stderr)], [2, true, false], stderr);
+  equal((await run(command('ext', 'list'))).code, 0);
 });
 
 test('an unknown server.user is refused', async () => {

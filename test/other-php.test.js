@@ -20,7 +20,7 @@ test('the request and worker tests pass on a shared libphp, as --libphp links it
   const files = SUITES.map((name) => `test/${name}.test.js`);
   const { code, stdout } = await run([process.execPath, '--test', '--test-reporter=spec', ...files], {
     cwd: projectDir,
-    env: { VARIANT_ENV: JSON.stringify(env), SHARED_LIBPHP: '1' },
+    env: { VARIANT_ENV: JSON.stringify(env) },
     timeout: 900_000,
   });
   equal(code, 0, stdout);

@@ -93,6 +93,7 @@ test('the recipe for 8.5 has no flag for OPcache, and newer extensions', () => {
     configureArgs('8.4.1').filter((arg) => !configureArgs('8.5.0').includes(arg)),
     ['--enable-opcache'],
   );
+  ok(configureArgs('8.5.0').includes('--enable-system-glob'));
   deepEqual(
     bundledReleases('8.5.0').map(({ version }) => version),
     ['5.1.28', '6.3.0'],

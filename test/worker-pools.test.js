@@ -229,3 +229,27 @@ test("50 users make 20,000 requests, and none sees another's data", async (t) =>
   );
   ok(total === 20_000);
 });
+
+test('a worker that ends with an error says so in the log, whatever log_errors is, and one that ends well does not', async (t) => {
+  const server = await serveWorker({ files: { 'php.ini': 'log_errors=0' } });
+  t.after(server.stop);
+  for (const code of ['throw new Error("survived");', 'exit;', 'exit(3);', 'trigger_error("no luck", E_USER_ERROR);'])
+    await server.run(code);
+  await server.boot();
+  await server.stop();
+  const reports = server.logs().filter(({ level }) => level === 'error');
+  deepEqual(
+    reports.map(({ msg }) => msg.replace(server.dir, '').replace(/ in \/.*/, '')),
+    ['3', '255: PHP Fatal error:  no luck'].map((end) => `The worker script /worker.php ended with exit status ${end}`),
+  );
+});
+
+test('a worker script may start with #!', async (t) => {
+  const files = {
+    'worker.php': `#!/usr/bin/env php\n${NAMED('main').replace('<?php', '<?php declare(strict_types=1);')}`,
+  };
+  const server = await serve({ files, args: ['--worker', 'worker.php'] });
+  t.after(server.stop);
+  await answers(server, { '/a': 'main /index.php 1' });
+  doesNotMatch(server.output.stdout, /usr\/bin\/env/);
+});

@@ -1,4 +1,4 @@
-// System calls that Node lacks, for processes that run no PHP. src/engine/system.ts declares these functions.
+// System calls that Node lacks, apart from those for PHP. src/engine/system.ts declares these functions.
 #include <fcntl.h>
 #include <napi.h>
 #include <sys/mman.h>
@@ -8,7 +8,9 @@
 #include <string>
 #include <vector>
 
+#include "binding/output_queue.h"
 #include "binding/sockets.h"
+#include "common/blocking_output.h"
 
 namespace ephpm {
 namespace {
@@ -32,6 +34,7 @@ void Exec(const Napi::CallbackInfo& info) {
   // Node marks what it inherits close-on-exec, and ignores two signals.
   const auto keep = info[3].As<Napi::Array>();
   for (uint32_t i = 0; i < keep.Length(); i++) fcntl(keep.Get(i).As<Napi::Number>().Int32Value(), F_SETFD, 0);
+  MakeOutputBlocking();
   signal(SIGPIPE, SIG_DFL);
   signal(SIGXFSZ, SIG_DFL);
   sigset_t none;
@@ -62,10 +65,32 @@ Napi::Value ReapOrphans(const Napi::CallbackInfo& info) {
   return Napi::Boolean::New(info.Env(), true);
 }
 
+OutputQueue& QueueOf(const Napi::Value& fd) { return OutputQueue::Of(fd.As<Napi::Number>().Int32Value()); }
+
+// queueOutput(descriptor, string or buffer)
+Napi::Value QueueOutput(const Napi::CallbackInfo& info) {
+  OutputQueue& queue = QueueOf(info[0]);
+  if (info[1].IsString()) return Napi::Boolean::New(info.Env(), queue.Add(info[1].As<Napi::String>().Utf8Value()));
+  const auto bytes = info[1].As<Napi::Buffer<char>>();
+  return Napi::Boolean::New(info.Env(), queue.Add({bytes.Data(), bytes.Length()}));
+}
+
+Napi::Value OutputBacklog(const Napi::CallbackInfo& info) {
+  return Napi::Value::From(info.Env(), QueueOf(info[0]).backlog());
+}
+
+void FlushOutput(const Napi::CallbackInfo& info) {
+  QueueOf(info[0]).Flush(std::chrono::milliseconds(info[1].As<Napi::Number>().Uint32Value()));
+}
+
 Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports["exec"] = Napi::Function::New(env, Exec);
   exports["createMemoryFile"] = Napi::Function::New(env, CreateMemoryFile);
   exports["reapOrphans"] = Napi::Function::New(env, ReapOrphans);
+  exports["queueOutput"] = Napi::Function::New(env, QueueOutput);
+  exports["outputBacklog"] = Napi::Function::New(env, OutputBacklog);
+  exports["flushOutput"] = Napi::Function::New(env, FlushOutput);
+  exports["makeOutputBlocking"] = Napi::Function::New(env, [](const Napi::CallbackInfo&) { MakeOutputBlocking(); });
   ExportSocketFunctions(env, exports);
   return exports;
 }

@@ -8,7 +8,7 @@
 #include "common/bundled.h"
 #include "common/extension.h"
 #include "common/ini_defaults.h"
-#include "common/zts_parity.h"
+#include "common/working_directory.h"
 
 namespace ephpm {
 namespace {
@@ -52,7 +52,7 @@ int RegisterExtensions() {
 }
 
 void Configure(sapi_module_struct* sapi) {
-  FollowVirtualCwd();
+  SetDirectoryOwner(DirectoryOwner::kProcess);
   std::error_code error;
   const std::filesystem::path self = std::filesystem::read_symlink("/proc/self/exe", error);
   if (!error) {

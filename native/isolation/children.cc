@@ -3,6 +3,7 @@
 #include "isolation/children.h"
 
 #include <fcntl.h>
+#include <poll.h>
 #include <pthread.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
@@ -17,19 +18,22 @@
 #include <memory>
 #include <string>
 
+#include "common/blocking_output.h"
 #include "common/interpose.h"
 #include "common/php_api.h"
 #include "common/unique_fd.h"
-#include "common/zts_parity.h"
+#include "common/working_directory.h"
 #include "isolation/environment.h"
 #include "isolation/filesystem.h"
 #include "isolation/own_writes.h"
 #include "isolation/process_group.h"
 #include "isolation/spawn.h"
+#include "isolation/starting_children.h"
 
 namespace ephpm {
 namespace {
 
+constexpr int kMaxExecMs = 1000;
 bool in_forked_child = false;
 bool is_starting = false;
 thread_local std::map<FILE*, pid_t> piped_children;
@@ -105,12 +109,25 @@ pid_t Fork() {
   // PHP does not copy one that has the right number already. Those that it opened for the child are inheritable.
   std::vector<int> given = DescriptorsForChild();
   given.erase(std::remove_if(given.begin(), given.end(), [](int fd) { return fcntl(fd, F_GETFD) != 0; }), given.end());
+  MakeOutputBlocking();
+  const StartingChild starting;
+  // The child's end closes as it execs.
+  int ends[2] = {-1, -1};
+  php_ignore_value(pipe2(ends, O_CLOEXEC));
+  const UniqueFd has_started(ends[0]);
+  UniqueFd childs_end(ends[1]);
   const ProcessGroup group;
   const pid_t pid = libc_fork();
   // On both sides, since either may be first, and the group's founder is about to be reaped.
   if (pid >= 0) setpgid(pid, group.id());
-  if (pid != 0) return pid;
+  if (pid != 0) {
+    childs_end = UniqueFd();
+    pollfd wanted = {has_started.get(), POLLIN, 0};
+    if (pid > 0) poll(&wanted, 1, kMaxExecMs);
+    return pid;
+  }
 
+  childs_end.release();
   in_forked_child = true;
   // PHP reports a failed exec from the child, where it could run the script's handlers.
   SG(server_context) = nullptr;

@@ -13,7 +13,7 @@
 #include <utility>
 
 #include "common/interpose.h"
-#include "common/zts_parity.h"
+#include "common/working_directory.h"
 #include "isolation/new_task.h"
 #include "isolation/own_writes.h"
 
@@ -56,14 +56,12 @@ void RememberProcessUmask() {
 
 void IsolateFilesystemState() {
   if (unshare(CLONE_FS) == 0 || MoveToTaskWithOwnFilesystem()) {
-    FollowVirtualCwd();
+    SetDirectoryOwner(DirectoryOwner::kThread);
   } else {
     emulating = true;
     thread_mask = process_mask;
   }
 }
-
-bool SharesWorkingDirectory() { return emulating; }
 
 std::optional<mode_t> UmaskForChild() { return MaskDiffers() ? std::optional(thread_mask) : std::nullopt; }
 

@@ -13,9 +13,6 @@ void RememberProcessUmask();
 // allows neither way of doing so, the umask is applied by hand to what the thread creates.
 void IsolateFilesystemState();
 
-// True in that last case, in which only PHP knows the script's working directory.
-bool SharesWorkingDirectory();
-
 // The umask that a child process of this thread must be given, if it would not inherit it.
 std::optional<mode_t> UmaskForChild();
 

@@ -97,7 +97,7 @@ double OwnWritesUntil(const std::string& path) {
 // filesystem.cc reports what is opened for writing, and children.cc the child processes.
 extern "C" {
 int Rename(const char* from, const char* to) EPHPM_REPLACES(rename);
-int Link(const char* target, const char* path) EPHPM_REPLACES(link);
+int Linkat(int target_dir, const char* target, int dir, const char* path, int flags) EPHPM_REPLACES(linkat);
 int Symlink(const char* target, const char* path) EPHPM_REPLACES(symlink);
 int Unlink(const char* path) EPHPM_REPLACES(unlink);
 int Chmod(const char* path, mode_t mode) EPHPM_REPLACES(chmod);
@@ -109,9 +109,11 @@ int Rename(const char* from, const char* to) {
   return renameat(AT_FDCWD, from, AT_FDCWD, to);
 }
 
-int Link(const char* target, const char* path) {
-  NoteOwnWrite(path);
-  return linkat(AT_FDCWD, target, AT_FDCWD, path, 0);
+// common/paths.cc makes this of PHP's link().
+int Linkat(int target_dir, const char* target, int dir, const char* path, int flags) {
+  static const auto libc_linkat = EPHPM_LIBC(linkat);
+  if (dir == AT_FDCWD) NoteOwnWrite(path);
+  return libc_linkat(target_dir, target, dir, path, flags);
 }
 
 int Symlink(const char* target, const char* path) {

@@ -5,25 +5,18 @@
 #include <cstdio>
 #include <string>
 
+#include "common/blocking_output.h"
+#include "common/current_call.h"
 #include "common/interpose.h"
-#include "common/php_api.h"
+#include "common/working_directory.h"
 #include "isolation/environment.h"
 #include "isolation/filesystem.h"
 #include "isolation/own_writes.h"
 #include "isolation/process_group.h"
+#include "isolation/starting_children.h"
 
 namespace ephpm {
 namespace {
-
-// Null if the caller is something else, such as a library's own thread.
-zend_execute_data* ProcOpenFrame() {
-  zend_execute_data* frame = tsrm_get_ls_cache() != nullptr ? EG(current_execute_data) : nullptr;
-  const zend_function* function = frame != nullptr ? frame->func : nullptr;
-  const bool is_proc_open = function != nullptr && function->type == ZEND_INTERNAL_FUNCTION &&
-                            function->common.function_name != nullptr &&
-                            zend_string_equals_literal(function->common.function_name, "proc_open");
-  return is_proc_open ? frame : nullptr;
-}
 
 int CloseOthers(posix_spawn_file_actions_t* actions) {
   int next = kFirstPrivateFd;
@@ -62,6 +55,8 @@ int SpawnFirstOf(const std::vector<std::string>& paths, pid_t* pid, posix_spawn_
                  char* const arguments[], char* const variables[]) {
   if (const int error = CloseOthers(actions)) return error;
   NoteOwnWrite("");
+  MakeOutputBlocking();
+  const StartingChild starting;
   const ProcessGroup group;
   posix_spawnattr_t attributes;
   posix_spawnattr_init(&attributes);
@@ -119,7 +114,7 @@ int SpawnForProcOpen(const std::vector<std::string>& paths, pid_t* pid, const po
 // From its argument, since PHP leaves a descriptor alone that has the right number already.
 std::vector<int> DescriptorsForChild() {
   std::vector<int> descriptors;
-  zend_execute_data* frame = ProcOpenFrame();
+  zend_execute_data* frame = CurrentCallOf("proc_open");
   if (frame == nullptr) return descriptors;
   zend_ulong number = 0;
   ZEND_HASH_FOREACH_NUM_KEY(Z_ARRVAL_P(ZEND_CALL_ARG(frame, 2)), number) {
@@ -149,21 +144,24 @@ int InitActions(posix_spawn_file_actions_t* actions) {
   static const auto libc_init = EPHPM_LIBC(posix_spawn_file_actions_init);
   const int error = libc_init(actions);
   char folder[MAXPATHLEN];
-  if (error != 0 || !SharesWorkingDirectory() || virtual_getcwd(folder, sizeof folder) == nullptr) return error;
+  if (error != 0 || tsrm_get_ls_cache() == nullptr || IsInScriptsDirectory() ||
+      virtual_getcwd(folder, sizeof folder) == nullptr)
+    return error;
   return posix_spawn_file_actions_addchdir_np(actions, folder);
 }
 
 int PosixSpawn(pid_t* pid, const char* path, const posix_spawn_file_actions_t* actions,
                const posix_spawnattr_t* attributes, char* const arguments[], char* const variables[]) {
   static const auto libc_spawn = EPHPM_LIBC(posix_spawn);
-  if (ProcOpenFrame() == nullptr) return libc_spawn(pid, path, actions, attributes, arguments, variables);
+  if (CurrentCallOf("proc_open") == nullptr) return libc_spawn(pid, path, actions, attributes, arguments, variables);
   return SpawnForProcOpen({path}, pid, actions, arguments, variables);
 }
 
 int PosixSpawnp(pid_t* pid, const char* program, const posix_spawn_file_actions_t* actions,
                 const posix_spawnattr_t* attributes, char* const arguments[], char* const variables[]) {
   static const auto libc_spawnp = EPHPM_LIBC(posix_spawnp);
-  if (ProcOpenFrame() == nullptr) return libc_spawnp(pid, program, actions, attributes, arguments, variables);
+  if (CurrentCallOf("proc_open") == nullptr)
+    return libc_spawnp(pid, program, actions, attributes, arguments, variables);
   return SpawnForProcOpen(PlacesOf(program), pid, actions, arguments, variables);
 }
 }

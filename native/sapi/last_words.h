@@ -5,7 +5,8 @@
 
 namespace ephpm {
 
-// What best explains why a worker script did not boot: its first fatal error, or else the end of its output.
+// What best explains why a worker script did not boot, or has ended: its first fatal error, or else the end of its
+// output.
 class LastWords {
  public:
   void Clear() {
@@ -22,6 +23,7 @@ class LastWords {
     if (output_.size() > kMaxSize) output_.erase(0, output_.size() - kMaxSize);
   }
 
+  const std::string& error() const { return error_; }
   const std::string& Best() const { return error_.empty() ? output_ : error_; }
 
  private:

@@ -2,7 +2,7 @@
 
 #include <chrono>
 
-#include "common/zts_parity.h"
+#include "common/working_directory.h"
 #include "sapi/opcache.h"
 
 namespace ephpm {

@@ -11,8 +11,11 @@ namespace {
 
 thread_local Worker* of_this_thread = nullptr;
 
-// A client that hangs up must not cost the others a boot.
-void IgnoreUserAbort() {
+void PrepareScript() {
+  // It may be a command too.
+  CG(skip_shebang) = true;
+  EG(exit_status) = 0;
+  // A client that hangs up must not cost the others a boot.
   zend_string* name = zend_string_init(ZEND_STRL("ignore_user_abort"), /*persistent=*/false);
   zend_alter_ini_entry_chars(name, ZEND_STRL("1"), PHP_INI_USER, PHP_INI_STAGE_RUNTIME);
   zend_string_release(name);
@@ -48,14 +51,25 @@ void Worker::RunScriptOnce(Pool::Generation generation) {
   exchange_.BeginWithoutClient(options_.boot_request);
   script_ = exchange_.request()[wire::kScriptFilename];
   activity_.BeginBoot(exchange_.request());
-  RunScript(exchange_, IgnoreUserAbort);
+  RunScript(exchange_, PrepareScript);
   ReleaseCachedMemory();
   if (state_ == State::kBooting) {
     pool_.BootFailed(generation, exchange_.last_words().Best());
   } else {
+    if (EG(exit_status) != 0) ReportExit();
     pool_.Retired(generation);
     pool_.outbox().Post(wire::EventType::kThreadShutdown, pool_.id(), gettid());
   }
+}
+
+void Worker::ReportExit() {
+  const std::string& error = exchange_.last_words().error();
+  exchange_.Log(wire::kError, std::string("The worker script ")
+                                  .append(script_)
+                                  .append(" ended with exit status ")
+                                  .append(std::to_string(EG(exit_status)))
+                                  .append(error.empty() ? "" : ": ")
+                                  .append(error));
 }
 
 bool Worker::HandleRequest(zend_fcall_info* callback, zend_fcall_info_cache* cache) {
@@ -103,6 +117,9 @@ bool Worker::HandleRequest(zend_fcall_info* callback, zend_fcall_info_cache* cac
   const bool goes_on = ReportUncaughtException() && FlushWorkerRequest();
   state_ = State::kIdle;
   if (!goes_on) return false;
+  // An uncaught exception has set these, and has not ended the script.
+  EG(exit_status) = 0;
+  exchange_.last_words().Clear();
   CloseWorkerRequest(exchange_);
   OpenIdlePeriod(exchange_, options_.boot_request);
   return true;

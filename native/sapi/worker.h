@@ -35,6 +35,7 @@ class Worker {
       : pool_(pool), options_(options), activity_(activity), exchange_(pool.outbox()) {}
 
   void RunScriptOnce(Pool::Generation generation);
+  void ReportExit();
   bool TakeNextJob();
   bool MemoryIsRunningOut();
 

@@ -1,13 +1,13 @@
-import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { installDir, isPackage } from '../../src/engine/native-files.js';
+import { homeDir } from '../../src/state-dir.js';
 
 export const projectDir = installDir;
 export const buildDir = join(projectDir, 'build');
 
 /** Downloads and libphp builds, shared by every checkout. scripts/setup picks the same folder for its lock. */
 export const cacheDir = resolve(
-  process.env.EPHPM_CACHE_DIR || join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'ephpm'),
+  process.env.EPHPM_CACHE_DIR || join(process.env.XDG_CACHE_HOME || join(homeDir(), '.cache'), 'ephpm'),
 );
 
 /** An installed package may be read-only. */

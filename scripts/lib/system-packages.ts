@@ -22,7 +22,7 @@ const EXTRA: Record<Purpose, string[]> = {
   training: APPLICATIONS,
   test: [
     ...APPLICATIONS,
-    ...'chromium gettext git libargon2-1 libmagickwand-dev libreadline8 locales nghttp2-client openssl pebble redis-tools'.split(
+    ...'chromium fonts-dejavu-core gettext git libargon2-1 libmagickwand-dev libreadline8 locales nghttp2-client openssl pebble redis-tools'.split(
       ' ',
     ),
   ],

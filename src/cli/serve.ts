@@ -2,6 +2,7 @@ import { resolve } from 'node:path';
 import { DOCROOT_ARGUMENT } from '../config/derived.js';
 import { type Config, loadConfig } from '../config/load.js';
 import { ConfigError, failureOf } from '../errors.js';
+import { takeOverStdio } from '../logging/stdio.js';
 import { supervise } from '../supervisor/supervisor.js';
 import { reportTo, startDaemon, takeStarter } from './daemon.js';
 import { type TestOptions, testMode } from './test-mode.js';
@@ -34,6 +35,7 @@ export async function serve(docroot: string | undefined, options: ServeOptions):
   try {
     const adapt = testMode(options, starter === 'attached');
     if (options.daemon && !starter) return await startDaemon(configOf(docroot, options, cwd).projectDir);
+    takeOverStdio();
     await supervise({
       loadConfig: () => adapt(configOf(docroot, options, cwd)),
       cwd,

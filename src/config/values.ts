@@ -1,9 +1,9 @@
 // The kinds of value a key can hold.
 import { isIPv6 } from 'node:net';
-import { homedir } from 'node:os';
 import { resolve } from 'node:path';
 import { z } from 'zod/v3';
 import { iniQuantity } from '../engine/settings.js';
+import { homeDir } from '../state-dir.js';
 import { publicKeyOf } from './jwt-key.js';
 import { type Kind, kind, line, list, parsed, structured } from './kind.js';
 
@@ -85,7 +85,7 @@ export const wholeSeconds = kind(
 );
 
 function resolvePath(base: string, text: string): string {
-  return resolve(base, text.replace(/^~(?=\/|$)/, homedir));
+  return resolve(base, text.replace(/^~(?=\/|$)/, homeDir));
 }
 
 export const path: Kind<string> = {

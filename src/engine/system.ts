@@ -16,6 +16,11 @@ interface SystemAddon {
   createMemoryFile(): number;
   /** False if it stopped at one of `ownChildren`, which Node has yet to reap. */
   reapOrphans(ownChildren: number[]): boolean;
+  /** These three are native/binding/output_queue.h. `fd` is 1 or 2. */
+  queueOutput(fd: number, text: string | Buffer): boolean;
+  outputBacklog(fd: number): number;
+  flushOutput(fd: number, patienceMs: number): void;
+  makeOutputBlocking(): void;
 }
 
 let addon: SystemAddon | undefined;

@@ -1,9 +1,10 @@
 import { isatty } from 'node:tty';
 import { type Logger, pino, stdTimeFunctions } from 'pino';
 import type { Settings } from '../config/schema.js';
-import { Output, STDOUT } from './output.js';
+import { Output } from './output.js';
 import { prettyLine } from './pretty.js';
 import { redactRunning, redactUrl } from './redact.js';
+import { STDOUT } from './stdio.js';
 
 export type { Logger };
 

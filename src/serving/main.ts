@@ -1,6 +1,7 @@
 // The entry point of a serving process.
 import { failureOf, UserError } from '../errors.js';
 import type { SocketHandle } from '../http/socket-handles.js';
+import { flushOutput, takeOverStdio } from '../logging/stdio.js';
 import type { Start, ToServing } from '../supervisor/messages.js';
 import { prepare } from './preparation.js';
 import { Serving } from './serving.js';
@@ -18,11 +19,13 @@ function die(): void {
 async function start(message: Start): Promise<void> {
   shutdownTimeoutMs = message.config.server.shutdown_timeout;
   try {
+    takeOverStdio();
     serving = new Serving(message, await prepare(message));
     for (const one of early.splice(0)) serving.receive(...one);
     await serving.boot();
   } catch (error) {
     if (!(error instanceof UserError)) console.error(error);
+    flushOutput();
     await tell({ type: 'failed', failure: failureOf(error) });
   }
 }

@@ -2,6 +2,7 @@
 import type { Account } from '../config/account.js';
 import type { Config } from '../config/load.js';
 import { type Failure, failureOf } from '../errors.js';
+import { takeOverStdio } from '../logging/stdio.js';
 
 export interface SideSettings {
   logging: Config['logging'];
@@ -30,6 +31,7 @@ interface Running<Settings, Question> {
 export function runBeside<Settings, Question = never>(
   start: (settings: Settings) => Promise<Running<Settings, Question>>,
 ): void {
+  takeOverStdio();
   let running: ReturnType<typeof start> | undefined;
   const carryOut = async ({ settings, question }: ToSide<Settings, Question>): Promise<unknown> => {
     if (running) return settings ? (await running).update(settings) : (await running).answer?.(question as Question);
