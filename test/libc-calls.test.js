@@ -23,9 +23,6 @@ const HARMLESS = {
   ...Object.fromEntries(
     'setuid seteuid setgid setegid initgroups setsid setpgid setrlimit nice'.split(' ').map((name) => [name, DISABLED]),
   ),
-  execl: "only in proc_open's child, which fork() has prepared",
-  execle: 'the same',
-  chdir: 'the same',
   prctl: 'names memory mappings',
 };
 

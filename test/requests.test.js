@@ -195,7 +195,6 @@ test('stream_select works while more than 1,024 connections are open', async () 
     server,
     "$read = [popen('echo', 'r')]; $none = null; json(stream_select($read, $none, $none, 30));",
   );
-  // A libphp from elsewhere keeps PHP's limit, as docs/installing.md says.
   equal(await server.json(path), 1);
   for (const { socket } of idle) socket.destroy();
 });

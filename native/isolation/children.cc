@@ -38,16 +38,15 @@ bool in_forked_child = false;
 bool is_starting = false;
 thread_local std::map<FILE*, pid_t> piped_children;
 
-// The variable that libc's exec functions read, which is not the addon's.
-char*** const libc_environ = static_cast<char***>(dlsym(dlopen(nullptr, RTLD_LAZY), "environ"));
+// In a forked child, the pipe that tells the parent by closing that the child holds no other request's descriptor.
+int has_closed_fd = -1;
 
-// proc_open still has to dup2 some of them, so they are marked, not closed.
-void CloseDescriptorsOnExec() {
-  if (close_range(kFirstPrivateFd, ~0U, CLOSE_RANGE_CLOEXEC) == 0) return;
+void CloseRange(unsigned first, unsigned last) {
+  if (first > last || close_range(first, last, 0) == 0) return;
   rlimit limit = {};
   getrlimit(RLIMIT_NOFILE, &limit);
-  const int end = static_cast<int>(std::min<rlim_t>(limit.rlim_cur, 1 << 20));
-  for (int fd = kFirstPrivateFd; fd < end; fd++) fcntl(fd, F_SETFD, FD_CLOEXEC);
+  const auto end = std::min<rlim_t>({limit.rlim_cur, rlim_t{last} + 1, 1 << 20});
+  for (rlim_t fd = first; fd < end; fd++) close(static_cast<int>(fd));
 }
 
 void ResetSignals() {
@@ -93,11 +92,25 @@ PreloadingMayFork::PreloadingMayFork() {
 
 PreloadingMayFork::~PreloadingMayFork() { is_starting = false; }
 
+void PrepareForExec() {
+  if (has_closed_fd < 0) return;
+  std::vector<int> kept = DescriptorsForChild();
+  // proc_open may have put one of the child's in its place.
+  const bool is_given = std::binary_search(kept.begin(), kept.end(), has_closed_fd);
+  kept.insert(std::upper_bound(kept.begin(), kept.end(), has_closed_fd), has_closed_fd);
+  unsigned next = kFirstPrivateFd;
+  for (const int fd : kept) {
+    CloseRange(next, fd - 1);
+    next = fd + 1;
+  }
+  CloseRange(next, ~0U);
+  if (!is_given) close(has_closed_fd);
+}
+
 bool InForkedChild() { return in_forked_child; }
 
 extern "C" {
 pid_t Fork() EPHPM_REPLACES(fork);
-int Execvp(const char* file, char* const arguments[]) EPHPM_REPLACES(execvp);
 FILE* Popen(const char* command, const char* mode) EPHPM_REPLACES(popen);
 int Pclose(FILE* stream) EPHPM_REPLACES(pclose);
 
@@ -106,12 +119,8 @@ pid_t Fork() {
   if (ThreadEnvironment::Current() == nullptr) return libc_fork();
   NoteOwnWrite("");
   auto block = std::make_unique<EnvironmentBlock>();
-  // PHP does not copy one that has the right number already. Those that it opened for the child are inheritable.
-  std::vector<int> given = DescriptorsForChild();
-  given.erase(std::remove_if(given.begin(), given.end(), [](int fd) { return fcntl(fd, F_GETFD) != 0; }), given.end());
   MakeOutputBlocking();
   const StartingChild starting;
-  // The child's end closes as it execs.
   int ends[2] = {-1, -1};
   php_ignore_value(pipe2(ends, O_CLOEXEC));
   const UniqueFd has_started(ends[0]);
@@ -127,25 +136,17 @@ pid_t Fork() {
     return pid;
   }
 
-  childs_end.release();
+  has_closed_fd = childs_end.release();
   in_forked_child = true;
   // PHP reports a failed exec from the child, where it could run the script's handlers.
   SG(server_context) = nullptr;
   ZVAL_UNDEF(&EG(user_error_handler));
   // The child keeps the block until it execs.
-  environ = *libc_environ = block.release()->get();
+  environ = block.release()->get();
   FollowPhpIntoFolder();
   if (const auto mask = UmaskForChild()) syscall(SYS_umask, *mask);
-  CloseDescriptorsOnExec();
-  for (const int fd : given) fcntl(fd, F_SETFD, 0);
   ResetSignals();
   return 0;
-}
-
-// proc_open passes its $env_vars by assigning to `environ`.
-int Execvp(const char* file, char* const arguments[]) {
-  *libc_environ = environ;
-  return execvpe(file, arguments, environ);
 }
 
 FILE* Popen(const char* command, const char* mode) {

@@ -43,6 +43,10 @@ void OnError(int type, zend_string* file, uint32_t line, zend_string* message) {
 // The first call that PHP makes once its engine is up, so OnError sees the errors of every module's start.
 void SetDefaults(HashTable* configuration) {
   zend_observer_error_register(OnError);
+#if PHP_VERSION_ID < 80400
+  // Preloading reads these before PHP has set them, and Node's heap is not fresh.
+  EG(function_table) = EG(class_table) = nullptr;
+#endif
   SetSharedIniDefaults(configuration, settings->extension_dir, settings->body_limit);
 }
 
