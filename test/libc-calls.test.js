@@ -23,6 +23,7 @@ const HARMLESS = {
   ...Object.fromEntries(
     'setuid seteuid setgid setegid initgroups setsid setpgid setrlimit nice'.split(' ').map((name) => [name, DISABLED]),
   ),
+  chdir: "only in proc_open's child",
   prctl: 'names memory mappings',
 };
 
