@@ -7,29 +7,9 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { IssueFailure, retryDelayMs } from '../dist/src/tls/retry.js';
 import { tempDir, writeFiles } from './support/files.js';
-import { createPebble } from './support/pebble.js';
+import { createPebble, project, serveIn } from './support/pebble.js';
 import { ephpm, eventually } from './support/processes.js';
-import { serve } from './support/server.js';
 import { certificate, certificateOf, localCertificate } from './support/tls.js';
-
-function project({ directory, httpPort }, domains, more) {
-  const tls = {
-    auto: true,
-    domains,
-    ...more,
-    directory,
-    storage: 'certs',
-    http_redirect: `127.0.0.1:${httpPort}`,
-  };
-  const lines = Object.entries(tls).map(([name, value]) => `${name} = ${JSON.stringify(value)}`);
-  return { 'index.php': '<?php echo $_SERVER["SERVER_NAME"];', 'ephpm.toml': `[tls]\n${lines.join('\n')}` };
-}
-
-async function serveIn(t, dir, env) {
-  const server = await serve({ dir, env });
-  t.after(server.stop);
-  return { ...server, all: (pattern) => server.logs().filter(({ msg }) => pattern.test(msg)) };
-}
 
 test('certificates are obtained once for all processes, stored, and used again', async (t) => {
   const pebble = await createPebble(t);

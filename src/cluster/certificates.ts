@@ -1,23 +1,43 @@
 // The ACME certificates of all nodes, and the lock that lets one of them order. docs/cluster.md describes the keys.
+import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { errorMessage, UserError } from '../errors.js';
 import { type KeyPair, validityOf } from '../tls/certificate.js';
 import type { SharedCertificates } from '../tls/keeper.js';
+import { ORDER_LIFE_MS, type OrderStore } from '../tls/pending-order.js';
 import { IssueFailure } from '../tls/retry.js';
 import { pairOf, textOf } from '../tls/storage.js';
 import { Lease } from './lease.js';
-import type { Link } from './link.js';
+import type { Argument, Link } from './link.js';
 
 const CHALLENGE_MS = 600_000;
 
 export class RedisCertificates implements SharedCertificates {
   constructor(private readonly link: Link) {}
 
-  async exchange(name: string, own: KeyPair | undefined): Promise<KeyPair | undefined> {
-    const key = this.keyOf(`certificate:${name}`);
-    const stored = readPair(await this.link.call('get', key).catch(asOutage));
-    if (!own || (stored && validityOf(stored).to >= validityOf(own).to)) return stored;
-    await this.link.call('set', key, textOf(own)).catch(asOutage);
+  async exchange(name: string, own: KeyPair | undefined, replaced: KeyPair | undefined): Promise<KeyPair | undefined> {
+    const leftMs = replaced ? validityOf(replaced).to - Date.now() : 0;
+    if (replaced && leftMs > 0) await this.call('set', markOf(replaced), '', 'px', leftMs);
+    const stored = readPair(await this.call('get', `certificate:${name}`));
+    if (!own || (stored && !(await this.supersedes(own, stored)))) return stored;
+    await this.call('set', `certificate:${name}`, textOf(own));
     return own;
+  }
+
+  async account(ca: string, own: string): Promise<string> {
+    await this.call('set', `account:${ca}`, own, 'nx');
+    const stored = String(await this.call('get', `account:${ca}`));
+    if (isPrivateKey(stored)) return stored;
+    await this.call('set', `account:${ca}`, own);
+    return own;
+  }
+
+  orders(name: string): OrderStore {
+    const key = `order:${name}`;
+    return {
+      read: async () => (await this.call('get', key))?.toString(),
+      write: async (text) => void (await this.call('set', key, text, 'px', ORDER_LIFE_MS)),
+      clear: async () => void (await this.call('del', key).catch(() => {})),
+    };
   }
 
   async lock(name: string): Promise<Lease | undefined> {
@@ -26,7 +46,7 @@ export class RedisCertificates implements SharedCertificates {
   }
 
   async offer(token: string, answer: string): Promise<void> {
-    await this.link.call('set', this.keyOf(`challenge:${token}`), answer, 'px', CHALLENGE_MS).catch(asOutage);
+    await this.call('set', `challenge:${token}`, answer, 'px', CHALLENGE_MS);
   }
 
   /** For a serving process, since the CA may ask any node. */
@@ -35,8 +55,36 @@ export class RedisCertificates implements SharedCertificates {
     return (await this.link.call('get', this.keyOf(`challenge:${token}`)).catch(() => null))?.toString();
   }
 
+  /** Dates alone cannot tell: a renewal may expire sooner than the old certificate, and be backdated further. */
+  private async supersedes(own: KeyPair, stored: KeyPair): Promise<boolean> {
+    if (textOf(own) === textOf(stored)) return false;
+    const isObsolete = async (pair: KeyPair): Promise<boolean> =>
+      validityOf(pair).to <= Date.now() || (await this.call('exists', markOf(pair))) === '1';
+    const [ownIsObsolete, storedIsObsolete] = await Promise.all([isObsolete(own), isObsolete(stored)]);
+    if (ownIsObsolete !== storedIsObsolete) return storedIsObsolete;
+    const [a, b] = [validityOf(own), validityOf(stored)];
+    return (a.from - b.from || a.to - b.to) > 0;
+  }
+
+  private call(command: string, key: string, ...args: Argument[]): Promise<unknown> {
+    return this.link.call(command, this.keyOf(key), ...args).catch(asOutage);
+  }
+
   private keyOf(name: string): string {
     return `${this.link.name}:tls:v1:${name}`;
+  }
+}
+
+/** The key that says that this certificate has been renewed. */
+function markOf({ cert }: KeyPair): string {
+  return `replaced:${new X509Certificate(cert).fingerprint256.replaceAll(':', '').toLowerCase()}`;
+}
+
+function isPrivateKey(text: string): boolean {
+  try {
+    return Boolean(createPrivateKey(text));
+  } catch {
+    return false;
   }
 }
 

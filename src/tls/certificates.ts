@@ -5,8 +5,8 @@ import type { Logger } from '../logging/logger.js';
 import { asDate, type TlsState, validityOf } from './certificate.js';
 import { expiryFault, type GivenPair, readGivenPair } from './given.js';
 import { Keeper, type SharedCertificates } from './keeper.js';
+import { DAY_MS } from './retry.js';
 
-const DAY_MS = 86_400_000;
 const WARN_BEFORE_MS = 14 * DAY_MS;
 const TICKET_KEY_BYTES = 48;
 

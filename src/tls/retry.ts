@@ -1,5 +1,5 @@
-const MINUTE_MS = 60_000;
-const DAY_MS = 1440 * MINUTE_MS;
+export const MINUTE_MS = 60_000;
+export const DAY_MS = 1440 * MINUTE_MS;
 
 export class IssueFailure extends Error {
   constructor(

@@ -47,6 +47,10 @@ export class Storage {
   pathFor(domain: string): string {
     return join(isLocalName(domain) ? this.localDir : this.acmeDir, 'domains', `${domain}.pem`);
   }
+
+  orderPathFor(domain: string): string {
+    return join(this.acmeDir, 'orders', `${domain}.json`);
+  }
 }
 
 /** Undefined if there is no such file. Throws if it is damaged. */

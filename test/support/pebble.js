@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { tempDir } from './files.js';
 import { eventually, freePort, start } from './processes.js';
-import { httpRequest } from './server.js';
+import { httpRequest, serve } from './server.js';
 import { localCertificate } from './tls.js';
 
 /**
@@ -50,4 +50,24 @@ export async function createPebble(t, certificateValidityPeriod) {
       return { ...running, root, issued: () => running.output.stdout.match(/Issued certificate/g)?.length ?? 0 };
     },
   };
+}
+
+/** The files of a project that gets its certificates from that CA. */
+export function project({ directory, httpPort }, domains, more) {
+  const tls = {
+    auto: true,
+    domains,
+    ...more,
+    directory,
+    storage: 'certs',
+    http_redirect: `127.0.0.1:${httpPort}`,
+  };
+  const lines = Object.entries(tls).map(([name, value]) => `${name} = ${JSON.stringify(value)}`);
+  return { 'index.php': '<?php echo $_SERVER["SERVER_NAME"];', 'ephpm.toml': `[tls]\n${lines.join('\n')}` };
+}
+
+export async function serveIn(t, dir, env) {
+  const server = await serve({ dir, env });
+  t.after(server.stop);
+  return { ...server, all: (pattern) => server.logs().filter(({ msg }) => pattern.test(msg)) };
 }
