@@ -1,12 +1,13 @@
 // Several nodes on one Redis.
-import { deepEqual, equal, match, notEqual, ok } from 'node:assert/strict';
+import { deepEqual, doesNotMatch, equal, match, notEqual, ok } from 'node:assert/strict';
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { test } from 'node:test';
 import { RedisServer } from '../dist/scripts/lib/redis.js';
+import { commands } from '../dist/src/kv/commands/table.js';
 import { tempDir } from './support/files.js';
 import { serveHub } from './support/hub.js';
-import { openBackEnd, serveKv } from './support/kv.js';
+import { openBackEnd, respClient, serveKv } from './support/kv.js';
 import { createPebble } from './support/pebble.js';
 import { childrenOf } from './support/proc.js';
 import { ephpm, eventually, freePort } from './support/processes.js';
@@ -81,7 +82,7 @@ for (const kind of ['Redis', 'Redis Cluster']) {
 
   test(`${kind}: two nodes order one certificate, and one renews it when the other is killed`, async (t) => {
     const { toml } = await openBackEnd(t, kind);
-    const pebble = await createPebble(t, 15);
+    const pebble = await createPebble(t, 20);
     // The CA asks several times, and each node must answer, whichever has ordered.
     const ports = [await freePort(), await freePort()];
     let turn = 0;
@@ -192,6 +193,37 @@ test('a password, a database and TLS are taken from the URL, and clusters of two
   match(untrusted, /certificate/);
   ok(!(wrong + (await ephpm(['config'], { cwd: project('hunter2') })).stdout).includes('hunter2'));
   match((await ephpm(['cluster', 'status'])).stderr, /in no cluster\. Set cluster\.redis_url/);
+});
+
+const RESTRICTED = ['on', '>secret', '+@all', '-@dangerous', '~ephpm:*', '~{ephpm:updates}*'];
+const asUser = (toml) => toml.replace('//', '//app:secret@');
+
+for (const kind of ['Redis', 'Redis Cluster']) {
+  test(`${kind}: a user without the @dangerous commands is refused nothing`, async (t) => {
+    const { toml, servers } = await openBackEnd(t, kind);
+    for (const redis of servers) await redis.cli('acl', 'setuser', 'app', ...RESTRICTED, '&ephpm:*');
+    const node = await startNode(t, `${asUser(toml)}kv.listen = "127.0.0.1:0"\n`);
+    const stream = await node.subscribe({ topic: 't' });
+    equal(await print(node, `${COUNT} mercure_publish('t', 'sent');`, SESSION), '1');
+    await stream.until('sent');
+    const code = 'ephpm_kv_set("a", "1"); ephpm_kv_expire("a", 0); ephpm_kv_wait("a", 0, 0); echo ephpm_kv_incr("b");';
+    equal(await print(node, `${code} ephpm_kv_flush_all();`), '1');
+    equal((await status(node)).length, 1);
+    // Every command that kv.listen passes on, or does by other means. Redis checks the user before the values.
+    const send = await respClient(t, Number(node.started.kv.split(':').at(-1)));
+    for (const [name, { count }] of commands) await send(name, ...Array(count[0]).fill('0'));
+    for (const name of ['info', 'multi', 'exec']) doesNotMatch(String(await send(name)), /^-/);
+    await node.stop();
+    for (const redis of servers) equal(await redis.cli('acl', 'log'), '');
+  });
+}
+
+test('a user without channels is told so, and a Redis without HELLO is recognised', async (t) => {
+  const { toml, servers } = await openBackEnd(t, 'Redis', ['--rename-command', 'hello', '']);
+  await servers[0].cli('acl', 'setuser', 'app', ...RESTRICTED, '+info', 'resetchannels');
+  const node = await serveKv(t, asUser(toml));
+  await node.logged(/NOPERM.* Allow the user the channels &ephpm:\*/);
+  equal(await print(node, FAULT), '1');
 });
 
 test('a lost lock, a full Redis and a read-only one are each told as what they are', async (t) => {

@@ -92,10 +92,9 @@ export class Link {
     try {
       return await work(client);
     } catch (error) {
-      const isReply = error instanceof Error && error.name === 'ReplyError';
       // After a failover, the name leads to another server.
-      if (isReply && error.message.startsWith('READONLY')) this.drop(client, READ_ONLY);
-      if (isReply) throw new Refused(error.message);
+      if (isReply(error) && error.message.startsWith('READONLY')) this.drop(client, READ_ONLY);
+      if (isReply(error)) throw new Refused(error.message);
       if (error instanceof UserError) throw error;
       if (client instanceof Cluster) client.refreshSlotsCache();
       throw this.unreachable(this.fault ?? errorMessage(error));
@@ -131,10 +130,9 @@ export class Link {
     const single = new Redis({ ...OPTIONS, ...seed, retryStrategy: null, enableOfflineQueue: false });
     const isCluster = await attempt(single, async () => {
       if (subscribe) return subscribe(single).then(() => false);
-      const about = await single.info();
-      if (about.includes('cluster_enabled:1')) return true;
-      if (about.includes('role:slave')) throw new Error(READ_ONLY);
-      return false;
+      const { inCluster, isReplica } = await identify(single);
+      if (isReplica && !inCluster) throw new Error(READ_ONLY);
+      return inCluster;
     });
     if (!isCluster) return single;
     single.disconnect();
@@ -185,6 +183,23 @@ export class Link {
     const isNews = this.first !== undefined || (fault === undefined) !== (this.fault === undefined);
     this.fault = fault;
     if (isNews) this.options.onState?.(fault && this.unreachable(fault).message);
+  }
+}
+
+function isReply(error: unknown): error is Error & { name: 'ReplyError' } {
+  return error instanceof Error && error.name === 'ReplyError';
+}
+
+/** Every user may send HELLO, while INFO is among the @dangerous commands. Redis before 6 has only that. */
+async function identify(client: Redis): Promise<{ inCluster: boolean; isReplica: boolean }> {
+  try {
+    const fields = (await client.call('HELLO', '2')) as unknown[];
+    const field = (name: string): unknown => fields[fields.indexOf(name) + 1];
+    return { inCluster: field('mode') === 'cluster', isReplica: field('role') === 'replica' };
+  } catch (error) {
+    if (!isReply(error)) throw error;
+    const about = await client.info();
+    return { inCluster: about.includes('cluster_enabled:1'), isReplica: about.includes('role:slave') };
   }
 }
 

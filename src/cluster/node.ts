@@ -67,6 +67,10 @@ export class ClusterNode {
     const channels = ['nodes', 'updates', 'websockets', `node:${this.id}`].map((name) => link.channel(name));
     this.subscriber = new Link(this.store, {
       subscribe: (client) => client.on('message', this.onMessage).subscribe(...channels),
+      // The other link reports an outage. A user without these channels fails only here.
+      onState: (fault) => {
+        if (fault?.includes('NOPERM')) local.log().error(`${fault}. Allow the user the channels &${link.name}:*.`);
+      },
     });
     this.timer = setInterval(() => void this.beat(), HEARTBEAT_MS);
     await this.beat();
