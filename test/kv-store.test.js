@@ -58,6 +58,37 @@ test('with a path it outlives restarts, and its files are never sent', async (t)
   deepEqual(await second.value('return [ephpm_kv_get("a"), ephpm_kv_ttl("b") > 4000];'), ['2', true]);
 });
 
+test('a second container is refused with the reason, until the first has gone', async (t) => {
+  const { dir, kv } = await serverless(t, ON_DISK);
+  // In each, ephpm has pid 1.
+  const contained = (...args) => [
+    'unshare',
+    '-Urpf',
+    '--kill-child',
+    '--mount-proc',
+    process.execPath,
+    ephpmBin,
+    ...args,
+  ];
+  const code =
+    'ephpm_kv_incr("n"); echo getmypid(), " "; while (!file_exists("go")) usleep(5000); echo ephpm_kv_incr("n");';
+  const first = start(contained('php', '-r', code), { cwd: dir });
+  t.after(() => first.child.kill('SIGKILL'));
+  equal(await eventually(() => first.output.stdout || first.output.stderr), '1 ');
+  const others = await Promise.all([
+    run(contained('php', '-r', 'ephpm_kv_incr("n");'), { cwd: dir }),
+    run(contained('serve', '--listen', '127.0.0.1:0'), { cwd: dir, timeout: 30_000, killSignal: 'SIGKILL' }),
+    ephpm(['kv', 'incr', 'n'], { cwd: dir }),
+  ]);
+  for (const { code, stdout, stderr } of others) {
+    match(stdout + stderr, /is open in another container \(PID namespace\).* its own kv\.path/);
+    ok(code > 0);
+  }
+  writeFiles(dir, { go: '' });
+  equal((await first.ended).stdout, '1 2');
+  equal(await kv('incr', 'n'), '3');
+});
+
 test('a store of format 1 opens whole', async () => {
   const fixture = join(projectDir, 'test/fixtures/kv-format-1');
   const dir = tempDir({

@@ -14,6 +14,10 @@ namespace {
 
 constexpr std::string_view kFormat = "ephpm-kv 1\n";
 
+// A byte for each PID namespace, by its inode number. Sessions' bytes end below these.
+constexpr uint64_t kFirstNamespace = uint64_t{3} << 61;
+constexpr uint64_t kNamespaces = uint64_t{1} << 60;
+
 // False if the folder is new.
 bool CheckFormat(const std::string& dir) {
   // In this order, because another process may be making both, the format first.
@@ -57,6 +61,23 @@ bool Locks::TryLock(uint64_t byte) { return Set(F_OFD_SETLK, F_WRLCK, byte); }
 bool Locks::Lock(uint64_t byte) { return Set(F_OFD_SETLKW, F_WRLCK, byte); }
 void Locks::Share(uint64_t byte) { Set(F_OFD_SETLK, F_RDLCK, byte); }
 void Locks::Unlock(uint64_t byte) { Set(F_OFD_SETLK, F_UNLCK, byte); }
+
+bool Locks::ClaimPidNamespace() {
+  struct stat status = {};
+  // Without /proc, only a pid that is taken shows it.
+  if (stat("/proc/self/ns/pid", &status) != 0) return true;
+  const uint64_t own = status.st_ino % kNamespaces;
+  if (IsAnyLocked(kFirstNamespace - 1, own + 1) || IsAnyLocked(kFirstNamespace + own + 1, kNamespaces - own))
+    return false;
+  Share(kFirstNamespace + own);
+  return true;
+}
+
+bool Locks::IsAnyLocked(uint64_t first, uint64_t count) const {
+  struct flock range = {F_WRLCK, SEEK_SET, static_cast<off_t>(first), static_cast<off_t>(count), 0};
+  if (fcntl(file_.get(), F_OFD_GETLK, &range) != 0) FailWithErrno("lock the KV store");
+  return range.l_type != F_UNLCK;
+}
 
 bool Locks::WereDeleted() const {
   struct stat status = {};

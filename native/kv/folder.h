@@ -42,10 +42,13 @@ class Locks {
   bool Lock(uint64_t byte);
   void Share(uint64_t byte);
   void Unlock(uint64_t byte);
+  // Shows this process's PID namespace for as long as this lasts. False if a process of another has done so.
+  bool ClaimPidNamespace();
   bool WereDeleted() const;
 
  private:
   bool Set(int command, short type, uint64_t byte);
+  bool IsAnyLocked(uint64_t first, uint64_t count) const;
 
   UniqueFd file_;
 };

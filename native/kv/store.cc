@@ -41,13 +41,24 @@ std::vector<UniqueFd> HoldStandardDescriptors() {
   return held;
 }
 
+// LMDB knows a reader by its pid, and the kernel knows the holder of the writers' mutex by its thread id. Both repeat
+// from one namespace to the next, so a process that is killed in one could free the mutex under a writer in another.
+[[noreturn]] void RefuseOtherNamespace(const std::string& dir) {
+  throw Error("the KV store in " + dir +
+              " is open in another container (PID namespace), whose process ids can be the same as this one's. "
+              "Give each its own kv.path, let them share a PID namespace, or set cluster.redis_url");
+}
+
 // LMDB shows that a process lives by record locks on the file's first byte and on that of its pid. A process loses
 // those as it closes any descriptor of the file, so a script that copied the folder would have others reset the table
 // of readers and the writers' mutex. This swaps them for locks that belong to a mapping, which no child inherits.
-void PinLocks(MDB_env* env, const std::string& path) {
+void PinLocks(MDB_env* env, const std::string& dir) {
+  const std::string path = dir + kDataFile + "-lock";
   // LMDB locks the pid's byte once, for the first reader.
   MDB_txn* txn = nullptr;
-  Check(mdb_txn_begin(env, nullptr, MDB_RDONLY, &txn));
+  const int code = mdb_txn_begin(env, nullptr, MDB_RDONLY, &txn);
+  if (code == EAGAIN) RefuseOtherNamespace(dir);
+  Check(code);
   mdb_txn_abort(txn);
   const UniqueFd file = OpenFile(path, O_RDONLY);
   for (const off_t byte : {0, getpid()}) {
@@ -84,6 +95,7 @@ void Store::Release(const Place& place) {
 
 Store::Store(const Place& place) : place_(place), forks_(forks), locks_(EnterFolder(place)) {
   const std::string data = place.dir + kDataFile;
+  if (!locks_.ClaimPidNamespace()) RefuseOtherNamespace(place.dir);
   const bool is_first = locks_.TryLock(Locks::kPresence);
   if (is_first) {
     const bool is_compact = place.is_durable && Recover(place.dir);
@@ -94,7 +106,7 @@ Store::Store(const Place& place) : place_(place), forks_(forks), locks_(EnterFol
   }
   OpenEnv(shared_.emplace(place.dir + kSharedFile).sizes().map_bytes);
   if (is_first && place.is_durable) MarkAsChecked(place.dir);
-  PinLocks(env_.get(), data + "-lock");
+  PinLocks(env_.get(), place.dir);
   locks_.Share(Locks::kPresence);
   locks_.Unlock(Locks::kGate);
 }
