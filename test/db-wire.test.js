@@ -1,6 +1,7 @@
 import { deepEqual, equal, match, ok, rejects } from 'node:assert/strict';
 import { createHash, generateKeyPairSync, privateDecrypt } from 'node:crypto';
-import { chmodSync, chownSync } from 'node:fs';
+import { chmodSync, chownSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { TLSSocket } from 'node:tls';
@@ -9,7 +10,7 @@ import * as mysql from '../dist/src/db/proxy/mysql/packets.js';
 import * as postgres from '../dist/src/db/proxy/postgres/messages.js';
 import { connectClient, KINDS, PASSWORD, startDatabase } from './support/database.js';
 import { tempDir } from './support/files.js';
-import { eventually } from './support/processes.js';
+import { eventually, run } from './support/processes.js';
 import { certificate } from './support/tls.js';
 import { listen, openProxy, relay, seeded } from './support/wire.js';
 
@@ -144,11 +145,23 @@ for (const kind of KINDS) {
       ok(failed > ROUNDS / 4);
     });
 
-    await t.test('TLS is used and checked as sslmode says', async (t) => {
+    /** Whether a pooled connection and a driver's have TLS, or their errors. */
+    const encryption = async (t, url) => {
       const cipher =
         kind === 'mysql'
           ? "SELECT variable_value <> '' FROM information_schema.session_status WHERE variable_name = 'SSL_CIPHER'"
           : 'SELECT ssl::int FROM pg_stat_ssl WHERE pid = pg_backend_pid()';
+      const { proxy, port } = await openProxy(t, url, 'max_connections = 1');
+      const login = { password: decodeURIComponent(new URL(url).password) };
+      const pooled = async () => {
+        await (await connectClient(t, kind, port, login)).end();
+        return (await connectClient(t, kind, port, login)).one(cipher);
+      };
+      const own = proxy.primary.probe(async (driver) => (await driver.query(cipher)).rows[0][0]);
+      return String(await Promise.all([pooled(), own].map((one) => one.catch(String))));
+    };
+
+    await t.test('TLS is used and checked as sslmode says', async (t) => {
       for (const [host, query, outcome] of [
         ['127.0.0.1', '', /^0,0$/],
         ['127.0.0.1', 'sslmode=prefer', /^1,1$/],
@@ -158,18 +171,64 @@ for (const kind of KINDS) {
         ['127.0.0.1', `sslmode=verify-full&sslrootcert=${dir}/cert.pem`, /(does not match.*){2}/],
         ['localhost', `sslmode=require&sslrootcert=${dir}/other.pem`, /(self-signed.*){2}/],
         ['localhost', 'sslmode=verify-full', /(self-signed.*){2}/],
-      ]) {
-        const { proxy, port } = await openProxy(
-          t,
-          `${database.url.replace('127.0.0.1', host)}?${query}`,
-          'max_connections = 1',
+      ])
+        match(await encryption(t, `${database.url.replace('127.0.0.1', host)}?${query}`), outcome, query);
+    });
+
+    await t.test('allow and prefer try the other transport where libpq does, and require never does', async (t) => {
+      const admit = async (rule) => {
+        if (kind === 'mysql') return database.query(`ALTER USER app REQUIRE ${rule === 'hostssl' ? 'SSL' : 'NONE'}`);
+        writeFileSync(
+          await database.query('SHOW hba_file'),
+          `local all all trust\n${rule} all all all scram-sha-256\n`,
         );
-        const pooled = async () => {
-          await (await connectClient(t, kind, port)).end();
-          return (await connectClient(t, kind, port)).one(cipher);
-        };
-        const own = proxy.primary.probe(async (driver) => (await driver.query(cipher)).rows[0][0]);
-        match(String(await Promise.all([pooled(), own].map((one) => one.catch(String)))), outcome, query);
+        const loadedAt = () => database.query('SELECT pg_conf_load_time()');
+        const before = await loadedAt();
+        await database.query('SELECT pg_reload_conf()');
+        await eventually(async () => (await loadedAt()) !== before);
+      };
+      // It spoils the server's first TLS record.
+      const broken = await relay(t, database.port, (chunk, isToServer) => [
+        !isToServer && chunk[0] === 0x16 && chunk[1] === 3 ? Buffer.from('no TLS record') : chunk,
+      ]);
+      const [direct, stale] = [database.url, database.url.replace(encodeURIComponent(PASSWORD), 'stale')];
+      const spoiled = direct.replace(`:${database.port}/`, `:${broken.port}/`);
+      const cases = {
+        hostssl: [
+          [direct, 'allow', /^1,1$/],
+          [direct, 'disable', /((denied|pg_hba).*){2}/],
+          [stale, 'prefer', /((denied|password auth).*){2}/],
+          [spoiled, 'prefer', /((denied|pg_hba).*){2}; and with TLS: .*SSL routines/s],
+        ],
+        hostnossl: [
+          [direct, 'prefer', /^0,0$/],
+          [direct, 'require', /(pg_hba.*){2}/],
+          [stale, 'allow', /(password auth.*){2}/],
+        ],
+        host: [
+          [direct, 'allow', /^0,0$/],
+          [spoiled, 'prefer', /^0,0$/],
+          [spoiled, 'require', /(SSL routines.*){2}/s],
+          [direct, `prefer&sslrootcert=${dir}/other.pem`, /^0,0$/],
+        ],
+      };
+      if (kind === 'mysql') delete cases.hostnossl;
+      for (const [rule, list] of Object.entries(cases)) {
+        await admit(rule);
+        for (const [base, mode, outcome] of list) {
+          const url = `${base}?sslmode=${mode}`;
+          const ours = await encryption(t, url);
+          match(ours, outcome, `${rule} ${url}: ${ours}`);
+          if (kind === 'mysql') continue;
+          const psql = join(dirname(database.socket), 'usr/lib/postgresql/15/bin/psql');
+          const { stdout } = await run([
+            psql,
+            '-XAtc',
+            'SELECT ssl::int FROM pg_stat_ssl WHERE pid = pg_backend_pid()',
+            url,
+          ]);
+          equal(stdout.trim(), /^\d(?=,)/.exec(ours)?.[0] ?? '', `psql, ${rule} ${url}`);
+        }
       }
     });
 

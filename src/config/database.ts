@@ -10,7 +10,7 @@ export interface Credentials {
   password: string;
 }
 
-export const SSL_MODES = ['disable', 'prefer', 'require', 'verify-ca', 'verify-full'] as const;
+export const SSL_MODES = ['disable', 'allow', 'prefer', 'require', 'verify-ca', 'verify-full'] as const;
 
 /** A database server. */
 export interface Target extends Credentials {
@@ -61,6 +61,10 @@ export function proxyOf(settings: Settings): { kind: Dialect; url: string; optio
     if (url) return { kind, url, options: { ...settings[`db.${kind}`], ...settings[`db.${kind}.replicas`] } };
   }
   return undefined;
+}
+
+export function requiresTls({ sslmode }: Target): boolean {
+  return sslmode === 'require' || sslmode.startsWith('verify');
 }
 
 export function addressOf({ socket, host, port }: Endpoint): string {

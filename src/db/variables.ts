@@ -1,6 +1,6 @@
 // The variables that point an application at its database.
 import { basename, dirname } from 'node:path';
-import { addressOf, FOR_APPLICATION, proxyOf, type Target, targetOf } from '../config/database.js';
+import { addressOf, FOR_APPLICATION, proxyOf, requiresTls, type Target, targetOf } from '../config/database.js';
 import type { Config } from '../config/load.js';
 import type { Variables } from '../engine/addon.js';
 import { sqliteVariables } from './sqlite.js';
@@ -12,7 +12,7 @@ export function databaseVariables(config: Config): Variables {
   if (!options.inject_env) return {};
   const target = targetOf(kind, url);
   // No variable turns TLS on for MySQL, and a refused connection is better than one in the clear.
-  const needsTls = kind === 'mysql' && target.sslmode !== 'disable' && target.sslmode !== 'prefer';
+  const needsTls = kind === 'mysql' && requiresTls(target);
   const { listen } = options;
   const endpoint =
     config.dbEndpoint ?? (needsTls && ('path' in listen ? { socket: listen.path } : { ...listen, socket: '' }));

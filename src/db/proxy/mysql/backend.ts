@@ -3,9 +3,10 @@ import { connect } from 'node:net';
 import { connect as connectTls } from 'node:tls';
 import mysql, { type Connection } from 'mysql2';
 import type { Target } from '../../../config/database.js';
-import { type Answer, Backend } from '../backend.js';
+import { type Answer, Backend, Refusal } from '../backend.js';
 import { tlsOptions } from '../driver.js';
 import { EMPTY, textAt } from '../framer.js';
+import { connectBySslMode, TransportFailure } from '../ssl-mode.js';
 import * as wire from './packets.js';
 import { CLIENT, COM, HEADER, packet } from './packets.js';
 import { Response } from './response.js';
@@ -61,12 +62,17 @@ export class MysqlBackend extends Backend {
   }
 
   /** `key` is the client's flags; and for one that must not log in twice, a colon and its collation. */
-  static async open(target: Target, key: string, signal: AbortSignal): Promise<MysqlBackend> {
+  static open(target: Target, key: string, signal: AbortSignal): Promise<MysqlBackend> {
+    return connectBySslMode(target, (tls) => MysqlBackend.attempt(target, key, tls, signal));
+  }
+
+  private static async attempt(target: Target, key: string, tls: boolean, signal: AbortSignal): Promise<MysqlBackend> {
+    signal.throwIfAborted();
     const backend = new MysqlBackend(target, key);
     const abort = (): void => backend.destroy(signal.reason);
     signal.addEventListener('abort', abort);
     try {
-      await backend.logIn(signal);
+      await backend.logIn(tls, signal);
       return backend;
     } catch (error) {
       backend.destroy(error as Error);
@@ -115,7 +121,7 @@ export class MysqlBackend extends Backend {
     wishes.multiStatements = multiStatements;
   }
 
-  private async logIn(signal: AbortSignal): Promise<void> {
+  private async logIn(tls: boolean, signal: AbortSignal): Promise<void> {
     const { target } = this;
     let first = EMPTY;
     await this.talk(
@@ -128,9 +134,9 @@ export class MysqlBackend extends Backend {
     const greeting = wire.readGreeting(first);
     this.greeting = greeting;
     this.challenge = { ...greeting, ...(!PLUGINS.has(greeting.plugin) && { plugin: wire.NATIVE_PASSWORD }) };
-    this.isEncrypted = target.sslmode !== 'disable' && (greeting.flags & CLIENT.SSL) !== 0;
-    if (!this.isEncrypted && target.sslmode !== 'disable' && target.sslmode !== 'prefer')
-      throw new Error('it does not offer TLS');
+    this.isEncrypted = tls && (greeting.flags & CLIENT.SSL) !== 0;
+    // With prefer it goes on here, since a server counts each connection that is dropped before its login.
+    if (tls && !this.isEncrypted && target.sslmode !== 'prefer') throw new TransportFailure('offer');
     const [flags = 0, collation = greeting.collation] = this.key.split(':').map(Number);
     this.wishes.collation = collation;
     const wanted = flags | wire.BASIC_FLAGS | CLIENT.MYSQL | (this.isEncrypted ? CLIENT.SSL : 0);
@@ -139,9 +145,16 @@ export class MysqlBackend extends Backend {
     if (this.isEncrypted) {
       this.socket.removeAllListeners('data').write(packet(1, start));
       this.listenTo(connectTls({ ...tlsOptions(target), socket: this.socket }));
-      await once(this.socket, 'secureConnect', { signal });
+      await once(this.socket, 'secureConnect', { signal }).catch((error) => {
+        throw new TransportFailure('handshake', error);
+      });
     }
-    await this.authenticate((who) => packet(this.isEncrypted ? 2 : 1, start, who, `${this.challenge.plugin}\0`));
+    await this.authenticate((who) => packet(this.isEncrypted ? 2 : 1, start, who, `${this.challenge.plugin}\0`)).catch(
+      (error) => {
+        const errorNumber = error instanceof Refusal && error.bytes.readUInt16LE(HEADER + 1);
+        throw !tls && wire.mayNeedTls(errorNumber) ? new TransportFailure('rule', error) : error;
+      },
+    );
     // MariaDB's reset keeps the role, unless the user has a default one.
     if (greeting.version.includes('MariaDB') && !(await this.holds(HAS_ROLE))) this.signOfState += ` OR ${HAS_ROLE}`;
     this.isSpoiled = this.isSingleUse = (await this.holds(HAS_INIT_CONNECT)) || (flags & wire.ONCE_FLAGS) !== 0;

@@ -1,12 +1,14 @@
-import { connect as connectTcp } from 'node:net';
-import { createConnection, type ResultSetHeader, type SslOptions } from 'mysql2/promise';
+import { connect as connectTcp, type Socket } from 'node:net';
+import { type Connection, createConnection, type ResultSetHeader, type SslOptions } from 'mysql2/promise';
 import type { Target } from '../../../config/database.js';
 import { errorCode } from '../../../errors.js';
 import { affected, type Driver, tlsOptions } from '../driver.js';
 import type { Value } from '../insight.js';
 import { CONNECT_TIMEOUT_MS, EXPLAIN_TIMEOUT_MS } from '../limits.js';
+import { connectBySslMode, TransportFailure } from '../ssl-mode.js';
 import { isSelect } from '../statement.js';
 import type { Table } from '../types.js';
+import { mayNeedTls } from './packets.js';
 
 const VIEWS = "SELECT table_name FROM information_schema.views WHERE table_schema NOT IN ('sys', 'mysql')";
 
@@ -16,7 +18,7 @@ function namesAny(sql: string, { rows }: Table): boolean {
   return rows.some(([name]) => all.includes(words(name ?? '')));
 }
 
-export async function connect(target: Target): Promise<Driver> {
+async function logIn(target: Target, tls: boolean): Promise<{ connection: Connection; stream: Socket }> {
   const { host, port, socket: socketPath, user, password, database, sslmode } = target;
   const { ca, rejectUnauthorized } = tlsOptions(target);
   const ssl = { ca, rejectUnauthorized, verifyIdentity: sslmode === 'verify-full' } as SslOptions;
@@ -31,17 +33,22 @@ export async function connect(target: Target): Promise<Driver> {
       password,
       database,
       ...(socketPath && { socketPath }),
-      ...(sslmode !== 'disable' && { ssl }),
+      ...(tls && { ssl }),
     },
     connectTimeout: CONNECT_TIMEOUT_MS,
     allowPublicKeyRetrieval: true,
     flags: ['-IGNORE_SPACE', '-LOCAL_FILES', '-FOUND_ROWS'],
   }).catch((error) => {
     stream.destroy();
-    if (sslmode === 'prefer' && errorCode(error) === 'HANDSHAKE_NO_SSL_SUPPORT') return undefined;
-    throw error;
+    if (errorCode(error) === 'HANDSHAKE_NO_SSL_SUPPORT') throw new TransportFailure('offer');
+    if (errorCode(error) === 'HANDSHAKE_SSL_ERROR') throw new TransportFailure('handshake', error);
+    throw !tls && mayNeedTls(error.errno) ? new TransportFailure('rule', error) : error;
   });
-  if (!connection) return connect({ ...target, sslmode: 'disable' });
+  return { connection, stream };
+}
+
+export async function connect(target: Target): Promise<Driver> {
+  const { connection, stream } = await connectBySslMode(target, (tls) => logIn(target, tls));
   connection.on('error', () => {});
 
   const query = async (sql: string, values?: Value[]): Promise<Table> => {

@@ -150,3 +150,8 @@ export function greetingPacket({ version, id, scramble, flags, collation, status
   const [first, second] = [scramble.subarray(0, 8), scramble.subarray(8)];
   return packet(0, `\n${version}\0`, int32(id), first, middle, '\0'.repeat(10), second, `\0${plugin}\0`);
 }
+
+/** Of a refused login: ER_ACCESS_DENIED_ERROR, which `REQUIRE SSL` gives too, and ER_SECURE_TRANSPORT_REQUIRED. */
+export function mayNeedTls(errorNumber: unknown): boolean {
+  return errorNumber === 1045 || errorNumber === 3159;
+}

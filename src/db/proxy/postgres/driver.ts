@@ -9,8 +9,12 @@ import { affected, type Driver, tlsOptions } from '../driver.js';
 import { Framer } from '../framer.js';
 import type { Value } from '../insight.js';
 import { CONNECT_TIMEOUT_MS, EXPLAIN_TIMEOUT_MS } from '../limits.js';
+import { connectBySslMode, TransportFailure } from '../ssl-mode.js';
 import type { Table } from '../types.js';
 import { framing, typeAt } from './messages.js';
+
+const INVALID_AUTHORIZATION = '28000';
+const CANNOT_CONNECT_NOW = '57P03';
 
 /** At a malformed message, pg's parser throws where nothing would catch it, or seeks an error's end for ever. */
 export function containParser(connection: pg.Connection): void {
@@ -38,17 +42,26 @@ export function containParser(connection: pg.Connection): void {
 }
 
 /** `startup` is all that the server is told, whatever the PG* variables say. `watch` gets it before it connects. */
-export async function openClient(
+export function openClient(
   target: Target,
   startup: Record<string, string>,
   watch?: (client: pg.Client) => void,
 ): Promise<pg.Client> {
-  const { host, port, socket, user, password, sslmode } = target;
+  return connectBySslMode(target, (tls) => logIn(target, tls, startup, watch));
+}
+
+async function logIn(
+  target: Target,
+  tls: boolean,
+  startup: Record<string, string>,
+  watch?: (client: pg.Client) => void,
+): Promise<pg.Client> {
+  const { host, port, socket, user, password } = target;
   const client = new pg.Client({
     ...(socket ? { host: dirname(socket), port: Number(basename(socket).split('.').at(-1)) } : { host, port }),
     user,
     password: () => password,
-    ssl: sslmode !== 'disable' && tlsOptions(target),
+    ssl: tls && tlsOptions(target),
     enableChannelBinding: true,
     keepAlive: true,
     keepAliveInitialDelayMillis: 10_000,
@@ -57,13 +70,26 @@ export async function openClient(
   Object.assign(client, { getStartupConf: () => ({ ...startup, user }) }).on('error', () => {});
   containParser(client.connection);
   watch?.(client);
+  const { connection } = client;
+  let [isInHandshake, isAuthenticated] = [false, false];
+  connection.once('sslconnect', () => {
+    isInHandshake = true;
+    connection.stream.once('secureConnect', () => {
+      isInHandshake = false;
+    });
+  });
+  connection.once('authenticationOk', () => {
+    isAuthenticated = true;
+  });
   try {
     return await client.connect().then(() => client);
   } catch (error) {
-    client.connection.stream.destroy();
-    if (!errorMessage(error).includes('does not support SSL')) throw error;
-    if (sslmode !== 'prefer') throw new Error('it does not offer TLS');
-    return openClient({ ...target, sslmode: 'disable' }, startup, watch);
+    connection.stream.destroy();
+    const message = errorMessage(error);
+    if (error instanceof pg.DatabaseError && !isAuthenticated && error.code !== CANNOT_CONNECT_NOW)
+      throw new TransportFailure(error.code === INVALID_AUTHORIZATION ? 'rule' : 'login', error);
+    if (message.includes('does not support SSL')) throw new TransportFailure('offer');
+    throw isInHandshake && message !== 'timeout expired' ? new TransportFailure('handshake', error) : error;
   }
 }
 
