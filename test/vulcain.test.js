@@ -164,7 +164,12 @@ test('static files, over HTTP/1.1 and HTTP/2', async (t) => {
     notEqual(headers.etag, whole.headers.etag);
     equal((await plain.send(path, { headers: { 'If-None-Match': headers.etag } })).status, 304);
     equal(await plain.text(path, { headers: { 'If-Match': headers.etag } }), text);
-    equal((await plain.send(path, { headers: { 'If-Match': '"other"' } })).status, 412);
+    const { etag } = whole.headers;
+    const matching = async (tags) => (await plain.send(path, { headers: { 'If-Match': tags } })).status;
+    for (const tags of ['"other"', etag.replace(/"$/, '0"'), etag.slice(0, -1), `W/${etag}`, `"a,${etag},b"`])
+      equal(await matching(tags), 412, tags);
+    for (const tags of ['*', `"a,b", ${etag}`, headers.etag.replace(/"$/, '~br"')])
+      equal(await matching(tags), 200, tags);
     equal(await plain.text(path, { headers: { 'If-None-Match': whole.headers.etag, Range: 'bytes=0-3' } }), text);
     equal((await plain.send(path, { method: 'HEAD' })).headers['content-length'], String(text.length));
   }

@@ -79,9 +79,14 @@ export function streamBytes(
   output.on('end', () => (source.bytesRead === size ? response.end() : response.destroy()));
 }
 
+/** Whether a list has that very tag. A weak one never matches, and a comma may be part of a tag. */
+export function matchesStrongly(list: string, etag: string): boolean {
+  return !etag.startsWith('W/') && (list.match(/(?:"[^"]*"|[^\s,])+/g)?.includes(etag) ?? false);
+}
+
 function failsPrecondition(headers: IncomingHttpHeaders, etag: string, modified: string): boolean {
   const match = headers['if-match'];
-  if (match !== undefined) return match !== '*' && !match.split(',').some((tag) => tag.trim() === etag);
+  if (match !== undefined) return match !== '*' && !matchesStrongly(match, etag);
   const since = headers['if-unmodified-since'];
   return since !== undefined && Date.parse(modified) > Date.parse(since);
 }

@@ -1,6 +1,7 @@
 import { markEncoded } from '../compression/compression.js';
+import { removeSuffixes } from '../compression/etags.js';
 import { startResponse } from '../http/exchange.js';
-import { answersCondition } from '../http/file-response.js';
+import { answersCondition, matchesStrongly } from '../http/file-response.js';
 import type { Head } from '../http/head.js';
 import type { OpenFile } from '../http/open-file.js';
 import type { ScriptContext } from '../http/php-response.js';
@@ -24,9 +25,9 @@ export function sendsShaped(shaping: Shaping, context: ScriptContext, file: Open
   const encoding =
     isCompressible && changed.length >= compression.minSize && compression.pick(compression.accepted(response.req));
   if (encoding) markEncoded(head, encoding);
-  // If-Match has had its suffix taken off, and is about the file.
+  // If-Match is about the file, whichever part of it the client has read, and in whichever encoding.
   const { headers } = response.req;
-  if (wholeTag && headers['if-match']?.includes(wholeTag.slice(0, -1))) headers['if-match'] = '*';
+  if (namesTag(headers['if-match'], wholeTag)) headers['if-match'] = '*';
   if (answersCondition(head, response)) return true;
   const body = encoding ? compression.now(encoding, changed) : changed;
   head.add('Content-Length', body.length);
@@ -37,4 +38,11 @@ export function sendsShaped(shaping: Shaping, context: ScriptContext, file: Open
     for (let at = 0; at < body.length; at += CHUNK_BYTES) spool.write(body.subarray(at, at + CHUNK_BYTES));
   spool.finish(() => response.end());
   return true;
+}
+
+/** Vulcain's own suffix is off already. */
+function namesTag(ifMatch: string | undefined, etag: string): boolean {
+  const headers = { 'if-match': ifMatch };
+  removeSuffixes(headers);
+  return matchesStrongly(headers['if-match'] ?? '', etag);
 }
