@@ -76,7 +76,20 @@ export function redactUrl(url: string): string {
 
 /** As a function's argument, where it may have spaces, and anywhere else. */
 const URL_IN_TEXT = /(?<=\w\()[a-z][\w+.-]{0,20}:\/\/.*?(?=\): |$)|\b[a-z][\w+.-]{0,20}:\/\/[^\s"]*(?<![').,`])/gim;
-const FROM_DATABASE = /SQL|PDO|\bmysqli|\bpg_|database error/;
+/** Anywhere in a message. */
+const FROM_DRIVER = /SQL|PDO|\bmysqli|\bpg_|database error/;
+/** In its type, or before its first quotation: `Undefined array key "database"` is PHP's own. */
+const NAMES_DATABASE =
+  /sql|\bpdo|pdoexception|\bpg_|database|\b(?:db|dbal|wpdb)\b|mariadb|postgres|query(?: failed|exception| error)/i;
+/** What MySQL, PostgreSQL and SQLite say before a value, for a message that an application has passed on bare. */
+const DATABASE_WORDING =
+  /duplicate (?:entry|key)|incorrect [\w ]{1,30} value|invalid input (?:syntax|value)|violates [\w -]{1,30} constraint|at or near|unrecognized token|malformed \w+ literal|out of range|": syntax error/i;
+/** A file's name says nothing of where an error is from. */
+const PATHS = /(?<![\w/])\/[^\s'"]+/g;
+/** And all after it. PostgreSQL's translations have their own marks. */
+const QUOTATION = /(['"«»„“「]).*/s;
+/** Where a driver or a framework goes on with the statement, or with the row. */
+const DETAILS = / \((?:Connection|SQL):.*| for query .*|\s*\b(?:DETAIL:|Key \(|Failing row ).*|\n.*/is;
 
 /** Databases quote values in their errors, and an uncaught exception's stack trace may have arguments. */
 export function redactMessage(level: string, message: string): string {
@@ -84,7 +97,8 @@ export function redactMessage(level: string, message: string): string {
     .replace(/\nStack trace:.*/s, '')
     .replace(URL_IN_TEXT, redactUrl)
     .replace(/(&[\w-]+=)[^\s&)"…]+/g, '$1…');
-  if (!/sql|pdo/i.test(level) && !FROM_DATABASE.test(text)) return text;
+  const opening = `${level} ${text.replace(QUOTATION, '').replace(PATHS, '')}`;
+  if (!NAMES_DATABASE.test(opening) && !FROM_DRIVER.test(text) && !DATABASE_WORDING.test(text)) return text;
   const [, start = '', place = ''] = /^(.*?)( in \/\S*:\d+)?$/s.exec(text) ?? [];
-  return start.replace(/ \((?:Connection|SQL):.*|\n.*/s, '').replace(/(['"]).*/s, '$1…') + place;
+  return start.replace(DETAILS, '').replace(QUOTATION, '$1…') + place;
 }
