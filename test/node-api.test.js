@@ -126,7 +126,7 @@ test('the KV figures stand while no serving process answers', async (t) => {
 
 test('a report that is asked for early counts in its own second', (t) => {
   t.mock.timers.enable({ apis: ['setTimeout', 'Date'], now: 10_000 });
-  const monitor = new Monitor();
+  const monitor = new Monitor('http');
   const report = (atMs, second, count) => {
     while (Date.now() < atMs) t.mock.timers.tick(10);
     const tally = { pool: 'a', requests: { 200: count }, duration: emptyHistogram(), queue: emptyHistogram() };

@@ -9,7 +9,7 @@ import { MODES, startLoad } from './support/app.js';
 import { tempDir } from './support/files.js';
 import { serveNode } from './support/node-api.js';
 import { servingPid } from './support/proc.js';
-import { ephpmBin, eventually, start } from './support/processes.js';
+import { ephpmBin, eventually, freePort, start } from './support/processes.js';
 import { mark, marked } from './support/scripts.js';
 import { get } from './support/server.js';
 import { running } from './support/worker.js';
@@ -271,15 +271,36 @@ test('traces go to an OpenTelemetry collector, also those of the last second, an
   });
   t.after(() => collector.close());
   await once(collector.listen(0, '127.0.0.1'), 'listening');
-  const node = await serveNode(t, `observability.otlp_endpoint = "http://127.0.0.1:${collector.address().port}"`, {
-    env: { OTEL_SERVICE_NAME: 'shop', OTEL_EXPORTER_OTLP_HEADERS: 'x-key=k' },
-  });
+  const node = await serveNode(
+    t,
+    `observability.otlp_endpoint = "http://127.0.0.1:${collector.address().port}"\nserver.trusted_proxies = ["127.0.0.1"]`,
+    {
+      env: { OTEL_SERVICE_NAME: 'shop', OTEL_EXPORTER_OTLP_HEADERS: 'x-key=k' },
+    },
+  );
   await node.send('/');
   await node.logged(/Traces are not reaching 127\.0\.0\.1/);
   isUp = true;
   await node.run('', { headers: { traceparent: `00-${'b'.repeat(32)}-${'b'.repeat(16)}-00` } });
   const trace = await node.traced(`(new PDO('sqlite::memory:'))->exec("SELECT 'hunter2'"); oops();`, { path: '/a' });
-  await node.run('', { path: '/last' });
+  const [at, closed] = [`127.0.0.1:${peer.address().port}`, await freePort()];
+  const calls = `$curl = curl_init('http://${at}/post');
+    curl_setopt($curl, CURLOPT_POSTFIELDS, 'a=b');
+    curl_exec($curl);
+    curl_multi_add_handle($multi = curl_multi_init(), $curl = curl_init('127.0.0.1:${closed}'));
+    curl_setopt($curl, CURLOPT_CUSTOMREQUEST, 'PURGE');
+    do curl_multi_exec($multi, $active); while ($active && curl_multi_select($multi) >= 0);
+    curl_multi_info_read($multi);
+    $pdo = new PDO('mysql:host=127.0.0.1;port=${database.port};dbname=hunter2;password=a host=b', 'hunter2', 'hunter2');
+    $pdo->beginTransaction() && $pdo->commit();
+    try { $pdo->query('SELECT oops'); } catch (PDOException) {}
+    mysqli_real_connect($db = mysqli_init(), 'p:127.0.0.1:${database.port}', 'hunter2', 'hunter2');
+    try { $db->prepare('SELECT oops'); } catch (Exception) {}
+    $db->prepare('DO 1')->execute();
+    $db->commit(0, 'name');
+    ${mysqli()};`;
+  const forwarded = { Host: '[::1]', 'X-Forwarded-Proto': 'https' };
+  await node.run(calls, { path: '/last', method: 'PURGE', headers: forwarded });
   await node.stop();
 
   deepEqual(seen[0], ['/v1/traces', 'k', 'shop']);
@@ -295,6 +316,60 @@ test('traces go to an OpenTelemetry collector, also those of the last second, an
   match(value(events[0], 'exception.message'), /undefined function oops/);
   const [php, query] = ['php', 'PDO exec'].map((name) => spans.find((span) => span.name === name));
   deepEqual([php.parentSpanId, query.parentSpanId, value(query, 'db.query.text')], [spanId, php.spanId, 'SELECT ?']);
+
+  const conventional = ({ name, attributes, status }) => {
+    const pairs = attributes.map(({ key, value }) => [key, value.stringValue ?? value.intValue]);
+    const kept = pairs.filter(([key]) => !/^(ephpm\.|url\.(path|query))/.test(key));
+    return [name, status.code === 2, Object.fromEntries(kept)];
+  };
+  const server = (address, port) => ({ 'server.address': address, 'server.port': port });
+  const http = (method, scheme, status) => ({
+    ...(method === 'PURGE'
+      ? { 'http.request.method': '_OTHER', 'http.request.method_original': method }
+      : { 'http.request.method': method }),
+    'url.scheme': scheme,
+    ...(status && { 'http.response.status_code': status }),
+  });
+  const version = { 'network.protocol.version': '1.1' };
+  deepEqual(roots.map(conventional), [
+    [
+      trace.method,
+      true,
+      { ...http(trace.method, 'http', 500), ...server('127.0.0.1', node.port), ...version, 'error.type': '500' },
+    ],
+    ['HTTP', false, { ...http('PURGE', 'https', 200), ...server('::1', 443), ...version }],
+  ]);
+  const mysql = { 'db.system.name': 'mysql', ...server('127.0.0.1', database.port) };
+  const pdo = { ...mysql, 'db.namespace': 'hunter2' };
+  const failure = (code) => ({ 'db.query.text': 'SELECT oops', 'db.response.status_code': code, 'error.type': code });
+  deepEqual(spans.filter(({ kind }) => kind === 3).map(conventional), [
+    ['PDO connect', false, { 'db.system.name': 'sqlite' }],
+    ['PDO exec', false, { 'db.system.name': 'sqlite', 'db.query.text': 'SELECT ?' }],
+    [
+      'curl',
+      false,
+      { ...http('POST', 'http', 200), ...server('127.0.0.1', peer.address().port), 'url.full': `http://${at}/post` },
+    ],
+    [
+      'curl',
+      true,
+      {
+        ...http('PURGE', 'http'),
+        ...server('127.0.0.1', closed),
+        'url.full': `http://127.0.0.1:${closed}/`,
+        'error.type': 'curl_7',
+      },
+    ],
+    ['PDO connect', false, pdo],
+    ['PDO commit', false, pdo],
+    ['PDO query', true, { ...pdo, ...failure('42S22') }],
+    ['mysqli connect', false, mysql],
+    ['mysqli prepare', true, { ...mysql, ...failure('1054') }],
+    ['mysqli prepare', false, { ...mysql, 'db.query.text': 'DO ?' }],
+    ['mysqli execute', false, { ...mysql, 'db.query.text': 'DO ?' }],
+    ['mysqli commit', false, mysql],
+    ['mysqli connect', false, mysql],
+  ]);
 });
 
 test('with traces off there are none, and requests are still counted', async (t) => {

@@ -5,6 +5,7 @@
 #include <string>
 #include <utility>
 
+#include "trace/database.h"
 #include "trace/recorder.h"
 
 extern "C" {
@@ -14,12 +15,10 @@ extern "C" {
 namespace ephpm {
 namespace {
 
-// How to tell values from names. src/observability/records.ts has the same list.
-enum Dialect : uint8_t { kMysql, kPostgres, kSqlite };
-
 enum class Wrap : uint8_t {
-  // No argument is recorded, since some are passwords.
-  kDatabase,
+  // Of these two, no text is recorded, since some arguments are passwords.
+  kPdoConnect,
+  kMysqliConnect,
   kPdoQuery,
   kPdoExecute,
   kMysqliQuery,
@@ -38,17 +37,17 @@ struct Hook {
 };
 
 constexpr std::array<Hook, 22> kHooks = {{
-    {"pdo::__construct", "PDO connect", Wrap::kDatabase},
-    {"pdo::connect", "PDO connect", Wrap::kDatabase},
-    {"pdo::commit", "PDO commit", Wrap::kDatabase},
+    {"pdo::__construct", "PDO connect", Wrap::kPdoConnect},
+    {"pdo::connect", "PDO connect", Wrap::kPdoConnect},
+    {"pdo::commit", "PDO commit", Wrap::kPdoQuery},
     {"pdo::exec", "PDO exec", Wrap::kPdoQuery},
     {"pdo::query", "PDO query", Wrap::kPdoQuery},
     {"pdo::prepare", "PDO prepare", Wrap::kPdoQuery},
     {"pdostatement::execute", "PDO execute", Wrap::kPdoExecute},
-    {"mysqli::__construct", "mysqli connect", Wrap::kDatabase},
-    {"mysqli_connect", "mysqli connect", Wrap::kDatabase},
-    {"mysqli_real_connect", "mysqli connect", Wrap::kDatabase},
-    {"mysqli_commit", "mysqli commit", Wrap::kDatabase},
+    {"mysqli::__construct", "mysqli connect", Wrap::kMysqliConnect},
+    {"mysqli_connect", "mysqli connect", Wrap::kMysqliConnect},
+    {"mysqli_real_connect", "mysqli connect", Wrap::kMysqliConnect},
+    {"mysqli_commit", "mysqli commit", Wrap::kMysqliExecute},
     {"mysqli_query", "mysqli query", Wrap::kMysqliQuery},
     {"mysqli_real_query", "mysqli query", Wrap::kMysqliQuery},
     {"mysqli_multi_query", "mysqli query", Wrap::kMysqliQuery},
@@ -67,14 +66,36 @@ std::array<zif_handler, kHooks.size()> originals = {};
 zend_result (*next_post_startup)() = nullptr;
 void (*next_throw_hook)(zend_object*) = nullptr;
 
-// mysqli keeps no statement's text. This is that of the latest ones, by the handle of their object.
-using Statements = std::array<std::pair<uint32_t, std::string>, 64>;
+// mysqli shows neither a statement's text nor a link's server. These are the latest ones', by their object's handle.
+struct Remembered {
+  uint32_t handle = 0;
+  std::string sql;
+  std::string server;
+};
+struct MysqliObjects {
+  std::array<Remembered, 16> links;
+  std::array<Remembered, 64> statements;
+};
 constexpr size_t kMaxStatement = 2048;
-thread_local std::unique_ptr<Statements> statements;
+thread_local std::unique_ptr<MysqliObjects> mysqli_objects;
 
-std::pair<uint32_t, std::string>& StatementOf(const zend_object* object) {
-  if (!statements) statements = std::make_unique<Statements>();
-  return (*statements)[object->handle % statements->size()];
+bool IsLink(const zend_object* object) {
+  const zend_class_entry* type = object->ce;
+  while (type->parent != nullptr) type = type->parent;
+  return zend_string_equals_literal(type->name, "mysqli");
+}
+
+Remembered& SlotOf(const zend_object* object) {
+  if (!mysqli_objects) mysqli_objects = std::make_unique<MysqliObjects>();
+  auto& [links, statements] = *mysqli_objects;
+  return IsLink(object) ? links[object->handle % links.size()] : statements[object->handle % statements.size()];
+}
+
+const Remembered& Recall(const zend_object* object) {
+  static const Remembered kNothing;
+  if (object == nullptr) return kNothing;
+  const Remembered& slot = SlotOf(object);
+  return slot.handle == object->handle ? slot : kNothing;
 }
 
 std::string_view View(const zend_string* text) {
@@ -99,45 +120,124 @@ zend_object* SubjectOf(zend_execute_data* call) {
   return has_object ? Z_OBJ_P(ZEND_CALL_ARG(call, 1)) : nullptr;
 }
 
-Dialect DialectOf(const pdo_dbh_t* connection) {
-  const bool is_open = connection != nullptr && connection->driver != nullptr;
-  const std::string_view driver = is_open ? connection->driver->driver_name : "";
-  return driver == "mysql" ? kMysql : driver == "sqlite" ? kSqlite : kPostgres;
+// Where Exception and Error both declare these.
+enum ThrowableSlot : uint8_t { kMessage = 0, kCode = 2, kFile = 3, kLine = 4 };
+
+template <size_t Size>
+void CopyInto(std::array<char, Size>& field, std::string_view text) {
+  text.copy(field.data(), Size);
+}
+
+host::Span BeginPdo(Recorder& recorder, const Hook& hook, std::string_view sql, std::string_view driver,
+                    std::string_view dsn) {
+  const Dialect dialect = DialectOf(driver);
+  const bool has_server = dialect == kMysql || dialect == kPostgres;
+  return recorder.Begin(host::kSql, hook.name, sql, dialect, has_server ? ServerIn(dsn) : "");
+}
+
+host::Span BeginPdo(Recorder& recorder, const Hook& hook, std::string_view sql, const pdo_dbh_t* connection) {
+  if (connection == nullptr || connection->driver == nullptr || connection->data_source == nullptr)
+    return BeginPdo(recorder, hook, sql, {}, {});
+  return BeginPdo(recorder, hook, sql, connection->driver->driver_name, connection->data_source);
+}
+
+// The arguments are the host, the user, the password, the database and the port. A script may change its database.
+std::string MysqliServerOf(zend_execute_data* call) {
+  const uint32_t count = ZEND_CALL_NUM_ARGS(call);
+  const uint32_t first = count > 0 && Z_TYPE_P(ZEND_CALL_ARG(call, 1)) == IS_OBJECT ? 2 : 1;
+  const zval* port = first + 4 <= count ? ZEND_CALL_ARG(call, first + 4) : nullptr;
+  return MysqliServer(View(first <= count ? ZEND_CALL_ARG(call, first) : nullptr),
+                      port != nullptr && Z_TYPE_P(port) == IS_LONG && Z_LVAL_P(port) > 0
+                          ? std::to_string(Z_LVAL_P(port))
+                          : std::string(View(port)));
 }
 
 host::Span BeginSql(Recorder& recorder, const Hook& hook, zend_execute_data* call) {
+  if (hook.wrap == Wrap::kPdoConnect) {
+    const std::string_view dsn = View(ZEND_CALL_NUM_ARGS(call) > 0 ? ZEND_CALL_ARG(call, 1) : nullptr);
+    const size_t colon = dsn.find(':');
+    return BeginPdo(recorder, hook, {}, dsn.substr(0, colon), dsn.substr(colon + 1));
+  }
   zend_object* subject = SubjectOf(call);
-  if (hook.wrap == Wrap::kDatabase || subject == nullptr) return recorder.Begin(host::kSql, hook.name, {});
-  if (hook.wrap == Wrap::kPdoQuery)
-    return recorder.Begin(host::kSql, hook.name, FirstText(call), DialectOf(php_pdo_dbh_fetch_inner(subject)));
+  if (hook.wrap == Wrap::kMysqliConnect) return recorder.Begin(host::kSql, hook.name, {}, kMysql, MysqliServerOf(call));
+  if (subject == nullptr) return recorder.Begin(host::kSql, hook.name, {}, kMysql);
+  if (hook.wrap == Wrap::kPdoQuery) return BeginPdo(recorder, hook, FirstText(call), php_pdo_dbh_fetch_inner(subject));
   if (hook.wrap == Wrap::kPdoExecute) {
     const pdo_stmt_t* statement = php_pdo_stmt_fetch_object(subject);
-    return recorder.Begin(host::kSql, hook.name, View(statement->query_string), DialectOf(statement->dbh));
+    return BeginPdo(recorder, hook, View(statement->query_string), statement->dbh);
   }
-  if (hook.wrap != Wrap::kMysqliExecute) return recorder.Begin(host::kSql, hook.name, FirstText(call), kMysql);
-  const auto& [handle, text] = StatementOf(subject);
-  return recorder.Begin(host::kSql, hook.name, handle == subject->handle ? std::string_view(text) : "", kMysql);
+  const Remembered& known = Recall(subject);
+  // A statement that is yet to be prepared may have the handle of an earlier one.
+  const bool is_known = hook.wrap != Wrap::kMysqliPrepare || IsLink(subject);
+  const std::string_view sql =
+      hook.wrap == Wrap::kMysqliQuery || hook.wrap == Wrap::kMysqliPrepare ? FirstText(call) : known.sql;
+  return recorder.Begin(host::kSql, hook.name, sql, kMysql, is_known ? std::string_view(known.server) : "");
 }
 
-void RememberStatement(zend_execute_data* call, const zval* result) {
-  const zend_object* statement = Z_TYPE_P(result) == IS_OBJECT ? Z_OBJ_P(result) : SubjectOf(call);
-  if (statement != nullptr)
-    StatementOf(statement) = {statement->handle, std::string(FirstText(call).substr(0, kMaxStatement))};
+// PDO's exceptions have the SQLSTATE as their code, and mysqli's the server's number.
+Recorder::Outcome SqlFailure() {
+  Recorder::Outcome outcome = {};
+  outcome.has_failed = true;
+  zend_object* exception = EG(exception);
+  if (exception == nullptr || !instanceof_function(exception->ce, zend_ce_throwable)) return outcome;
+  const zval* code = OBJ_PROP_NUM(exception, kCode);
+  const bool is_number = Z_TYPE_P(code) == IS_LONG && Z_LVAL_P(code) != 0;
+  CopyInto(outcome.error_code, is_number ? std::to_string(Z_LVAL_P(code)) : std::string(View(code)));
+  return outcome;
 }
 
-// Leaves `result` undefined unless `handle` is curl's. The numbers are libcurl's CURLINFO_*.
+void Remember(const Hook& hook, zend_execute_data* call, const zval* result) {
+  const zend_object* made = Z_TYPE_P(result) == IS_OBJECT ? Z_OBJ_P(result) : SubjectOf(call);
+  if (made == nullptr) return;
+  if (hook.wrap == Wrap::kMysqliConnect) {
+    SlotOf(made) = {made->handle, {}, MysqliServerOf(call)};
+    return;
+  }
+  const bool is_given_link = ZEND_CALL_NUM_ARGS(call) > 0 && Z_TYPE_P(ZEND_CALL_ARG(call, 1)) == IS_OBJECT;
+  const zend_object* link = is_given_link ? Z_OBJ_P(ZEND_CALL_ARG(call, 1)) : SubjectOf(call);
+  // A prepare that has failed gives no statement.
+  if (IsLink(made)) return;
+  SlotOf(made) = {made->handle, std::string(FirstText(call).substr(0, kMaxStatement)),
+                  link == made ? "" : Recall(link).server};
+}
+
+// libcurl's CURLINFO_*.
 constexpr zend_long kEffectiveUrl = 0x100001;
+constexpr zend_long kResponseCode = 0x200002;
 constexpr zend_long kTotalSeconds = 0x300003;
-void AskCurl(zend_object* handle, zend_long question, zval* result) {
+constexpr zend_long kEffectiveMethod = 0x10003a;
+
+// Calls a function of curl's with `handle`, and `question` unless that is 0. Leaves `result` undefined if it cannot.
+void CallCurl(std::string_view name, zend_object* handle, zend_long question, zval* result) {
   ZVAL_UNDEF(result);
-  auto* ask = static_cast<zend_function*>(zend_hash_str_find_ptr(EG(function_table), ZEND_STRL("curl_getinfo")));
+  auto* ask = static_cast<zend_function*>(zend_hash_str_find_ptr(EG(function_table), name.data(), name.size()));
   if (ask == nullptr || ask->type != ZEND_INTERNAL_FUNCTION || handle == nullptr || EG(exception) != nullptr ||
       !zend_string_equals_literal(handle->ce->name, "CurlHandle"))
     return;
   std::array<zval, 2> arguments = {};
   ZVAL_OBJ(arguments.data(), handle);
   ZVAL_LONG(&arguments[1], question);
-  zend_call_known_function(ask, nullptr, nullptr, result, arguments.size(), arguments.data(), nullptr);
+  zend_call_known_function(ask, nullptr, nullptr, result, question != 0 ? 2 : 1, arguments.data(), nullptr);
+}
+
+void AskCurl(zend_object* handle, zend_long question, zval* result) {
+  CallCurl("curl_getinfo", handle, question, result);
+}
+
+// libcurl settles the method only as a transfer starts.
+Recorder::Outcome CurlOutcome(zend_object* handle) {
+  Recorder::Outcome outcome = {};
+  zval answer;
+  AskCurl(handle, kEffectiveMethod, &answer);
+  CopyInto(outcome.method, View(&answer));
+  zval_ptr_dtor(&answer);
+  AskCurl(handle, kResponseCode, &answer);
+  if (Z_TYPE(answer) == IS_LONG) outcome.status = static_cast<uint16_t>(Z_LVAL(answer));
+  CallCurl("curl_errno", handle, 0, &answer);
+  const zend_long error = Z_TYPE(answer) == IS_LONG ? Z_LVAL(answer) : 0;
+  if (error != 0) CopyInto(outcome.error_code, std::to_string(error));
+  outcome.has_failed = error != 0 || outcome.status >= 400;
+  return outcome;
 }
 
 host::Span BeginCurl(Recorder& recorder, const Hook& hook, zend_execute_data* call) {
@@ -156,7 +256,8 @@ void AddTransfer(Recorder& recorder, const Hook& hook, const zval* news) {
   AskCurl(Z_OBJ_P(handle), kEffectiveUrl, &url);
   AskCurl(Z_OBJ_P(handle), kTotalSeconds, &seconds);
   if (Z_TYPE(seconds) == IS_DOUBLE)
-    recorder.AddEnded(host::kHttp, hook.name, View(&url), static_cast<float>(Z_DVAL(seconds) * 1000));
+    recorder.AddTransfer(hook.name, View(&url), CurlOutcome(Z_OBJ_P(handle)),
+                         static_cast<float>(Z_DVAL(seconds) * 1000));
   zval_ptr_dtor(&url);
 }
 
@@ -171,9 +272,15 @@ void CallTraced(size_t index, zend_execute_data* call, zval* result) {
                                          : BeginSql(*recorder, hook, call);
   }
   originals[index](call, result);
+  // The response may have been finished meanwhile.
+  if (Recorder* active = recorder != nullptr ? Recorder::Active() : nullptr) {
+    if (hook.wrap == Wrap::kCurl) active->SetOutcome(span, CurlOutcome(SubjectOf(call)));
+    if (span.kind == host::kSql && (EG(exception) != nullptr || Z_TYPE_P(result) == IS_FALSE))
+      active->SetOutcome(span, SqlFailure());
+  }
   host::EndSpan(span);
-  // A worker prepares as it boots, too.
-  if (hook.wrap == Wrap::kMysqliPrepare) RememberStatement(call, result);
+  // A worker connects and prepares as it boots, too.
+  if (hook.wrap == Wrap::kMysqliConnect || hook.wrap == Wrap::kMysqliPrepare) Remember(hook, call, result);
   if (hook.wrap == Wrap::kCurlDone && recorder != nullptr) AddTransfer(*recorder, hook, result);
 }
 
@@ -232,8 +339,6 @@ void OnError(int type, zend_string* file, uint32_t line, zend_string* message) {
 }
 
 void OnThrow(zend_object* exception) {
-  // Where Exception and Error both declare these.
-  enum Slot : uint8_t { kMessage = 0, kFile = 3, kLine = 4 };
   Recorder* recorder = Recorder::Active();
   if (recorder != nullptr && exception != nullptr && instanceof_function(exception->ce, zend_ce_throwable)) {
     const zval* line = OBJ_PROP_NUM(exception, kLine);

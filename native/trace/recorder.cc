@@ -18,6 +18,8 @@ constexpr size_t kMaxName = 200;
 constexpr size_t kMaxText = 2048;
 constexpr size_t kMaxErrors = 20;
 
+static_assert(sizeof(Recorder::Outcome) == 32, "src/observability/records.ts reads it");
+
 constexpr uint8_t kError = host::kSpanKinds;
 constexpr uint8_t kThrown = kError + 1;
 constexpr uint32_t kNotKept = 0;
@@ -65,18 +67,32 @@ std::string_view Recorder::Stop(bool has_failed) {
   return bytes_;
 }
 
-host::Span Recorder::Begin(host::SpanKind kind, std::string_view name, std::string_view text, uint8_t dialect) {
+host::Span Recorder::Begin(host::SpanKind kind, std::string_view name, std::string_view text, uint8_t dialect,
+                           std::string_view server) {
   host::Span span = {serial_, kind, kNotKept, Elapsed()};
   totals_[kind].count++;
   if (spans_ >= kTiers.back().spans || bytes_.size() >= kTiers.back().bytes) return span;
   span.offset = bytes_.size();
   name = name.substr(0, kMaxName);
   text = text.substr(0, kMaxText);
-  const Record record = {kind,          dialect, static_cast<uint16_t>(name.size()), static_cast<uint32_t>(text.size()),
-                         span.start_ms, -1};
-  bytes_.append(BytesOf(record)).append(name).append(text);
+  const size_t outcome_size = kind == host::kSql || kind == host::kHttp ? sizeof(Outcome) : 0;
+  const Record record = {kind,
+                         dialect,
+                         static_cast<uint16_t>(name.size()),
+                         static_cast<uint16_t>(outcome_size + server.size()),
+                         static_cast<uint16_t>(text.size()),
+                         span.start_ms,
+                         -1};
+  bytes_.append(BytesOf(record)).append(name).append(outcome_size, '\0').append(server).append(text);
   spans_++;
   return span;
+}
+
+void Recorder::SetOutcome(const host::Span& span, const Outcome& outcome) {
+  if (span.serial != serial_ || span.offset == kNotKept) return;
+  Record record = {};
+  memcpy(&record, &bytes_[span.offset], sizeof record);
+  memcpy(&bytes_[span.offset + sizeof record + record.name_size], &outcome, sizeof outcome);
 }
 
 void Recorder::End(const host::Span& span) {
@@ -89,7 +105,8 @@ void Recorder::End(const host::Span& span) {
   memcpy(&record, &bytes_[span.offset], sizeof record);
   record.start_ms = span.start_ms;
   record.ms = ms;
-  const bool is_last = span.offset + sizeof record + record.name_size + record.text_size == bytes_.size();
+  const bool is_last =
+      span.offset + sizeof record + record.name_size + record.context_size + record.text_size == bytes_.size();
   const auto admits = [&](const Tier& tier) {
     return spans_ <= tier.spans && span.offset < tier.bytes && ms >= tier.least_ms;
   };
@@ -101,8 +118,9 @@ void Recorder::End(const host::Span& span) {
   }
 }
 
-void Recorder::AddEnded(host::SpanKind kind, std::string_view name, std::string_view text, float ms) {
-  host::Span span = Begin(kind, name, text);
+void Recorder::AddTransfer(std::string_view name, std::string_view url, const Outcome& outcome, float ms) {
+  host::Span span = Begin(host::kHttp, name, url);
+  SetOutcome(span, outcome);
   span.start_ms = std::max(span.start_ms - ms, 0.0F);
   End(span);
 }
@@ -126,7 +144,7 @@ void Recorder::WriteError(std::string* bytes, uint8_t kind, std::string_view nam
   message = message.substr(0, kMaxText);
   place = place.substr(0, std::min(place.find('\0'), kMaxText));
   const Record record = {
-      kind,      0, static_cast<uint16_t>(name.size()), static_cast<uint32_t>(place.size() + 1 + message.size()),
+      kind,      0, static_cast<uint16_t>(name.size()), 0, static_cast<uint16_t>(place.size() + 1 + message.size()),
       Elapsed(), 0};
   bytes->append(BytesOf(record)).append(name).append(place).append(1, '\0').append(message);
 }

@@ -21,6 +21,14 @@ class Recorder {
     float ms;
   };
 
+  // How a database call or a transfer has ended. Texts are padded with NULs.
+  struct Outcome {
+    uint16_t status;
+    bool has_failed;
+    std::array<char, 9> error_code;
+    std::array<char, 20> method;
+  };
+
   // Of all requests so far.
   struct Sum {
     std::atomic<uint64_t> count;
@@ -40,21 +48,25 @@ class Recorder {
   // The bytes, which last until the next Start(), or nothing if nothing has happened. `has_failed` adds the exceptions.
   std::string_view Stop(bool has_failed);
 
-  host::Span Begin(host::SpanKind kind, std::string_view name, std::string_view text, uint8_t dialect = 0);
+  host::Span Begin(host::SpanKind kind, std::string_view name, std::string_view text, uint8_t dialect = 0,
+                   std::string_view server = {});
+  // For a kSql or a kHttp span, before End().
+  void SetOutcome(const host::Span& span, const Outcome& outcome);
   void End(const host::Span& span);
-  // For one that is heard of only when it is over.
-  void AddEnded(host::SpanKind kind, std::string_view name, std::string_view text, float ms);
+  // For a transfer that is heard of only when it is over.
+  void AddTransfer(std::string_view name, std::string_view url, const Outcome& outcome, float ms);
   void AddError(std::string_view level, std::string_view message, std::string_view place, bool is_fatal);
   // Frameworks catch an exception and answer 500, so PHP reports no error.
   void NoteThrown(std::string_view type, std::string_view message, std::string_view place);
 
  private:
-  // Followed by its name and its text.
+  // Followed by its name, its context and its text. The context of kSql and kHttp is an Outcome, and the server.
   struct Record {
     uint8_t kind;
     uint8_t dialect;
     uint16_t name_size;
-    uint32_t text_size;
+    uint16_t context_size;
+    uint16_t text_size;
     float start_ms;
     // Negative if it has not ended.
     float ms;

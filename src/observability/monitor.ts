@@ -39,7 +39,8 @@ export class Monitor {
   private next = newSecond();
   private readonly recent: Second[] = [];
 
-  constructor() {
+  /** `scheme` is the server's own, for the requests that die in a crash. */
+  constructor(private readonly scheme: Trace['scheme']) {
     everySecond(REPORT_AT_MS + 500, () => this.endSecond());
     this.count(
       ['process_crashes', '', 0],
@@ -71,7 +72,11 @@ export class Monitor {
     this.count(['process_crashes', '', 1]);
     for (const { method, url, script } of running.length > 0 ? running : [{ method: '', url: '', script: '' }]) {
       const error = { level: 'Crash', message: `The serving process died with ${how}.`, place: script, at_ms: 0 };
-      this.addTrace({ ...blankTrace(method, toBytes(url), 0), error: `Crash: ${error.message}`, errors: [error] });
+      this.addTrace({
+        ...blankTrace(method, toBytes(url), 0, this.scheme),
+        error: `Crash: ${error.message}`,
+        errors: [error],
+      });
     }
   }
 

@@ -54,6 +54,7 @@ export class Observation implements RunObserver {
 
   constructor(
     readonly response: Response,
+    public scheme: Trace['scheme'],
     private readonly onClosed: (one: Observation) => void,
   ) {
     this.traceparent = response.req.headers.traceparent;
@@ -130,12 +131,13 @@ export class Observation implements RunObserver {
   toTrace(failed: boolean): Trace {
     const { response, receivingMs, durationMs, records, stack, pool } = this;
     const { queueMs, peakKb } = this.usage;
-    const { method = '', url = '', headers } = response.req;
+    const { method = '', url = '', headers, httpVersion } = response.req;
     const phpMs = this.isRunning ? durationMs - receivingMs : this.usage.phpMs;
     const [, traceId, parentId] = this.parent ?? [];
     const state = typeof headers.tracestate === 'string' && headers.tracestate.length <= 512 && headers.tracestate;
     const trace: Trace = {
-      ...blankTrace(method, url, durationMs),
+      ...blankTrace(method, url, durationMs, this.scheme),
+      http_version: httpVersion,
       host: (headers.host ?? '').slice(0, 255),
       status: this.status,
       failed,
@@ -161,13 +163,14 @@ export class Observation implements RunObserver {
 }
 
 /** `url` is bytes. */
-export function blankTrace(method: string, url: string, durationMs: number): Trace {
+export function blankTrace(method: string, url: string, durationMs: number, scheme: Trace['scheme']): Trace {
   const random = randomBytes(24).toString('hex');
   return {
     id: random.slice(0, 16),
     sequence: 0,
     time: new Date(Date.now() - durationMs).toISOString(),
     method: method.slice(0, 20),
+    scheme,
     host: '',
     url: redactUrl(Buffer.from(url.slice(0, MAX_URL), 'latin1').toString()),
     status: 0,

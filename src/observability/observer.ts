@@ -46,10 +46,18 @@ export class Observer {
   before(next: Handler): Handler {
     const onClose = (one: Observation): void => this.onClose(one);
     return (request, response, peer) => {
-      const one = new Observation(response, onClose);
+      const one = new Observation(response, peer.scheme, onClose);
       response.observer = one;
       next(request, response, peer);
       if (!one.pool) one.follow();
+    };
+  }
+
+  /** For the step after `withProxies`, which may have learnt the client's scheme. */
+  afterProxies(next: Handler): Handler {
+    return (request, response, peer) => {
+      if (response.observer instanceof Observation) response.observer.scheme = peer.scheme;
+      next(request, response, peer);
     };
   }
 

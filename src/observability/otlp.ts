@@ -1,7 +1,6 @@
 // Loaded only with observability.otlp_endpoint. The SDK reads its usual OTEL_* variables, such as for headers.
 import { hostname } from 'node:os';
 import {
-  type Attributes,
   type Context,
   createTraceState,
   ROOT_CONTEXT,
@@ -14,6 +13,7 @@ import { detectResources, envDetector, resourceFromAttributes } from '@opentelem
 import { BatchSpanProcessor, RandomIdGenerator, type SpanExporter, TracerProvider } from '@opentelemetry/sdk-trace';
 import type { Logger } from '../logging/logger.js';
 import { version } from '../version.js';
+import { callAttributes, nameOf, requestAttributes } from './attributes.js';
 import type { Trace } from './types.js';
 
 // docs/limits.md states these.
@@ -58,28 +58,17 @@ export class Otlp {
   }
 
   add(trace: Trace): void {
-    const { parent, phases, status, errors, stack } = trace;
+    const { parent, phases, errors, stack } = trace;
     if (parent && !parent.sampled) return;
     const tracer = this.provider.getTracer('ephpm', version);
     const at = (ms: number): [number, number] => {
       const nanoseconds = (Date.parse(trace.time) % 1000) * 1e6 + Math.round(ms * 1e6);
       return [Math.floor(Date.parse(trace.time) / 1000) + Math.floor(nanoseconds / 1e9), nanoseconds % 1e9];
     };
-    const [path = '', query] = trace.url.split('?');
-    const attributes = {
-      'http.request.method': trace.method,
-      'http.response.status_code': status || undefined,
-      'url.path': path,
-      'url.query': query,
-      'server.address': trace.host.replace(/:\d+$/, ''),
-      'ephpm.pool': trace.pool,
-      'ephpm.request_id': trace.request_id,
-      'ephpm.peak_memory': trace.peak_memory,
-    };
     this.starting = trace;
     const root = tracer.startSpan(
-      trace.method || 'HTTP',
-      { kind: SpanKind.SERVER, startTime: at(0), attributes },
+      nameOf(trace),
+      { kind: SpanKind.SERVER, startTime: at(0), attributes: requestAttributes(trace) },
       contextOf(trace),
     );
     this.starting = undefined;
@@ -93,13 +82,12 @@ export class Otlp {
       start += ms;
       phase.end(at(start));
     }
-    for (const { kind, name, detail, start_ms, duration_ms } of trace.spans) {
-      const about: Attributes = { 'ephpm.kind': kind, [kind === 'sql' ? 'db.query.text' : 'url.full']: detail };
-      const options = {
-        kind: kind === 'sql' || kind === 'http' ? SpanKind.CLIENT : SpanKind.INTERNAL,
-        attributes: about,
-      };
-      tracer.startSpan(name, { ...options, startTime: at(start_ms) }, inPhp).end(at(start_ms + duration_ms));
+    for (const call of trace.spans) {
+      const kind = call.kind === 'sql' || call.kind === 'http' ? SpanKind.CLIENT : SpanKind.INTERNAL;
+      const options = { kind, attributes: callAttributes(call), startTime: at(call.start_ms) };
+      const span = tracer.startSpan(call.name, options, inPhp);
+      if (call.failed) span.setStatus({ code: SpanStatusCode.ERROR });
+      span.end(at(call.start_ms + call.duration_ms));
     }
     for (const { level, message, place, at_ms } of errors)
       root.addEvent(

@@ -3,6 +3,15 @@ import type { DatabaseStatus } from '../db/proxy/types.js';
 
 export type SpanKind = 'sql' | 'http' | 'kv' | 'extension' | 'session';
 
+export interface Database {
+  /** OpenTelemetry's name for it. MariaDB counts as mysql. */
+  system: 'mysql' | 'postgresql' | 'sqlite' | 'other_sql';
+  host?: string;
+  port?: number;
+  /** From PDO's DSN. */
+  name?: string;
+}
+
 export interface Span {
   kind: SpanKind;
   name: string;
@@ -13,6 +22,14 @@ export interface Span {
   duration_ms: number;
   /** The script was stopped in it. */
   unfinished?: true;
+  /** A database call that threw or returned false, or a transfer with an error or a status of 400 or more. */
+  failed?: true;
+  /** The code of the database's exception, or curl's error number. */
+  error_code?: string;
+  /** Of a transfer's last request, if it was redirected. */
+  method?: string;
+  status?: number;
+  database?: Database;
 }
 
 export interface TraceError {
@@ -48,6 +65,9 @@ export interface TraceSummary {
 
 export interface Trace extends TraceSummary {
   trace_id: string;
+  /** As the client sees it, if a trusted proxy tells. */
+  scheme: 'http' | 'https';
+  http_version?: string;
   /** From `traceparent`. */
   parent?: { id: string; sampled: boolean; state?: string };
   request_id?: string;

@@ -75,7 +75,9 @@ export async function setUp(config: Config, cwd: string, earlier: Setup | undefi
       : undefined;
     const monitor =
       earlier?.monitor ??
-      (isObserved(config) ? new (await import('../observability/monitor.js')).Monitor() : undefined);
+      (isObserved(config)
+        ? new (await import('../observability/monitor.js')).Monitor(certificates ? 'https' : 'http')
+        : undefined);
     return { config, release, account, log, sequencer, certificates, cluster, monitor, databases, operations };
   } catch (error) {
     if (!earlier) await cluster?.leave();
