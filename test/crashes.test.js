@@ -37,6 +37,36 @@ for (const mode of MODES) {
       ok(failures.length <= 8 && failures.every((code) => code === 'ECONNRESET' || code === 'EPIPE'), String(failures));
     });
 
+    test('however far a script or its request passes memory_limit, it gets 500, and no other request is lost', async (t) => {
+      const files = { 'php.ini': 'memory_limit=16M\nmax_input_vars=999999' };
+      const server = await serveApp(t, mode, { files, args: ['--workers', '2'] });
+      const bystander = server.run("mark('running'); wait_for('go'); echo getmypid();");
+      await marked(server, 'running');
+      const form = (body) => ({ headers: { 'Content-Type': 'application/x-www-form-urlencoded' }, body });
+      const cases = [
+        ['for ($a = []; ; ) $a[] = [1, rand()];'],
+        ['random_bytes(20 << 20);'],
+        ['random_bytes(1 << 30);'],
+        [
+          "session_id('a'); session_start(); register_shutdown_function(fn () => random_bytes(1 << 30)); random_bytes(1 << 40);",
+        ],
+        ["echo 'ran';", form(`a=${'x'.repeat(12 << 20)}`)],
+        ["echo 'ran';", form(`a=${'x'.repeat(60 << 20)}`)],
+        ["echo 'ran';", form(Array.from({ length: 100_000 }, (_, i) => `a${i}[][]=1`).join('&'))],
+      ];
+      for (const [index, [code, request]] of cases.entries()) {
+        const { status, text } = await server.run(code, { path: `/${index}`, ...request });
+        deepEqual([status, text], [500, ''], `case ${index}`);
+        await eventually(() =>
+          server.logs().some(({ url, msg }) => url === `/${index}` && /Allowed memory size/.test(msg)),
+        );
+        const after = "session_id('a'); session_start(); echo ini_get('memory_limit'), strlen(random_bytes(1 << 20));";
+        equal((await server.run(after)).text, `16M${1 << 20}`);
+      }
+      mark(server, 'go');
+      equal((await bystander).text, String(servingPid(server)));
+    });
+
     test('with memory_limit on, runaway recursion is a fatal error and no crash', async (t) => {
       const server = await serveApp(t, mode, { args: ['--workers', '1'] });
       const pid = servingPid(server);

@@ -16,6 +16,7 @@
 #include "isolation/filesystem.h"
 #include "sapi/callbacks.h"
 #include "sapi/exchange.h"
+#include "sapi/hard_memory_limit.h"
 #include "sapi/opcache.h"
 #include "sapi/server_variables.h"
 #include "sapi/startup_log.h"
@@ -112,6 +113,7 @@ void StartRuntime(RuntimeOptions options, Outbox& outbox) {
   if (!name_clash.empty()) throw NameClash(name_clash);
   ForbidOpcacheRestart();
   StackGuard::InstallHandler();
+  SurviveHardMemoryLimit();
 }
 
 PhpThread::Globals::Globals() {
