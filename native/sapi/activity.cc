@@ -1,5 +1,6 @@
 #include "sapi/activity.h"
 
+#include <algorithm>
 #include <csignal>
 #include <set>
 #include <utility>
@@ -97,6 +98,14 @@ std::vector<Activity::Snapshot> Activity::Inspect(Clock::duration slow, bool onl
                        is_slow ? ReadStack(one->frame_) : std::vector<StackFrame>()});
   }
   return threads;
+}
+
+bool Activity::AnyIsRunning() {
+  const std::lock_guard all_lock(all_mutex);
+  return std::any_of(all.begin(), all.end(), [](Activity* one) {
+    const std::lock_guard lock(one->mutex_);
+    return one->serial_ != 0;
+  });
 }
 
 void Activity::AbandonBoots() {

@@ -55,6 +55,8 @@ class Activity {
   // and returns them. `running` gets the number of threads that are not idle. It also starts their CPU timers.
   static std::vector<Overdue> InterruptOverdue(Clock::duration limit, size_t* running);
 
+  static bool AnyIsRunning();
+
   // For the event loop. Workers that are booting now are of no use any more, and are interrupted if they take long.
   static void AbandonBoots();
 

@@ -75,6 +75,16 @@ void StartModules(sapi_module_struct* sapi) {
   throw std::runtime_error("PHP failed to start:\n" + reason);
 }
 
+// The libraries' exit handlers, which come after this one, would free what a running script is using.
+void SkipCleanUpUnderScripts(int status, void* /*unused*/) {
+  if (InForkedChild() || !Activity::AnyIsRunning()) return;
+  // Of Node's own, this is the one that a user would miss.
+  if (void* reset_terminal = dlsym(dlopen(nullptr, RTLD_LAZY), "uv_tty_reset_mode"))
+    reinterpret_cast<int (*)()>(reset_terminal)();
+  fflush(stdout);
+  _exit(status);
+}
+
 }  // namespace
 
 void PreloadExtensions(const std::string& extension_dir) {
@@ -114,6 +124,7 @@ void StartRuntime(RuntimeOptions options, Outbox& outbox) {
   ForbidOpcacheRestart();
   StackGuard::InstallHandler();
   SurviveHardMemoryLimit();
+  on_exit(SkipCleanUpUnderScripts, nullptr);
 }
 
 PhpThread::Globals::Globals() {
