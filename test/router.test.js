@@ -66,6 +66,18 @@ table('only a real .php file runs', {
   '/a.phtml': '404',
 });
 
+table('a dot segment that names nothing on disk reaches the front controller', {
+  '/wiki/.NET': 'run /index.php',
+  '/wiki/.NET/Core?a=1': 'run /index.php ?a=1',
+  '/.missing/x.php': 'run /index.php',
+  '/docs/.env': 'run /index.php',
+  '/.git': '404',
+  '/.git/missing': '404',
+  '/.env/x': '404',
+});
+
+table('no entry of try_files leads to a dotfile', { '/.x.php': '404', '/env': '404' }, ['/up$uri', '/.env', '/up$uri']);
+
 test('private files are never sent or run', () => {
   const urls = `/.env /%2eenv /%2Eenv /docs/../.env /.git/config /.git/hook.php /up/.x.php /.well-known/.secret
     /.well-known-not/x /.well-known/../.env /a.php.bak /a.php~ /%23a.php%23 /a.php.txt /a.php5 /a.phar /a.inc /a.php.

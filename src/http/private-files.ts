@@ -1,6 +1,6 @@
 // What is never sent, by name. Every pattern ignores case, and the dots and spaces that some file systems drop.
 
-const HIDDEN_SEGMENT = /\/\.(?!well-known(?:\/|$))/;
+const HIDDEN_SEGMENT = /\/\.(?!well-known(?:\/|$))[^/]*/;
 
 /** The extension may be followed by anything that an editor, a backup or SQLite adds: ~, .bak, -wal, .2024.txt. */
 const SOURCE_OR_DATA = /^#?ephpm\.toml|\.(?:php\d*|phtml|pht|php[st]|phar|ini|sqlite\d?|db\d?)(?![a-z\d])/i;
@@ -13,6 +13,12 @@ const PHP_CONTENT = /^(?:\xef\xbb\xbf)?(?:#![^\n]*\n)?\s*<\?php\s/i;
 
 export function isHidden(path: string): boolean {
   return HIDDEN_SEGMENT.test(path);
+}
+
+/** The path up to the end of its first hidden segment, if it has one. */
+export function hiddenPartOf(path: string): string | undefined {
+  const found = HIDDEN_SEGMENT.exec(path);
+  return found ? path.slice(0, found.index + found[0].length) : undefined;
 }
 
 export function isPrivateFile(path: string): boolean {

@@ -1,4 +1,4 @@
-import { isHidden, isPrivateFile } from './private-files.js';
+import { hiddenPartOf, isHidden, isPrivateFile } from './private-files.js';
 import { encodePath, normalizePath, type Target } from './target.js';
 
 export interface RoutingRules {
@@ -42,7 +42,9 @@ function find(path: string, query: string, rules: RoutingRules, lookup: Lookup):
   // Like nginx's PHP location, this comes before try_files.
   const script = scriptIn(path, query, rules, lookup);
   if (script) return script;
-  if (isHidden(path)) return NOT_FOUND;
+  // A dot segment that names nothing on disk, as in /wiki/.NET, is the application's.
+  const hidden = hiddenPartOf(path);
+  if (hidden !== undefined && lookup(hidden) !== undefined) return NOT_FOUND;
 
   const last = rules.tryFiles.length - 1;
   for (let i = 0; i < last; i++) {
