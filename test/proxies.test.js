@@ -93,6 +93,32 @@ test('from anyone else, and by default, they change nothing', async (t) => {
   deepEqual([text, headers['x-request-id']], ['- -', undefined]);
 });
 
+test('by default, a forwarded host counts only where Host is an address or has one label', async (t) => {
+  const own = await serve({ files, env });
+  const listed = await serve({
+    files,
+    env: { ...env, EPHPM_SERVER__FORWARDED_HEADERS: 'x-forwarded-host, forwarded' },
+  });
+  t.after(() => Promise.all([own.stop(), listed.stop()]));
+  const hostAt = async (at, headers) => (await seen(headers, {}, at)).split(' ')[3];
+  const warnings = (at) => at.logs().filter(({ msg }) => msg.includes('server.forwarded_headers'));
+  const claims = [{ 'X-Forwarded-Host': 'other.test' }, { Forwarded: 'for=203.0.113.7;host=other.test' }];
+  for (const claim of claims) {
+    for (const Host of ['app', 'app:8080', '10.0.0.5:80', '[fd00::1]', 'other.test'])
+      equal(await hostAt(own, { Host, ...claim }), 'other.test', Host);
+  }
+  await lineOf(own, (await own.send('/a.txt')).headers['x-request-id']);
+  deepEqual(warnings(own), []);
+  for (const claim of claims) {
+    for (const Host of ['shop.test', 'shop.test.:443', '10.0.0.5.test']) {
+      equal(await hostAt(own, { Host, ...claim }), Host);
+      equal(await hostAt(listed, { Host, ...claim }), 'other.test');
+    }
+  }
+  for (const at of [own, listed]) await lineOf(at, (await at.send('/a.txt')).headers['x-request-id']);
+  deepEqual([warnings(own).map(({ level }) => level), warnings(listed)], [['warn'], []]);
+});
+
 test('forwarded_headers says which are believed, and the forwarded host picks the site', async (t) => {
   const toml = 'server.forwarded_headers = ["forwarded", "X-Forwarded-Port"]\n[[site]]\nhosts = ["inner", "a.test"]';
   const other = await serve({ files: { ...files, 'ephpm.toml': toml }, env });

@@ -111,10 +111,9 @@ export const schema = {
       [],
       'The addresses or CIDR ranges of the [proxies](proxies.md) whose word on the client is taken.',
     ),
-    forwarded_headers: key(
+    forwarded_headers: optional(
       web.someOf('x-forwarded-for', 'x-forwarded-proto', 'x-forwarded-host', 'x-forwarded-port', 'forwarded'),
-      ['x-forwarded-for', 'x-forwarded-proto', 'x-forwarded-host', 'forwarded'],
-      'Which headers those proxies set. `x-forwarded-port` may be added.',
+      'Which headers those proxies set. Unset, it is all but `x-forwarded-port`, and a forwarded host is believed only [if the proxy has replaced `Host`](proxies.md#the-host).',
     ),
     headers: key(web.headers, {}, '[Headers](sites.md#headers) for every response. An empty value removes one.'),
     cache_control: key(

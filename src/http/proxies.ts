@@ -3,12 +3,14 @@ import type { IncomingHttpHeaders } from 'node:http';
 import { isIPv4, isIPv6, SocketAddress } from 'node:net';
 import parseForwarded from 'forwarded-parse';
 import type { Settings } from '../config/schema.js';
+import type { Logger } from '../logging/logger.js';
 import type { Handler } from './exchange.js';
 import { networkMatcher } from './networks.js';
 import { defaultPort, Peer, plainAddress } from './peer.js';
 import { hostName } from './target.js';
 
 type Server = Settings['server'];
+type ForwardedHeaders = NonNullable<Server['forwarded_headers']>;
 type IsTrusted = (address: string) => boolean;
 
 interface Node {
@@ -25,15 +27,18 @@ interface Claim {
 
 /** Further ones, to the left, are not looked at. */
 const MAX_HOPS = 32;
+const USUAL_HEADERS: ForwardedHeaders = ['x-forwarded-for', 'x-forwarded-proto', 'x-forwarded-host', 'forwarded'];
 
 /** For a request from a trusted proxy, gives `next` the client in the proxy's place, and puts its host into Host. */
-export function withProxies(next: Handler, { trusted_proxies, forwarded_headers }: Server): Handler {
+export function withProxies(next: Handler, { trusted_proxies, forwarded_headers }: Server, log: Logger): Handler {
   const isTrusted = networkMatcher(trusted_proxies);
+  const believesHost = forwarded_headers ? (): boolean => true : hostCheck(log);
   return (request, response, peer) => {
     if (!isTrusted(peer.remoteAddress)) return next(request, response, peer);
     const { headers } = request;
-    const { client, proto, host, port } = claimIn(headers, forwarded_headers, isTrusted);
-    const [claimedScheme, claimedHost] = [schemeOf(proto), host && hostName(host) ? host : undefined];
+    const { client, proto, host, port } = claimIn(headers, forwarded_headers ?? USUAL_HEADERS, isTrusted);
+    const claimedScheme = schemeOf(proto);
+    const claimedHost = host && hostName(host) && believesHost(host, headers.host) ? host : undefined;
     if (claimedHost) headers.host = claimedHost;
     const scheme = claimedScheme ?? peer.scheme;
     const inHost = (): string => portOf(headers.host?.match(/:(\d+)$/)?.[1]) ?? String(defaultPort(scheme));
@@ -46,8 +51,29 @@ export function withProxies(next: Handler, { trusted_proxies, forwarded_headers 
   };
 }
 
+/**
+ * Many load balancers keep Host, and pass on a forwarded host that the client wrote. So unless the configuration vouches
+ * for it, it counts only where Host is plainly the proxy's name for us: an address, or a name with no dot.
+ */
+function hostCheck(log: Logger): (forwarded: string, host: string | undefined) => boolean {
+  let hasWarned = false;
+  return (forwarded, host = '') => {
+    if (forwarded === host) return true;
+    const name = hostName(host);
+    if (name !== undefined && (name.startsWith('[') || !name.includes('.') || isIPv4(name))) return true;
+    if (!hasWarned) {
+      log.warn(
+        { host: name?.slice(0, 255), forwarded_host: forwarded.slice(0, 255) },
+        'Ignored a forwarded host, since a client may have written it. If your proxy sets it, list its header in server.forwarded_headers.',
+      );
+    }
+    hasWarned = true;
+    return false;
+  };
+}
+
 /** A proxy that sets X-Forwarded-* usually passes a client's own Forwarded on, so the two are never mixed. */
-function claimIn(headers: IncomingHttpHeaders, believed: Server['forwarded_headers'], isTrusted: IsTrusted): Claim {
+function claimIn(headers: IncomingHttpHeaders, believed: ForwardedHeaders, isTrusted: IsTrusted): Claim {
   const header = (name: (typeof believed)[number]): string | undefined =>
     believed.includes(name) ? (headers[name] as string | undefined) : undefined;
   // Only the last value is surely the proxy's own.

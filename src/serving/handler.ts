@@ -46,7 +46,7 @@ export function createHandler(config: Config, parts: Parts): Handler {
   if (https) handler = https.before(handler);
   if (logging.access && log.isLevelEnabled('info')) handler = withAccessLog(handler, createLineWriter(logging));
   if (logging.request_id ?? logging.access) handler = withRequestIds(handler);
-  if (proxies) handler = proxies.withProxies(handler, server);
+  if (proxies) handler = proxies.withProxies(handler, server, log);
   if (observer) handler = observer.before(handler);
   return withProbes(handler, whyNotReady);
 }
