@@ -43,9 +43,10 @@ file(GLOB ENGINE_SOURCES CONFIGURE_DEPENDS functions/server.cc gettext/*.cc isol
 set(CLI_SOURCES cli/extensions.cc cli/helper.cc cli/host.cc)
 add_library(engine MODULE binding/engine_addon.cc binding/inspection.cc ${ENGINE_SOURCES})
 add_library(system MODULE binding/system_addon.cc binding/sockets.cc)
+add_library(http MODULE binding/http_addon.cc http/parser.cc)
 add_library(kv MODULE binding/kv_addon.cc)
 target_link_libraries(kv store -Wl,--disable-new-dtags)
-set_target_properties(engine system kv PROPERTIES PREFIX "" SUFFIX ".node")
+set_target_properties(engine system http kv PROPERTIES PREFIX "" SUFFIX ".node")
 
 if(EXISTS ${LIBPHP}/libphp.a)
   file(READ ${LIBPHP}/libs.txt PHP_LIBS)

@@ -65,8 +65,9 @@ try {
     ['engine.node', 'kv.node', 'bin/php', ...extensions].flatMap((file) => librariesOf(join(native, file))),
   );
   for (const [name, path] of libraries) copyFileSync(path, join(prebuilt, 'lib', name));
-  const owners = ownersOf([...libraries.values()]);
-  const rows = [...libraries].sort().map(([name, path]) => credit(name, path, owners));
+  const credited = new Map([...libraries, ['Boost.Beast, compiled into http.node', '/usr/include/boost/beast.hpp']]);
+  const owners = ownersOf([...credited.values()]);
+  const rows = [...credited].sort().map(([name, path]) => credit(name, path, owners));
   cpSync('/usr/share/common-licenses', join(licences, 'common-licenses'), { recursive: true, dereference: true });
   const members = ['--wildcards', '*/LICENSE', '*/README.REDIST.BINS', '--strip-components=1', '--no-same-owner'];
   await step("Unpacking PHP's licences", ['tar', '-xf', source.tarball, ...members], { cwd: join(licences, 'php') });

@@ -9,6 +9,7 @@ import { runSuites } from './lib/run-suites.js';
 import { outputOf, say } from './lib/steps.js';
 
 const SUITES = [
+  ...['http1', 'abandoned'],
   ...['requests', 'responses', 'ini', 'worker-state', 'worker-pools', 'watch', 'deadlines', 'reload'],
   ...['isolation', 'gettext', 'parse-body', 'startup', 'built-in'],
   ...['modules', 'module-values', 'module-workers', 'websockets', 'library'],

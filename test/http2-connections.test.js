@@ -12,6 +12,7 @@ import { system } from '../dist/src/engine/system.js';
 import { startResponse } from '../dist/src/http/exchange.js';
 import { Head } from '../dist/src/http/head.js';
 import { HttpServer } from '../dist/src/http/http-server.js';
+import { Refusals } from '../dist/src/http/refusals.js';
 import { readBody } from '../dist/src/http/request-body.js';
 import { ResponseSpool } from '../dist/src/http/response-spool.js';
 import { TlsServer } from '../dist/src/tls/tls-server.js';
@@ -263,7 +264,7 @@ const STALL_MS = 300;
 
 function stallingServer(t, handler) {
   const { fd, port } = system().listenTcp('127.0.0.1', 0);
-  const server = new HttpServer(handler, console, STALL_MS);
+  const server = new HttpServer(handler, console, new Refusals({ info() {} }), 75_000, STALL_MS);
   server.tls = new TlsServer(server, { pairs: [localCertificate()], ticketKeys: '00'.repeat(48) });
   server.listen(fd);
   t.after(() => {

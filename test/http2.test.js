@@ -89,7 +89,7 @@ for (const mode of MODES) {
         ['on', 'https', 'Example.test:8443', 'example.test', String(server.port), '127.0.0.1', '/a?b=c', undefined],
       );
       equal((await send('/', { headers: { Host: 'a..b' } })).status, 400);
-      equal((await send('/', { method: 'BREW' })).status, 400);
+      equal((await send('/', { method: 'BREW' })).status, 200);
     });
 
     test('split cookies are joined', async () => {

@@ -19,11 +19,12 @@ const GIGABYTE = 2 ** 30;
 const runHeader = (code) => `X-Run: ${running(code)['X-Run']}\r\n`;
 const times = (count, make) => Promise.all(Array.from({ length: count }, (_, i) => make(i)));
 
-async function connectMany(t, server, count, bytes) {
+async function connectMany(t, server, count, bytes, { allowHalfOpen = false } = {}) {
   const connections = [];
   t.after(() => connections.map(({ socket }) => socket.destroy()));
   while (connections.length < count) {
     const connection = await server.connect();
+    connection.socket.allowHalfOpen = allowHalfOpen;
     connection.write(bytes);
     connections.push(connection);
   }
@@ -209,8 +210,9 @@ test('connections that come in one burst count towards the limit', async (t) => 
   process.kill(servingPid(server), 'SIGSTOP');
   const busy = await connectMany(t, server, 100, upload).finally(() => process.kill(servingPid(server), 'SIGCONT'));
   await Promise.all(busy.map((one) => one.until(/100 Continue/)));
-  const late = await connectMany(t, server, 40, upload);
-  await eventually(() => late.every(({ socket, received }) => socket.destroyed || received() !== ''));
+  // One that left after its 503 would make room for another.
+  const late = await connectMany(t, server, 40, upload, { allowHalfOpen: true });
+  await eventually(() => late.every(({ socket, received }) => !socket.readable || received() !== ''));
   const refused = late.filter(({ received }) => received().includes(' 503 '));
   const admitted = late.filter(({ received }) => received().includes('100 Continue'));
   for (const { socket } of [...busy, ...late]) socket.destroy();

@@ -18,7 +18,7 @@ import { buildDir, cacheDir, projectDir } from './paths.js';
 import { outputOf, sha256, sha256OfFile, step } from './steps.js';
 
 const sourceDir = join(projectDir, 'native');
-const PRODUCTS = ['engine.node', 'system.node', 'kv.node', 'bin/php', 'build.json'];
+const PRODUCTS = ['engine.node', 'system.node', 'http.node', 'kv.node', 'bin/php', 'build.json'];
 
 /** A build beside the product's, which _EPHPM_NATIVE_DIR selects. */
 type Variant = 'sanitize' | 'training' | 'default' | 'optimized' | 'shared' | `php${string}`;

@@ -16,6 +16,9 @@ const TOOLS = {
 /** What the KV store is linked with, by pkg-config name. */
 const OWN_LIBRARIES = { lmdb: 'liblmdb-dev', libsodium: 'libsodium-dev' };
 
+/** Boost.Beast, the HTTP/1 parser. It is only headers, and has no pkg-config name. */
+const BOOST = { header: 'boost/beast/http/basic_parser.hpp', package: 'libboost-dev' };
+
 // None of these starts a service or brings a php command. third-party.ts unpacks those that would.
 const APPLICATIONS = ['debian-archive-keyring', 'mariadb-client-core', 'mariadb-server-core'];
 const EXTRA: Record<Purpose, string[]> = {
@@ -44,6 +47,7 @@ export async function ensureSystemPackages(purpose: Purpose | undefined, ownLibp
   const wanted = [
     ...Object.values(TOOLS),
     ...Object.values(libraries),
+    BOOST.package,
     ...(ownLibphp ? OTHER_LIBRARIES : []),
     'ca-certificates',
     ...(purpose ? EXTRA[purpose] : []),
@@ -75,6 +79,7 @@ function checkWithoutApt(libraries: string[]): void {
   const missing = [
     ...Object.keys(TOOLS).filter((tool) => outputOf(tool, '--version') === undefined),
     ...libraries.filter((library) => outputOf('pkg-config', '--exists', library) === undefined),
+    ...(outputOf('c++', '-M', '-x', 'c++', '-include', BOOST.header, '/dev/null') === undefined ? ['boost'] : []),
   ];
   if (missing.length > 0) {
     throw new SetupError(

@@ -104,6 +104,11 @@ export const schema = {
       '300s',
       'How long a script may run, by the clock, before it is [stopped](production.md#stuck-requests); 0 for no limit.',
     ),
+    keep_alive_timeout: key(
+      web.period,
+      '75s',
+      'How long an idle connection stays open. Behind a load balancer, make it [longer than its own](proxies.md#idle-connections).',
+    ),
     shutdown_timeout: key(kinds.duration, '30s', 'How long running requests get to finish after a stop or a reload.'),
     user: optional(kinds.account, 'Who runs PHP when ephpm is started as root: `USER` or `USER:GROUP`.'),
     trusted_proxies: key(

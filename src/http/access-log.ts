@@ -1,6 +1,6 @@
 import { redactUrl } from '../logging/redact.js';
 import type { Handler, Request, Response } from './exchange.js';
-import { Http1Response } from './http1-exchange.js';
+import { printable } from './target.js';
 
 /** nginx's status for a client that left before the answer. */
 const CLIENT_CLOSED = 499;
@@ -17,7 +17,6 @@ const durations = new Array<string | undefined>(1000);
 export function withAccessLog(handler: Handler, write: (line: string) => void): Handler {
   return (request, response, peer) => {
     const started = performance.now();
-    if (response instanceof Http1Response) response.startCounting();
     response.on('close', () => write(lineOf(response, peer.remoteAddress, started)));
     handler(request, response, peer);
   };
@@ -29,7 +28,7 @@ function lineOf(response: Response, remote: string, started: number): string {
   const status = response.headersSent ? response.statusCode : CLIENT_CLOSED;
   return (
     startOf(request.method ?? '') +
-    (NEEDS_ESCAPE.test(url) ? JSON.stringify(url).slice(1, -1) : url) +
+    (NEEDS_ESCAPE.test(url) ? JSON.stringify(printable(url)).slice(1, -1) : url) +
     outcomeOf(status, response.bytesSent) +
     durationOf(Math.round((performance.now() - started) * 10)) +
     (id && `"request_id":"${id}",`) +

@@ -13,7 +13,7 @@ export interface Connection {
   check(now: number): void;
   /** The server has begun to drain. */
   drain(): void;
-  /** Called again and again while the server drains, unless a request is half read. Resolves when it has acted. */
+  /** Called again and again while the server drains. Resolves when it has acted. */
   leaveIfIdle(beforeClose: BeforeClose): Promise<void> | undefined;
 }
 

@@ -6,6 +6,7 @@ import { Hosts } from './hosts.js';
 import type { Peer } from './peer.js';
 import type { ScriptContext } from './php-response.js';
 import type { RateLimit } from './rate-limit.js';
+import { Refusals } from './refusals.js';
 import { type Route, route, touches } from './router.js';
 import { phpRequestOf, ScriptRunner } from './script-runner.js';
 import type { Site } from './site.js';
@@ -33,6 +34,7 @@ export class Dispatcher {
     private readonly rateLimit: RateLimit | undefined,
     maxBodySize: number,
     log: Logger,
+    private readonly refusals = new Refusals(log),
   ) {
     this.hosts = new Hosts(destinations.map((one) => [one.site.hosts, one]));
     this.files = new StaticFiles(compression);
@@ -52,8 +54,10 @@ export class Dispatcher {
     const target = parseTarget(request.url ?? '');
     if (target?.authority) headers.host = target.authority;
     const serverName = peer.serverName(headers.host);
-    if (target === undefined || serverName === undefined)
-      return void sendStatus(response, 400, target ? 'The Host header is invalid.' : 'The path is invalid.');
+    if (target === undefined || serverName === undefined) {
+      const reason = target ? 'The Host header is invalid.' : 'The path is invalid.';
+      return void this.refusals.send(response, peer, { status: 400, reason });
+    }
     const destination = this.hosts.find(serverName);
     if (destination === undefined) return void sendStatus(response, 421, 'No site here has this host name.');
 

@@ -9,6 +9,7 @@ import type { OpenFile } from './open-file.js';
 import type { Peer } from './peer.js';
 import type { ScriptContext } from './php-response.js';
 import type { SiteHeaders } from './site-headers.js';
+import { printable } from './target.js';
 
 export interface Request {
   readonly method?: string | undefined;
@@ -82,6 +83,11 @@ export function startResponse(response: Response, head: Head): Response {
   return response;
 }
 
+/** Whether the client waits for leave to send its body. Like nginx, we pass over any other expectation. */
+export function expectsContinue({ headers, httpVersion }: Request): boolean {
+  return httpVersion !== '1.0' && headers.expect?.toLowerCase() === '100-continue';
+}
+
 /** Whether it can still be given a head, after a wait. */
 export function isUnanswered(response: Response): boolean {
   return !response.destroyed && !response.headersSent;
@@ -89,5 +95,5 @@ export function isUnanswered(response: Response): boolean {
 
 /** For the log. */
 export function describeRequest({ req, id }: Response): object {
-  return { method: req.method, url: req.url, ...(id && { request_id: id }) };
+  return { method: req.method, url: req.url && printable(req.url), ...(id && { request_id: id }) };
 }

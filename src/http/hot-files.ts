@@ -1,8 +1,8 @@
 import type { Stats } from 'node:fs';
+import { canSendWhole, endOfHead } from '../http1/whole-response.js';
 import { type Response, startResponse } from './exchange.js';
 import type { Head } from './head.js';
 import { isSettled } from './open-file.js';
-import { canSendWhole, endOfHead, sendWhole } from './whole-response.js';
 
 export const HOT_FILE_BYTES = 256 << 10;
 const TOTAL_BYTES = 16 << 20;
@@ -29,10 +29,9 @@ export class HotFile {
 
   send(response: Response): void {
     if (!canSendWhole(response)) startResponse(response, this.head.copy()).end(this.body);
-    else if (response.id === '') sendWhole(response, 200, this.message);
+    else if (response.id === '') response.sendWhole(200, this.message);
     else
-      sendWhole(
-        response,
+      response.sendWhole(
         200,
         `${STATUS_LINE}X-Request-Id: ${response.id}\r\n`,
         this.message.subarray(STATUS_LINE.length),

@@ -1,36 +1,37 @@
 import { createServer, type Server, Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { system } from '../engine/system.js';
+import { type Arrival, Http1Connection } from '../http1/http1-connection.js';
 import type { Logger } from '../logging/logger.js';
 import { type BeforeClose, Connections } from './connection.js';
 import type { Handler } from './exchange.js';
-import { Http1 } from './http1.js';
 import { STALL_TIMEOUT_MS } from './limits.js';
+import type { Refusals } from './refusals.js';
 
 const DRAIN_SWEEP_MS = 50;
 const ACCEPTS_PER_TURN = 64;
 const SILENCE_CHECKS = 30;
+const MIN_KEEP_ALIVE_CHECK_MS = 100;
 
 /** Connections and their limits. What a request means is the handler's business. */
 export class HttpServer {
   readonly connections = new Connections();
-  readonly http1: Http1;
   /** If set, it gets each new connection. */
-  tls: { take(socket: Socket): void } | undefined;
+  tls: { take(socket: Socket, arrival: Arrival): void } | undefined;
   private readonly listeners: Server[] = [];
 
   constructor(
     readonly handler: Handler,
     readonly log: Logger,
+    readonly refusals: Refusals,
+    readonly keepAliveMs: number,
     readonly stallTimeoutMs = STALL_TIMEOUT_MS,
-    /** Whether the handler may be given WebSocket handshakes. */
-    upgrades = false,
   ) {
-    this.http1 = new Http1(handler, this.connections, stallTimeoutMs, upgrades);
+    const everyMs = Math.min(stallTimeoutMs / SILENCE_CHECKS, Math.max(keepAliveMs / 4, MIN_KEEP_ALIVE_CHECK_MS));
     setInterval(() => {
       const now = performance.now();
       for (const connection of this.connections.values()) connection.check(now);
-    }, stallTimeoutMs / SILENCE_CHECKS).unref();
+    }, everyMs).unref();
   }
 
   /** `fd` is a socket that is already listening. */
@@ -50,15 +51,19 @@ export class HttpServer {
     this.listeners.push(listener.listen({ fd }, 65_535));
   }
 
-  /** Takes a connection that is new, or that another process has handed over. */
-  adopt(socket: Socket): void {
+  adopt(socket: Socket, arrival: 'new' | 'handed-over' = 'new'): void {
     const { connections, tls } = this;
     // The extra ones are those that are being refused.
     const hasSpace = connections.size < Math.ceil(connections.limit * 1.1);
     const hasRoom = hasSpace && connections.makeRoom();
-    if (tls && hasRoom) tls.take(socket);
-    else if (!tls && hasSpace) this.http1.speak(socket, socket, !hasRoom);
+    if (tls && hasRoom) tls.take(socket, arrival);
+    else if (!tls && hasSpace) this.speakHttp1(socket, socket, hasRoom ? arrival : 'surplus');
     else socket.destroy();
+  }
+
+  /** `raw` is the socket beneath TLS, or the same one. */
+  speakHttp1(socket: Socket, raw: Socket, arrival: Arrival): void {
+    this.connections.add(new Http1Connection(socket, raw, this, arrival));
   }
 
   /**
@@ -71,9 +76,8 @@ export class HttpServer {
     for (const connection of connections.values()) connection.drain();
     for (const listener of this.listeners) listener.close();
     const sweep = (): Promise<unknown> => {
-      const reading = this.http1.socketsInMidRequest();
-      const others = [...connections.values()].filter(({ socket }) => !reading.has(socket) && !socket.destroyed);
-      return Promise.all(others.map((connection) => connection.leaveIfIdle(beforeClose)));
+      const open = [...connections.values()].filter(({ socket }) => !socket.destroyed);
+      return Promise.all(open.map((connection) => connection.leaveIfIdle(beforeClose)));
     };
     // The delay lets a connection that has just been accepted show its request.
     const swept = sleep(DRAIN_SWEEP_MS).then(sweep);

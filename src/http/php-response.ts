@@ -7,15 +7,15 @@ import type { Engine, ResponseSink, RunObserver } from '../engine/engine.js';
 import type { Pool } from '../engine/pool.js';
 import type { PhpRequest, ResponseHead } from '../engine/wire.js';
 import { errorMessage } from '../errors.js';
+import { canSendWhole, endOfHead } from '../http1/whole-response.js';
 import type { Logger } from '../logging/logger.js';
 import type { Downloads } from './downloads.js';
 import { describeRequest, type Response, startResponse } from './exchange.js';
 import { Head, lengthIn } from './head.js';
 import { ResponseSpool, type Spool } from './response-spool.js';
 import { sendStatus } from './status-page.js';
-import { canSendWhole, endOfHead, sendWhole } from './whole-response.js';
 
-/** Up to this, Node sends the head and a string body in one write, and compressing is quicker than handing it off. */
+/** Up to this, the head and the body go out as one string, and compressing is quicker than handing it off. */
 const SMALL_BODY_BYTES = 8 << 10;
 const OWN_HEADER = /^(?:date|content-length|x-request-id):/im;
 
@@ -121,7 +121,7 @@ export class PhpResponse implements ResponseSink {
     const id = response.id && `X-Request-Id: ${response.id}\r\n`;
     const start = `HTTP/1.1 ${status} ${reason || (STATUS_CODES[status] ?? 'unknown')}\r\n${lines}${id}`;
     this.complete = true;
-    sendWhole(response, status, `${start}Content-Length: ${body.length}\r\n${endOfHead()}${body.toString('latin1')}`);
+    response.sendWhole(status, `${start}Content-Length: ${body.length}\r\n${endOfHead()}${body.toString('latin1')}`);
     this.observer?.onSentWhole(status);
     return true;
   }
@@ -144,7 +144,7 @@ export class PhpResponse implements ResponseSink {
     if (isLong) {
       startResponse(response, head);
       this.spool = this.createSpool(encoding, !this.complete);
-      // An empty write sends the head alone; flushHeaders() would encode it as UTF-8.
+      // An empty write sends the head alone.
       if (body.length === 0) this.spool.write(body);
       this.send(this.spool, body);
     } else if (compression && encoding) {

@@ -9,7 +9,8 @@ export function remembered<T>(work: (key: string) => T): (key: string) => T {
     if (answer !== undefined) return answer;
     answer = work(key);
     if (answers.size === MAX_ANSWERS) answers.clear();
-    if (key.length <= MAX_KEY_LENGTH) answers.set(key, answer);
+    // A copy, since a header's value is a view that keeps the whole head in memory.
+    if (key.length <= MAX_KEY_LENGTH) answers.set(structuredClone(key), answer);
     return answer;
   };
 }

@@ -38,7 +38,7 @@ export class ResponseSpool implements Spool {
   }
 
   write(chunk: Buffer): void {
-    // Node gathers this turn's writes. Only what the socket then refuses shows a slow client.
+    // This turn's writes are gathered. Only what the socket then refuses shows a slow client.
     if (this.empty && !this.hasRoom) this.response.flush();
     if (this.empty && this.hasRoom) {
       this.send(this.keep(chunk));

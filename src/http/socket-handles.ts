@@ -27,11 +27,6 @@ export function socketOf(handle: SocketHandle): Socket {
   return new Socket({ handle, allowHalfOpen: true, readable: true, writable: true } as SocketConstructorOpts);
 }
 
-/** The socket's own getter adds up its queue, and is needed only once the handle is gone. */
-export function bytesWrittenTo(socket: Socket): number {
-  return socket.destroyed ? socket.bytesWritten : handleOf(socket).bytesWritten;
-}
-
 /** The socket that a TLS server was given. */
 export function rawSocketOf(secure: Socket): Socket {
   return (secure as Socket & { _parent: Socket })._parent;

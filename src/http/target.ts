@@ -1,4 +1,4 @@
-// Strings in src/http are bytes, one latin1 character each, as node:http gives them. A path need not be UTF-8.
+// Strings in src/http are bytes, one latin1 character each. A path need not be UTF-8.
 
 export interface Target {
   /** Path and query as sent, without the scheme and authority of an absolute URL. */
@@ -47,7 +47,16 @@ export function normalizePath(path: string): string | undefined {
 }
 
 export function encodePath(path: string): string {
-  return path.replace(/[^\w\-.~/]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`);
+  return path.replace(/[^\w\-.~/]/g, percentEncoded);
+}
+
+/** For a log: control bytes and those past ASCII are percent-encoded. */
+export function printable(bytes: string): string {
+  return bytes.replace(/[^ -~\u0100-\uffff]/g, percentEncoded);
+}
+
+function percentEncoded(byte: string): string {
+  return `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;
 }
 
 /** The lower-case host of a Host header, without its port. Undefined if it is not one. */

@@ -1,19 +1,17 @@
-import { METHODS } from 'node:http';
 import { constants, type ServerHttp2Session, type ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
 import { system } from '../engine/system.js';
 import type { Connection } from '../http/connection.js';
 import type { HttpServer } from '../http/http-server.js';
-import { KEEP_ALIVE_MS, LINGER_MS, TLS_GRACE_MS } from '../http/limits.js';
+import { LINGER_MS, TLS_GRACE_MS } from '../http/limits.js';
 import { Peer } from '../http/peer.js';
+import { refusalOfMethod, SLOW_BODY } from '../http/refusals.js';
 import { handleOf } from '../http/socket-handles.js';
-import { sendStatus } from '../http/status-page.js';
 import { CancelAllowance } from './cancel-allowance.js';
 import { MAX_PUSHING, MAX_STREAMS, PROGRESS_BYTES, WINDOW_BYTES } from './limits.js';
 import { type Pushed, StreamRequest, StreamResponse } from './stream-exchange.js';
 import type { StreamLoad } from './stream-load.js';
 
-const KNOWN_METHODS = new Set(METHODS.filter((method) => method !== 'CONNECT'));
 /** Node counts pushed streams towards the client's limit, and would reset its requests. So from here on, pushes make way. */
 const CROWDED = MAX_STREAMS - 8;
 const ignore = (): void => {};
@@ -74,7 +72,7 @@ export class Http2Connection implements Connection {
     if (session.closed || session.destroyed) {
       // A client that is still reading what its kernel has taken would get a reset for its next frame, and lose the rest.
       if (now - this.idleSince >= (count > WINDOW_BYTES / 4 ? this.host.stallTimeoutMs : LINGER_MS)) socket.destroy();
-    } else if (now - this.idleSince >= (this.used ? KEEP_ALIVE_MS : this.host.stallTimeoutMs)) {
+    } else if (now - this.idleSince >= (this.used ? this.host.keepAliveMs : this.host.stallTimeoutMs)) {
       this.close();
     }
   }
@@ -128,7 +126,7 @@ export class Http2Connection implements Connection {
     if (complete || response.destroyed || response.headersSent || body.state.remoteClose) return;
     const [mark, count = 0] = [this.open.get(response), body.state.localWindowSize];
     if (mark?.count !== count) this.open.set(response, { count, at: now });
-    else if (now - mark.at >= this.host.stallTimeoutMs) sendStatus(response, 408);
+    else if (now - mark.at >= this.host.stallTimeoutMs) this.host.refusals.send(response, this.peer, SLOW_BODY);
   }
 
   private readonly onStream = (stream: ServerHttp2Stream, _table: unknown, _flags: number, raw: string[]): void => {
@@ -143,8 +141,9 @@ export class Http2Connection implements Connection {
     if (this.open.size >= CROWDED) this.cancelPush();
     // Node waits with 'close' until a body has been read.
     if (response.req.hasBody) stream.on('aborted', () => process.nextTick(() => stream.destroy()));
-    if (KNOWN_METHODS.has(response.req.method ?? '')) host.handler(response.req, response, this.peer);
-    else sendStatus(response, 400, 'The method is unknown.');
+    const refusal = refusalOfMethod(response.req.method);
+    if (refusal) host.refusals.send(response, this.peer, refusal);
+    else host.handler(response.req, response, this.peer);
   };
 
   private admit(request: StreamRequest, isPushed: boolean): StreamResponse {

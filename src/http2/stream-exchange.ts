@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { constants, type OutgoingHttpHeaders, type ServerHttp2Stream } from 'node:http2';
-import type { Request, Response } from '../http/exchange.js';
+import { expectsContinue, type Request, type Response } from '../http/exchange.js';
 import type { Head } from '../http/head.js';
 import { LINGER_MS } from '../http/limits.js';
 
@@ -85,7 +85,7 @@ export class StreamResponse implements Response {
   }
 
   invite(): void {
-    if (this.req.headers.expect !== undefined && !this.destroyed) this.stream.additionalHeaders({ ':status': 100 });
+    if (expectsContinue(this.req) && !this.destroyed) this.stream.additionalHeaders({ ':status': 100 });
   }
 
   sendInterim(head: Head): void {

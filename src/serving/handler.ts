@@ -7,6 +7,7 @@ import { Dispatcher } from '../http/dispatcher.js';
 import type { Handler } from '../http/exchange.js';
 import { withProbes } from '../http/probes.js';
 import type { RateLimit } from '../http/rate-limit.js';
+import type { Refusals } from '../http/refusals.js';
 import { withRequestIds } from '../http/request-ids.js';
 import { createLineWriter, type Logger } from '../logging/logger.js';
 import type { Observer } from '../observability/observer.js';
@@ -21,6 +22,7 @@ export interface Parts {
   engine: Engine;
   pools: Pools;
   log: Logger;
+  refusals: Refusals;
   https: Https | undefined;
   rateLimit: RateLimit | undefined;
   realtime: Realtime | undefined;
@@ -39,7 +41,8 @@ export function createHandler(config: Config, parts: Parts): Handler {
   const destinations = pools.bySite.map(({ site, poolFor }) => {
     return { site, prefix: '', poolFor, engine, log, compression, downloads: site.downloads };
   });
-  let handler: Handler = new Dispatcher(destinations, compression, rateLimit, server.max_body_size, log).handle;
+  const dispatcher = new Dispatcher(destinations, compression, rateLimit, server.max_body_size, log, parts.refusals);
+  let handler: Handler = dispatcher.handle;
   if (parts.vulcain) handler = parts.vulcain.withVulcain(handler, config.vulcain, parts.operations);
   if (realtime) handler = realtime.before(handler, rateLimit);
   if (websockets) handler = websockets.before(handler, rateLimit);

@@ -12,8 +12,8 @@ import { CHECK_EVERY_MS, startWatchdog } from '../engine/watchdog.js';
 import { UserError } from '../errors.js';
 import type { Extensions } from '../extensions/extensions.js';
 import { HttpServer } from '../http/http-server.js';
-import { STALL_TIMEOUT_MS } from '../http/limits.js';
 import type { RateLimit, Spent } from '../http/rate-limit.js';
+import { Refusals } from '../http/refusals.js';
 import { Site } from '../http/site.js';
 import { type SocketHandle, socketOf, stopReading } from '../http/socket-handles.js';
 import { storeOf } from '../kv/place.js';
@@ -112,8 +112,9 @@ export class Serving {
       vulcain,
       operations,
     };
-    const handler = createHandler(config, { ...parts, whyNotReady: () => this.whyNotReady() });
-    this.server = new HttpServer(handler, log, STALL_TIMEOUT_MS, websockets !== undefined);
+    const refusals = new Refusals(log);
+    const handler = createHandler(config, { ...parts, refusals, whyNotReady: () => this.whyNotReady() });
+    this.server = new HttpServer(handler, log, refusals, config.server.keep_alive_timeout);
     https?.attach(this.server);
     websockets?.attach(this.server);
 
@@ -145,7 +146,7 @@ export class Serving {
         for (let i = 0; i < this.listeners; i++) this.server.listen(FIRST_LISTENER_FD + i);
         break;
       case 'connection':
-        if (handle) this.server.adopt(socketOf(handle));
+        if (handle) this.server.adopt(socketOf(handle), 'handed-over');
         break;
       case 'hold':
         this.engine.hold();

@@ -5,6 +5,7 @@ import type { BeforeClose, Connection } from '../http/connection.js';
 import type { HttpServer } from '../http/http-server.js';
 import { HANDSHAKE_TIMEOUT_MS } from '../http/limits.js';
 import { rawSocketOf } from '../http/socket-handles.js';
+import type { Arrival } from '../http1/http1-connection.js';
 import { Http2 } from '../http2/http2.js';
 import type { TlsState } from './certificate.js';
 import { ALPN_PROTOCOLS, basePair, Contexts, PROTOCOL_OPTIONS } from './contexts.js';
@@ -69,9 +70,10 @@ export class TlsServer {
   }
 
   /** Plain HTTP is spoken too, so that it can be redirected, from whichever port. */
-  take(socket: Socket): void {
-    const { connections, http1, stallTimeoutMs } = this.host;
-    connections.add(new Newcomer(socket, Math.min(HANDSHAKE_TIMEOUT_MS, stallTimeoutMs)));
+  take(socket: Socket, arrival: Arrival): void {
+    const { connections, stallTimeoutMs, keepAliveMs } = this.host;
+    const handshakeMs = Math.min(HANDSHAKE_TIMEOUT_MS, stallTimeoutMs);
+    connections.add(new Newcomer(socket, arrival === 'handed-over' ? keepAliveMs : handshakeMs));
     const onEnd = (): void => void socket.destroy();
     socket.on('error', ignore).once('end', onEnd);
     socket.once('data', (first: Buffer) => {
@@ -81,7 +83,7 @@ export class TlsServer {
         socket.allowHalfOpen = false;
         this.server.emit('connection', socket);
       } else {
-        http1.speak(socket, socket);
+        this.host.speakHttp1(socket, socket, arrival);
         socket.resume();
       }
     });
@@ -93,6 +95,6 @@ export class TlsServer {
     if (raw.destroyed || !this.host.connections.delete(raw)) return void socket.destroy();
     socket.disableRenegotiation();
     if (socket.alpnProtocol === 'h2') this.http2.speak(socket, raw);
-    else this.host.http1.speak(socket, raw);
+    else this.host.speakHttp1(socket, raw, 'new');
   };
 }

@@ -1,12 +1,12 @@
+import { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { type ServerOptions, type WebSocket, WebSocketServer } from 'ws';
 import type { PhpRequest } from '../engine/wire.js';
 import { completeHead, isUnanswered, type Request } from '../http/exchange.js';
 import { Head } from '../http/head.js';
-import type { Http1Response } from '../http/http1-exchange.js';
-import { finishUpgrade } from '../http/http1-upgrade.js';
 import type { Peer } from '../http/peer.js';
 import { sendStatus } from '../http/status-page.js';
+import type { Http1Response } from '../http1/http1-response.js';
 import type { Client, Endpoint } from './client.js';
 import { CLOSE_TIMEOUT_MS } from './limits.js';
 
@@ -37,7 +37,8 @@ export interface Handshake {
 /** Lets ws check the request, then asks PHP, and then answers. */
 export function shakeHands(handshake: Handshake): void {
   const { response, endpoint } = handshake;
-  const { socket } = response.req;
+  const { socket, req: request } = response;
+  const { method, url, headers } = request;
   let head = new Head(101);
   let ws: WebSocket | undefined;
 
@@ -50,9 +51,10 @@ export function shakeHands(handshake: Handshake): void {
       return;
     }
     head = completeHead(response, verdict);
+    const { bytesWritten } = socket;
     if (isUnanswered(response)) accept();
     if (ws) {
-      finishUpgrade(response, socket);
+      response.finishUpgrade(socket.bytesWritten - bytesWritten);
       handshake.onUpgraded(client);
     }
     client.attach(ws);
@@ -73,7 +75,7 @@ export function shakeHands(handshake: Handshake): void {
       for (const { key, name, value } of head.fields)
         if (!NOT_PASSED_ON.test(key)) lines.push(`${name}: ${Buffer.from(value, 'latin1')}`);
     })
-    .handleUpgrade(response.req, socket, NO_BYTES, (opened) => {
+    .handleUpgrade(Object.assign(new IncomingMessage(socket), { method, url, headers }), socket, NO_BYTES, (opened) => {
       ws = opened;
     });
 }

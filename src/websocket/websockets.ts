@@ -5,14 +5,13 @@ import type { HostFunction } from '../engine/host-calls.js';
 import type { Handler, Request, Response } from '../http/exchange.js';
 import { Hosts } from '../http/hosts.js';
 import type { HttpServer } from '../http/http-server.js';
-import { Http1Response } from '../http/http1-exchange.js';
-import { UpgradableRequest } from '../http/http1-upgrade.js';
 import type { Peer } from '../http/peer.js';
 import type { RateLimit } from '../http/rate-limit.js';
 import { phpRequestOf } from '../http/script-runner.js';
 import type { Site } from '../http/site.js';
 import { sendStatus } from '../http/status-page.js';
 import { parseTarget } from '../http/target.js';
+import { Http1Response } from '../http1/http1-response.js';
 import { Client, type Endpoint } from './client.js';
 import { type Command, merged, type Outcome, webSocketFunctions } from './commands.js';
 import { isAllowedOrigin, shakeHands } from './handshake.js';
@@ -83,7 +82,7 @@ export class WebSockets {
   private accept(request: Request, response: Response, peer: Peer, endpoint: Endpoint): void {
     const { server, rooms } = this;
     const target = parseTarget(request.url ?? '');
-    if (!(request instanceof UpgradableRequest && request.upgrade && response instanceof Http1Response && target)) {
+    if (!(response instanceof Http1Response && response.req.upgrade && target)) {
       sendStatus(
         response,
         426,
