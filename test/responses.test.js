@@ -91,8 +91,9 @@ test('flush() sends at once', async () => {
   match(await connection.closed, /two\r\n0\r\n\r\n$/);
 });
 
-test('flush() does not commit the headers while the output is still buffered', async () => {
-  equal((await answerOf("echo 'x'; flush(); header('Location: /next');")).status, 302);
+test('from PHP 8.4 on, flush() commits the headers even while the output is still buffered', async () => {
+  const { status, text } = await answerOf("echo PHP_VERSION_ID; flush(); @header('Location: /next');");
+  equal(status, Number(text) >= 80400 ? 200 : 302);
 });
 
 test('a stream that can no longer reach its client is ended', async () => {

@@ -28,6 +28,13 @@ std::shared_ptr<Job> Job::Unpack(std::string_view* packed) {
   return job;
 }
 
+bool Job::IsUnwanted() const {
+  if (!aborted_) return false;
+  static_assert(wire::kMethod == 0);
+  const std::string_view method = text().substr(0, text().find('\0'));
+  return is_message() || method == "GET" || method == "HEAD";
+}
+
 size_t Job::ReadBody(char* buffer, size_t size) {
   size = std::min<uint64_t>(size, body_size() - body_offset_);
   size_t done = header_.body_fd < 0 ? body_in_memory().copy(buffer, size, body_offset_) : 0;

@@ -26,13 +26,15 @@ class Job {
   uint64_t body_size() const { return is_message() ? 0 : static_cast<uint64_t>(header_.body_size); }
   std::chrono::steady_clock::time_point submitted() const { return submitted_; }
 
+  // Whether it need not be started. A request that may change something still runs after its client has left.
+  bool IsUnwanted() const;
+
   // For the PHP thread.
   std::string_view text() const { return std::string_view(data_).substr(0, header_.text_size); }
   // The body, or the message, is in one of these two.
   std::string_view body_in_memory() const { return std::string_view(data_).substr(header_.text_size); }
   UniqueFd& body_file() { return body_file_; }
   size_t ReadBody(char* buffer, size_t size);
-  bool aborted() const { return aborted_; }
   // Counts `size` bytes as on their way, first waiting while too many are. False once the client is gone.
   bool ReserveOutput(size_t size);
 

@@ -59,8 +59,8 @@ Pool::Load Pool::Expire(std::chrono::steady_clock::duration limit) {
   const std::lock_guard lock(mutex_);
   size_t expired = 0;
   const auto refuse = [&](const std::shared_ptr<Job>& job) {
-    if (!job->aborted() && (job->is_message() || now - job->submitted() <= limit)) return false;
-    if (!job->aborted()) expired++;
+    if (!job->IsUnwanted() && (job->is_message() || now - job->submitted() <= limit)) return false;
+    if (!job->IsUnwanted()) expired++;
     outbox_.Post(wire::EventType::kLastOutput, job->id(), 0);
     return true;
   };
@@ -127,7 +127,7 @@ std::shared_ptr<Job> Pool::Next(std::optional<Generation> generation) {
     lock.unlock();
 
     if (more) work_.notify_one();
-    if (!job->aborted()) return job;
+    if (!job->IsUnwanted()) return job;
     outbox_.Post(wire::EventType::kLastOutput, job->id(), 0);
   }
 }

@@ -95,6 +95,10 @@ bool Exchange::Flush() {
     LogOutput(/*all=*/true);
     return true;
   }
+  // As in PHP-FPM since 8.4, flush() commits the head even if nothing has been printed.
+  if (PHP_VERSION_ID >= 80400 && SG(headers_sent) == 0) sapi_send_headers();
+  // That runs header_register_callback(), which may have ended the response.
+  if (finished_) return true;
   if (!job_->ReserveOutput(output_.size())) {
     output_.clear();
     return false;

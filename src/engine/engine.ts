@@ -252,7 +252,7 @@ export class Engine {
     this.addon.acknowledge(id, size);
   }
 
-  /** The client is gone. A queued request is skipped, and a running script learns it when its output is next sent. */
+  /** The client is gone. A queued GET, HEAD or message is skipped. Any other script learns it when its output is next sent. */
   abort(id: number): void {
     this.batch.flush();
     this.addon.abort(id);

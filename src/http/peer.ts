@@ -18,8 +18,10 @@ export class Peer {
   ) {}
 
   static of(socket: Socket, scheme: Peer['scheme']): Peer {
-    // A Unix socket's peer is on this machine, and applications expect an IP address.
-    const { remoteAddress = '127.0.0.1', remotePort = 0, localAddress = '127.0.0.1' } = socket;
+    // A Unix socket's peer is on this machine, and applications expect an IP address. A TCP connection that has been
+    // reset has no peer either. Its request may still run, and must not pass for a local one.
+    const unknown = socket.localAddress === undefined && !socket.destroyed ? '127.0.0.1' : '0.0.0.0';
+    const { remoteAddress = unknown, remotePort = 0, localAddress = '127.0.0.1' } = socket;
     const port = socket.localPort ?? defaultPort(scheme);
     return new Peer(scheme, plainAddress(remoteAddress), String(remotePort), plainAddress(localAddress), String(port));
   }

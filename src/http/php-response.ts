@@ -12,6 +12,7 @@ import type { Logger } from '../logging/logger.js';
 import type { Downloads } from './downloads.js';
 import { describeRequest, type Response, startResponse } from './exchange.js';
 import { Head, lengthIn } from './head.js';
+import { EXCESS_OUTPUT_BYTES } from './limits.js';
 import { ResponseSpool, type Spool } from './response-spool.js';
 import { sendStatus } from './status-page.js';
 
@@ -35,8 +36,10 @@ export class PhpResponse implements ResponseSink {
   private spool: Spool | undefined;
   /** What the script's Content-Length still promises. */
   private remaining = Number.POSITIVE_INFINITY;
-  /** The client has all that it will get. A script that sends more is told that the client has left. */
+  /** The client has all that it will get. The script may work on. */
   private complete = false;
+  /** Output that came after that. */
+  private excess = 0;
   private started = false;
   private bodiless = false;
   /** A file is sent in its place. It runs to its end, and its output is dropped. */
@@ -79,7 +82,7 @@ export class PhpResponse implements ResponseSink {
     this.scriptDone = last;
     try {
       if (!this.complete && !this.response.destroyed) this.deliver(head, chunk, last);
-      else if (this.complete && !this.replaced) this.warnOfExcess(chunk.length);
+      else if (this.complete && !this.replaced) this.dropExcess(chunk.length);
       if (this.replaced) this.acknowledge(chunk.length);
     } catch (error) {
       this.context.log.error(this.describe(), `Cannot send the response: ${errorMessage(error)}`);
@@ -199,8 +202,9 @@ export class PhpResponse implements ResponseSink {
     const body = chunk.length > this.remaining ? chunk.subarray(0, this.remaining) : chunk;
     this.remaining -= body.length;
     this.complete = last || this.remaining === 0;
-    if (this.complete && !last) this.context.engine.abort(this.id);
-    if (body !== chunk) this.warnOfExcess(chunk.length - body.length);
+    // As under nginx. PHP drops the output of a HEAD itself, so nothing else would end an endless stream.
+    if (!last && this.response.req.method === 'HEAD') this.context.engine.abort(this.id);
+    if (body !== chunk) this.dropExcess(chunk.length - body.length);
     return body;
   }
 
@@ -242,8 +246,13 @@ export class PhpResponse implements ResponseSink {
     if (!this.scriptDone) this.context.engine.acknowledge(this.id, size);
   }
 
-  private warnOfExcess(size: number): void {
-    if (size > 0 && !this.bodiless) this.warn('The script sent more than its Content-Length. The rest was dropped.');
+  /** A script that keeps writing for nobody is told that its client has left. */
+  private dropExcess(size: number): void {
+    if (size === 0) return;
+    if (!this.bodiless) this.warn('The script sent more than its Content-Length. The rest was dropped.');
+    this.excess += size;
+    if (this.excess <= EXCESS_OUTPUT_BYTES) this.acknowledge(size);
+    else if (!this.scriptDone) this.context.engine.abort(this.id);
   }
 
   private warn(message: string): void {

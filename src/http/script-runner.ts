@@ -87,11 +87,13 @@ export class ScriptRunner {
 }
 
 function queue(context: ScriptContext, pool: Pool, phpRequest: PhpRequest, response: Response): void {
-  // The client may have left, or timed out, while its body arrived.
+  // The client may have left, or timed out, while its body arrived. Some send a POST and do not wait for the answer.
   const wanted = isUnanswered(response);
-  if (wanted && !pool.full) {
+  const isAbandoned = !wanted && !response.headersSent;
+  if ((wanted || (isAbandoned && phpRequest.method !== 'GET' && phpRequest.method !== 'HEAD')) && !pool.full) {
     response.script =
       response.shaper?.run(context, pool, phpRequest) ?? new PhpResponse(context, pool, phpRequest, response);
+    if (isAbandoned) response.script.onClientGone();
     return;
   }
   if (phpRequest.body && 'fd' in phpRequest.body) closeSync(phpRequest.body.fd);
