@@ -213,7 +213,7 @@ test("doctor and --test look at each site's application, and a root inside anoth
   const files = {
     'ephpm.toml': toml,
     'app/artisan': '',
-    'app/composer.json': '{"require":{"ext-ftp":"*"}}',
+    'app/composer.json': '{"require":{"ext-ldap":"*"}}',
     ...app('app/public', 'b'),
   };
   const other = await serve({ files, args: ['--test', '--db-temp'] });
@@ -225,7 +225,7 @@ test("doctor and --test look at each site's application, and a root inside anoth
   await other.logged(/also serves \S+app\/public, without the rules/);
   match(
     (await ephpm(['doctor', '--scan-only'], { cwd: other.dir })).stdout,
-    /PROBLEM +extensions +\S+\/app: ftp is missing/,
+    /PROBLEM +extensions +\S+\/app: ldap is missing/,
   );
 });
 

@@ -104,6 +104,11 @@ export const schema = {
       '300s',
       'How long a script may run, by the clock, before it is [stopped](production.md#stuck-requests); 0 for no limit.',
     ),
+    keep_alive_timeout: key(
+      web.period,
+      '75s',
+      'How long an idle connection stays open. Behind a load balancer, make it [longer than its own](proxies.md#idle-connections).',
+    ),
     shutdown_timeout: key(kinds.duration, '30s', 'How long running requests get to finish after a stop or a reload.'),
     user: optional(kinds.account, 'Who runs PHP when ephpm is started as root: `USER` or `USER:GROUP`.'),
     trusted_proxies: key(
@@ -111,10 +116,9 @@ export const schema = {
       [],
       'The addresses or CIDR ranges of the [proxies](proxies.md) whose word on the client is taken.',
     ),
-    forwarded_headers: key(
+    forwarded_headers: optional(
       web.someOf('x-forwarded-for', 'x-forwarded-proto', 'x-forwarded-host', 'x-forwarded-port', 'forwarded'),
-      ['x-forwarded-for', 'x-forwarded-proto', 'x-forwarded-host', 'forwarded'],
-      'Which headers those proxies set. `x-forwarded-port` may be added.',
+      'Which headers those proxies set. Unset, it is all but `x-forwarded-port`, and a forwarded host is believed only [if the proxy has replaced `Host`](proxies.md#the-host).',
     ),
     headers: key(web.headers, {}, '[Headers](sites.md#headers) for every response. An empty value removes one.'),
     cache_control: key(
