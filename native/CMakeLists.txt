@@ -52,9 +52,10 @@ if(EXISTS ${LIBPHP}/libphp.a)
   file(READ ${LIBPHP}/libs.txt PHP_LIBS)
   separate_arguments(PHP_LIBS)
   # The names for EPHPM_WRAP and EPHPM_REPLACES_FOR_PHP: those in common/, and those of the server alone.
-  set(COMMON_WRAPS timer_create php_load_extension php_ini_register_extensions glob link readlink virtual_access
-    virtual_chdir virtual_chmod virtual_chown virtual_fopen virtual_getcwd virtual_lstat virtual_mkdir virtual_open
-    virtual_opendir virtual_popen virtual_realpath virtual_rename virtual_rmdir virtual_stat virtual_unlink virtual_utime)
+  set(COMMON_WRAPS timer_create php_load_extension php_ini_register_extensions glob link readlink tsrm_realpath
+    virtual_access virtual_chdir virtual_chmod virtual_chown virtual_filepath_ex virtual_fopen virtual_getcwd
+    virtual_lstat virtual_mkdir virtual_open virtual_opendir virtual_popen virtual_realpath virtual_rename virtual_rmdir
+    virtual_stat virtual_unlink virtual_utime)
   set(ENGINE_WRAPS php_register_extensions sapi_read_standard_form_data zend_set_timeout zend_max_execution_timer_init
     zend_max_execution_timer_shutdown zend_max_execution_timer_settime textdomain bindtextdomain bind_textdomain_codeset
     dcgettext dcngettext bind close fclose flock write)

@@ -26,6 +26,17 @@ test('calendar, bz2, gmp, xsl and ftp', () =>
     [29, 'text', '1180591620717411303424', '3', true],
   ));
 
+// libgmp reaches our abort() through RTLD_DEEPBIND, which AddressSanitizer does not allow.
+if (!process.env.VARIANT_ENV?.includes('ASAN_OPTIONS')) {
+  test('a number that is too large for GMP ends its request alone', async () => {
+    const pid = script(server, 'echo getmypid();');
+    const before = await server.text(pid);
+    equal((await server.send(script(server, 'gmp_pow(2, PHP_INT_MAX);'))).status, 500);
+    await server.logged(/Fatal error: +A number is too large for GMP/);
+    equal(await server.text(pid), before);
+  });
+}
+
 test('a SoapClient calls a SoapServer', async (t) => {
   const service =
     "<?php function add($a, $b) { return $a + $b; } $s = new SoapServer(null, ['uri' => 'urn:t']); $s->addFunction('add'); $s->handle();";
@@ -54,12 +65,19 @@ test('redis and APCu count across threads, and redis keeps sessions', async (t) 
   deepEqual([sorted(0), sorted(1), sorted(2)], [expected, expected, Array(12).fill('a|i:1;')]);
 });
 
-test('a php.ini that loads them, as one from PHP-FPM does, draws no warning', async () => {
+test('a php.ini that loads them, as one from PHP-FPM does, draws no warning', async (t) => {
   const cwd = tempDir({
-    'php.ini': ['gmp', 'redis.so', 'apcu', 'pdo_mysql', '/usr/lib/php/soap.so']
+    'php.ini': ['gmp', 'redis.so', 'apcu', 'pdo_mysql', 'pcntl', '/usr/lib/php/soap.so']
       .map((name) => `extension=${name}\n`)
       .join(''),
   });
   const { stdout, stderr } = await ephpm(['php', '-r', 'echo gmp_add(1, 2), (int) class_exists("Redis");'], { cwd });
   equal(stdout + stderr, '31');
+  const other = await serve({ dir: cwd });
+  t.after(other.stop);
+  await other.stop();
+  deepEqual(
+    other.logs().filter(({ source }) => source === 'php'),
+    [],
+  );
 });

@@ -98,6 +98,10 @@ test('a project that added an extension which is now built in goes on working', 
     for (const { msg } of warnings)
       match(msg, /built-in apcu is used .* built for PHP 8\.2.*Run: ephpm ext build --add apcu,/);
   }
+  match(
+    (await ephpm(['doctor', '--scan-only'], { cwd: stale })).stdout,
+    /^PROBLEM +extensions .*ext build --add apcu,/m,
+  );
   match((await ext(['build', '--add', 'apcu'], stale)).stdout, /^Added apcu 5/);
   equal((await json(['info', 'apcu'], stale)).state, 'added');
   equal((await ext(['remove', 'gmp'], stale)).code, 0);

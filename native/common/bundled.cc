@@ -39,7 +39,7 @@ const zend_module_entry* FindModule(const std::string& name) {
 bool IsProvided(const std::string& file) {
   const std::string name = NameOf(file);
   const zend_module_entry* module = FindModule(name);
-  if (module != nullptr && module->handle == nullptr) return true;
+  if (IsCliOnly(name) || (module != nullptr && module->handle == nullptr)) return true;
   return std::any_of(files->begin(), files->end(), [&](const std::string& ours) {
     return NameOf(ours) == name && file.find('/') == std::string::npos &&
            std::filesystem::path(ours).parent_path() == INI_STR("extension_dir");

@@ -9,6 +9,8 @@ extern "C" {
 EPHPM_WRAP(int, VirtualChdir, virtual_chdir, (const char* path));
 EPHPM_WRAP(char*, VirtualGetcwd, virtual_getcwd, (char* buffer, size_t size));
 EPHPM_WRAP(char*, VirtualRealpath, virtual_realpath, (const char* path, char* resolved));
+EPHPM_WRAP(char*, TsrmRealpath, tsrm_realpath, (const char* path, char* resolved));
+EPHPM_WRAP(int, VirtualFilepath, virtual_filepath_ex, (const char* path, char** resolved, verify_path_func verify));
 }
 
 namespace ephpm {
@@ -25,6 +27,11 @@ bool Join(const char* path, char (&joined)[MAXPATHLEN + 1]) {
   strlcat(joined, "/", sizeof joined);
   strlcat(joined, path, sizeof joined);
   return true;
+}
+
+// For what PHP resolves itself in any build, where it would start from its own text.
+const char* Absolute(const char* path, char (&joined)[MAXPATHLEN + 1]) {
+  return *path != '/' && Join(path, joined) ? joined : path;
 }
 
 // Thread-safe GD demands that a font's name is a path, before it has looked in GDFONTPATH.
@@ -85,5 +92,15 @@ char* VirtualGetcwd(char* buffer, size_t size) {
 char* VirtualRealpath(const char* path, char* resolved) {
   if (ephpm::IsFontName(path)) return resolved;
   char joined[MAXPATHLEN + 1];
-  return RealVirtualRealpath(*path != '/' && ephpm::Join(path, joined) ? joined : path, resolved);
+  return RealVirtualRealpath(ephpm::Absolute(path, joined), resolved);
+}
+
+char* TsrmRealpath(const char* path, char* resolved) {
+  char joined[MAXPATHLEN + 1];
+  return RealTsrmRealpath(ephpm::Absolute(path, joined), resolved);
+}
+
+int VirtualFilepath(const char* path, char** resolved, verify_path_func verify) {
+  char joined[MAXPATHLEN + 1];
+  return RealVirtualFilepath(*path != '\0' ? ephpm::Absolute(path, joined) : path, resolved, verify);
 }

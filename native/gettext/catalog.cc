@@ -121,7 +121,7 @@ std::optional<std::string_view> Catalog::Find(std::string_view id, std::optional
   for (uint64_t form = count ? plural_rule_.FormOf(*count) : 0; form > 0; form--) {
     const size_t end = forms.find('\0');
     // It has too few, and the first stands in.
-    if (end == std::string_view::npos) return Find(id, std::nullopt);
+    if (end == std::string_view::npos) return found->second.substr(0, found->second.find('\0'));
     forms.remove_prefix(end + 1);
   }
   return forms.substr(0, forms.find('\0'));

@@ -4,10 +4,11 @@
 #include <charconv>
 #include <optional>
 
+// Parsing and evaluating recurse, as far as kMaxLength allows.
+// NOLINTBEGIN(misc-no-recursion)
 namespace ephpm::gettext {
 namespace {
 
-// This also bounds how deep the parser and the evaluation recurse.
 constexpr size_t kMaxLength = 1024;
 
 struct Operator {
@@ -140,3 +141,4 @@ uint64_t PluralRule::Evaluate(size_t index, uint64_t n) const {
 }
 
 }  // namespace ephpm::gettext
+// NOLINTEND(misc-no-recursion)

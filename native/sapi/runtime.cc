@@ -152,12 +152,10 @@ void PhpThread::ForgetScript() {
 extern "C" {
 EPHPM_WRAP(int, RegisterExtensions, php_register_extensions, (zend_module_entry* const* modules, int count));
 
-// Forking, signal handlers and the terminal are for the CLI. Debian's PHP-FPM has no pcntl either.
 int RegisterExtensions(zend_module_entry* const* modules, int count) {
   std::vector<zend_module_entry*> kept;
   for (int i = 0; i < count; i++) {
-    const std::string_view name = modules[i]->name;
-    if (name != "pcntl" && name != "readline") kept.push_back(modules[i]);
+    if (!IsCliOnly(modules[i]->name)) kept.push_back(modules[i]);
   }
   return RealRegisterExtensions(kept.data(), static_cast<int>(kept.size()));
 }

@@ -8,6 +8,7 @@ import { checkExtensions } from '../doctor/extensions.js';
 import type { Finding } from '../doctor/finding.js';
 import { checkProxied } from '../doctor/proxied.js';
 import { UserError } from '../errors.js';
+import { staleExtensionWarnings } from '../php-extensions/installed.js';
 import { inspectionSettings } from '../php-extensions/listing.js';
 import { checkAddress } from '../supervisor/address-check.js';
 import { type InspectOptions, printable, printJson } from './table.js';
@@ -52,6 +53,8 @@ export async function doctor(docroot: string | undefined, options: DoctorOptions
   const findings = problems.map((message): Finding => ({ topic: 'config', level: 'problem', message }));
   if (problems.length === 0 && !options.scanOnly)
     findings.push({ topic: 'config', level: 'ok', message: config.file ?? 'The defaults, with no ephpm.toml' });
+  for (const message of staleExtensionWarnings(config.projectDir))
+    findings.push({ topic: 'extensions', level: 'problem', message });
   for (const [topic, check] of checks) {
     try {
       findings.push(...(await check()));

@@ -11,7 +11,7 @@ export interface Listed {
   path?: string;
 }
 
-/** native/sapi/runtime.cc leaves these out of the server. */
+/** As in native/common/bundled.h: the server leaves these out. */
 export const CLI_ONLY = ['pcntl', 'readline'];
 
 export const BARE: PhpSettings = {
