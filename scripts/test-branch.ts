@@ -7,7 +7,7 @@ import { runSuites } from './lib/run-suites.js';
 import { SetupError, say } from './lib/steps.js';
 
 const SUITES = [
-  ...['requests', 'responses', 'phpt-requests', 'parse-body', 'worker-state', 'worker-pools'],
+  ...['requests', 'responses', 'abandoned', 'phpt-requests', 'parse-body', 'worker-state', 'worker-pools'],
   ...['isolation', 'gettext', 'libc-calls', 'deadlines', 'crashes', 'startup'],
 ];
 

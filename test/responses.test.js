@@ -97,7 +97,7 @@ test('from PHP 8.4 on, flush() commits the headers even while the output is stil
 });
 
 test('a stream that can no longer reach its client is ended', async () => {
-  const stream = "for (;;) { echo 'data'; ob_flush(); flush(); usleep(1000); }";
+  const stream = "for (;;) { echo str_repeat('data', 256); ob_flush(); flush(); usleep(1000); }";
   await answerOf(stream, { method: 'HEAD' });
   await answerOf(`header('Content-Length: 4'); ${stream}`);
   equal(await server.text(hello), 'hello');
