@@ -1,7 +1,7 @@
 // npm run bench:against -- CHECKOUT [ROUNDS]: the one-line script here, against another checkout that is set up.
 import { existsSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { projectDir } from '../scripts/lib/paths.js';
+import { projectDir } from '../php-build/paths.js';
 import { HELLO } from './comparisons.js';
 import { type Contender, createArena, startEphpm } from './contenders.js';
 import { table } from './report.js';

@@ -7,12 +7,12 @@ import { get as secureGet } from 'node:https';
 import { availableParallelism, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { projectDir } from '../php-build/paths.js';
 import { obtainSource } from '../php-build/source.js';
-import { freePort } from '../scripts/lib/free-port.js';
-import { projectDir } from '../scripts/lib/paths.js';
 import { phpSourceTree } from '../scripts/lib/third-party.js';
-import { issueLocally } from '../src/tls/local-issuer.js';
-import { textOf } from '../src/tls/storage.js';
+import { freePort } from '../src/base/free-port.js';
+import { issueLocally } from '../src/features/https/local-issuer.js';
+import { textOf } from '../src/features/https/storage.js';
 
 export interface Contender {
   name: string;

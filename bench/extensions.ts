@@ -2,8 +2,8 @@
 import { execFileSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { freePort } from '../scripts/lib/free-port.js';
-import { projectDir } from '../scripts/lib/paths.js';
+import { projectDir } from '../php-build/paths.js';
+import { freePort } from '../src/base/free-port.js';
 import { createArena, start, startEphpm, urlOf } from './contenders.js';
 import { median } from './wrk.js';
 

@@ -1,9 +1,9 @@
 import { mkdtempSync, writeFileSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
-import { freePort } from '../scripts/lib/free-port.js';
 import { fpmCommand } from '../scripts/lib/php-fpm.js';
 import { nginx } from '../scripts/lib/third-party.js';
+import { freePort } from '../src/base/free-port.js';
 import { type Arena, type Contender, start, urlOf } from './contenders.js';
 
 const PARAMETERS = `QUERY_STRING REQUEST_METHOD CONTENT_TYPE CONTENT_LENGTH REQUEST_URI DOCUMENT_URI DOCUMENT_ROOT

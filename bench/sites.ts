@@ -3,8 +3,8 @@ import { execFile } from 'node:child_process';
 import { copyFileSync, cpSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
+import { projectDir } from '../php-build/paths.js';
 import { startMariadb } from '../scripts/lib/mariadb.js';
-import { projectDir } from '../scripts/lib/paths.js';
 import { laravel, wordpress } from '../scripts/lib/third-party.js';
 
 export interface Site {

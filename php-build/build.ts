@@ -1,13 +1,13 @@
 import { copyFileSync, existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { dirname, join } from 'node:path';
-import { cacheDir } from '../scripts/lib/paths.js';
-import { outputOf, SetupError, say, sha256, step } from '../scripts/lib/steps.js';
 import { branchOf, hasStaticOpcache, USABLE_BRANCHES, USABLE_RANGE } from '../src/engine/php-branches.js';
 import { ensureBundled } from './bundled.js';
 import { type Libphp, ownLibphp } from './libphp.js';
+import { cacheDir } from './paths.js';
 import { CFLAGS, CONFIGURE_ARGS, configureArgs, HEADER_OVERRIDES, LIBRARIES, PREFIX } from './recipe.js';
 import type { Source } from './source.js';
+import { outputOf, SetupError, say, sha256, step } from './steps.js';
 
 /** Raised when the files that a cache entry holds change. */
 const LAYOUT = 1;

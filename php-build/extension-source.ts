@@ -1,12 +1,12 @@
 // Finds an extension's source, and unpacks it.
 import { cpSync, existsSync, mkdirSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
-import type { PrivateApt } from '../scripts/lib/private-apt.js';
-import { SetupError, say, step } from '../scripts/lib/steps.js';
 import { branchOf } from '../src/engine/php-branches.js';
 import { known, unsafeVersion } from './catalog.js';
+import type { PrivateApt } from './private-apt.js';
 import { download, obtainSource } from './source.js';
 import { downloadSource, sourceApts, versionsOf } from './source-packages.js';
+import { SetupError, say, step } from './steps.js';
 
 export type Wanted = { name: string; version: string | undefined } | { path: string };
 

@@ -2,9 +2,9 @@
 import { copyFileSync, cpSync, existsSync, readdirSync, renameSync, writeFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
-import { outputOf, SetupError, step } from '../scripts/lib/steps.js';
-import { missingPackages } from '../scripts/lib/system-packages.js';
-import { buildInfo, phpBinary, sdkDir } from '../src/engine/native-files.js';
+import { buildInfo, phpBinary, sdkDir } from '../src/base/native-files.js';
+import { outputOf, SetupError, step } from './steps.js';
+import { missingPackages } from './system-packages.js';
 
 /** The PHP that an extension is compiled for. */
 export interface Sdk {

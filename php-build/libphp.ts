@@ -1,10 +1,10 @@
 // What the addon is linked with: a cache entry of ours, or the prefix of a shared libphp from elsewhere.
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { outputOf, SetupError } from '../scripts/lib/steps.js';
 import { branchOf, USABLE_BRANCHES, USABLE_RANGE } from '../src/engine/php-branches.js';
 import { known } from './catalog.js';
 import { CONFIGURE_ARGS } from './recipe.js';
+import { outputOf, SetupError } from './steps.js';
 
 export interface Libphp {
   dir: string;

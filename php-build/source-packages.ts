@@ -1,6 +1,6 @@
 // Source packages, from the distribution or from Debian's stable release. apt checks the signatures of their lists.
-import { debianRelease, distributionRepositories, PrivateApt, sourceLine } from '../scripts/lib/private-apt.js';
-import { outputOf, SetupError, say } from '../scripts/lib/steps.js';
+import { debianRelease, distributionRepositories, PrivateApt, sourceLine } from './private-apt.js';
+import { outputOf, SetupError, say } from './steps.js';
 
 /** It has the default branch of PHP, and extensions that compile with it. */
 const DEBIAN_SUITE = 'trixie';

@@ -9,10 +9,10 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
-import { cacheDir } from '../scripts/lib/paths.js';
-import { SetupError, say, sha256, sha256OfFile } from '../scripts/lib/steps.js';
 import { branchOf, DEFAULT_BRANCH, USABLE_BRANCHES, USABLE_RANGE } from '../src/engine/php-branches.js';
+import { cacheDir } from './paths.js';
 import { downloadSource, sourceApts, versionsOf } from './source-packages.js';
+import { SetupError, say, sha256, sha256OfFile } from './steps.js';
 
 /** Where the user wants PHP's source to come from. Empty means the default branch. */
 export interface SourceChoice {

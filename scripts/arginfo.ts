@@ -2,11 +2,11 @@
 import { copyFileSync, mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { projectDir } from '../php-build/paths.js';
 import { obtainSource } from '../php-build/source.js';
-import { phpBinary } from '../src/engine/native-files.js';
+import { step } from '../php-build/steps.js';
+import { phpBinary } from '../src/base/native-files.js';
 import { USABLE_BRANCHES } from '../src/engine/php-branches.js';
-import { projectDir } from './lib/paths.js';
-import { step } from './lib/steps.js';
 import { phpParser, phpSourceTree } from './lib/third-party.js';
 
 const work = mkdtempSync(join(tmpdir(), 'ephpm-arginfo-'));

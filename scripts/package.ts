@@ -12,9 +12,9 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import { buildDir } from './lib/paths.js';
+import { buildDir } from '../php-build/paths.js';
+import { outputOf, SetupError, say, step } from '../php-build/steps.js';
 import { recordedSource } from './lib/php-choice.js';
-import { outputOf, SetupError, say, step } from './lib/steps.js';
 
 /** glibc and the C++ runtime, which Node itself needs. */
 const ON_EVERY_MACHINE = /^(ld-linux.*|lib(c|m|dl|rt|pthread|resolv|util|stdc\+\+|gcc_s))\.so/;

@@ -3,10 +3,10 @@ import { chmodSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ensureLibphp } from '../php-build/build.js';
+import { outputOf, say } from '../php-build/steps.js';
 import { buildNative } from './lib/native.js';
 import { recordedSource } from './lib/php-choice.js';
 import { runSuites } from './lib/run-suites.js';
-import { outputOf, say } from './lib/steps.js';
 
 const SUITES = [
   ...['http1', 'abandoned'],

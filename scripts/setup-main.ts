@@ -1,15 +1,15 @@
 import { Command, Option } from 'commander';
 import { ensureLibphp } from '../php-build/build.js';
 import { type Libphp, sharedLibphp } from '../php-build/libphp.js';
-import { ensureOptimizedLibphp } from '../php-build/optimize.js';
 import { cachedTarball, obtainSource, type Source, type SourceChoice } from '../php-build/source.js';
-import { train } from '../php-build/training.js';
+import { SetupError, say } from '../php-build/steps.js';
+import { ensureSystemPackages, type Purpose } from '../php-build/system-packages.js';
 import { branchOf, DEFAULT_BRANCH, hasStaticOpcache, USABLE_RANGE } from '../src/engine/php-branches.js';
 import { buildNative } from './lib/native.js';
+import { ensureOptimizedLibphp } from './lib/optimize.js';
 import { choosePhp, type PhpFlags, readRecord, writeRecord } from './lib/php-choice.js';
-import { SetupError, say } from './lib/steps.js';
-import { ensureSystemPackages, type Purpose } from './lib/system-packages.js';
 import { fetchTestSoftware } from './lib/third-party.js';
+import { train } from './lib/training.js';
 
 interface Options extends PhpFlags {
   with?: Purpose;

@@ -1,10 +1,10 @@
 // npm run test:php -- 8.2: the request, worker and isolation tests on another PHP, built beside the checkout's own.
 import { ensureLibphp } from '../php-build/build.js';
 import { obtainSource } from '../php-build/source.js';
+import { SetupError, say } from '../php-build/steps.js';
 import { USABLE_BRANCHES } from '../src/engine/php-branches.js';
 import { buildNative } from './lib/native.js';
 import { runSuites } from './lib/run-suites.js';
-import { SetupError, say } from './lib/steps.js';
 
 const SUITES = [
   ...['requests', 'responses', 'abandoned', 'phpt-requests', 'parse-body', 'worker-state', 'worker-pools'],

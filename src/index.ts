@@ -8,7 +8,7 @@ export {
   float,
   PhpException,
   type PhpWorker,
-} from './extensions/definition.js';
+} from './features/extensions/definition.js';
 export type { LogEntry, Php, PhpOptions } from './library/types.js';
 
 /** Runs a PHP application inside this process. Resolves when its workers have booted. */

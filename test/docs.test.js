@@ -7,9 +7,9 @@ import { withReference } from '../dist/scripts/lib/config-reference.js';
 import { createProgram } from '../dist/src/cli/program.js';
 import { loadConfig } from '../dist/src/config/load.js';
 import { blockSchemas, keys } from '../dist/src/config/schema.js';
-import { loadExtensions } from '../dist/src/extensions/load.js';
-import { connectionCommands } from '../dist/src/kv/commands/connection.js';
-import { commands } from '../dist/src/kv/commands/table.js';
+import { loadExtensions } from '../dist/src/features/extensions/load.js';
+import { connectionCommands } from '../dist/src/features/kv/redis-commands/connection.js';
+import { commands } from '../dist/src/features/kv/redis-commands/table.js';
 import { projectDir, tempDir } from './support/files.js';
 import { serve } from './support/server.js';
 

@@ -1,4 +1,4 @@
-// System calls that Node lacks, apart from those for PHP. src/engine/system.ts declares these functions.
+// System calls that Node lacks, apart from those for PHP. src/base/system.ts declares these functions.
 #include <fcntl.h>
 #include <napi.h>
 #include <sys/mman.h>

@@ -1,5 +1,5 @@
-// What the TypeScript extensions declare. src/extensions/manifest.ts packs it, in the order of these members, once it
-// has checked all that can be known without PHP.
+// What the TypeScript extensions declare. src/features/extensions/manifest.ts packs it, in the order of these members,
+// once it has checked all that can be known without PHP.
 #pragma once
 
 #include <string>

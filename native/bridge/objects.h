@@ -1,4 +1,5 @@
-// PHP objects that stand for JavaScript ones. src/extensions/objects.ts holds those, until it hears of their release.
+// PHP objects that stand for JavaScript ones. src/features/extensions/objects.ts holds those, until it hears of their
+// release.
 #pragma once
 
 #include <cstdint>

@@ -1,4 +1,4 @@
-// The CLI has no Node in it, so its host calls go to a helper process, src/cli/host-helper.ts, which the first call
+// The CLI has no Node in it, so its host calls go to a helper process, src/helper-main.ts, which the first call
 // starts. It ends when it is told to, or when its socket is closed.
 #include <dlfcn.h>
 #include <fcntl.h>
@@ -66,7 +66,7 @@ UniqueFd StartHelper() {
   dladdr(reinterpret_cast<void*>(&StartHelper), &self);
   const std::filesystem::path file =
       std::filesystem::path(self.dli_fname).extension() == ".so" ? self.dli_fname : sapi_module.executable_location;
-  const std::string program = (file / "../../../../dist/src/cli/host-helper.js").lexically_normal();
+  const std::string program = (file / "../../../../dist/src/helper-main.js").lexically_normal();
   const char* node = getenv("_EPHPM_NODE");
   const std::array<const char*, 4> arguments = {node != nullptr ? node : "node", program.c_str(), first_folder.c_str(),
                                                 nullptr};

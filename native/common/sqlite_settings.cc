@@ -1,4 +1,5 @@
-// Gives each connection to the database of [db.sqlite] its settings. src/db/sqlite.ts writes the variables read here.
+// Gives each connection to the database of [db.sqlite] its settings. src/features/database/sqlite.ts writes the
+// variables read here.
 #include <cstdlib>
 #include <cstring>
 #include <string>

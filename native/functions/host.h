@@ -16,7 +16,7 @@ wire::HostReply Call(std::string_view name, std::string_view arguments);
 // The same with no wait and no answer. It arrives before this thread's next call.
 void Notify(std::string_view name, std::string_view arguments);
 
-// src/observability/records.ts has the same list.
+// src/features/observability/records.ts has the same list.
 enum SpanKind : uint8_t { kSql, kHttp, kKv, kExtension, kSession, kSpanKinds };
 
 // A call in a request's trace. It has no destructor, so a bailout may cut it short.

@@ -11,7 +11,7 @@
 
 namespace ephpm::kv {
 
-// src/cluster/php-operations.ts has the same list.
+// src/features/kv/php-operations.ts has the same list.
 enum class Op : uint8_t {
   kGet,
   // These two take a time to live as their number, in milliseconds, and so does kExpire.

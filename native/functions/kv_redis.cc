@@ -1,4 +1,4 @@
-// Each request goes to src/cluster/php-operations.ts.
+// Each request goes to src/features/kv/php-operations.ts.
 #include "bridge/value_format.h"
 #include "functions/host.h"
 #include "functions/kv_backend.h"

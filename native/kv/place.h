@@ -7,7 +7,7 @@
 
 namespace ephpm::kv {
 
-// Where a site's keys are. placeText() in src/kv/place.ts writes the text.
+// Where a site's keys are. placeText() in src/features/kv/location.ts writes the text.
 struct Place {
   // Throws Error.
   static Place Parse(const std::string& text);

@@ -135,7 +135,7 @@ void Exchange::LogOutput(bool all) {
   const std::string_view text = std::string_view(output_).substr(0, size);
   const size_t last = text.find_last_not_of(" \r\n");
   if (last != std::string_view::npos) Log(wire::kInfo, text.substr(0, last + 1));
-  last_words_.NoteOutput(text);
+  boot_output_.NoteOutput(text);
   output_.erase(0, size);
 }
 

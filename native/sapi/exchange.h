@@ -7,7 +7,7 @@
 #include "common/php_api.h"
 #include "pool/job.h"
 #include "pool/outbox.h"
-#include "sapi/last_words.h"
+#include "sapi/boot_output.h"
 #include "sapi/request.h"
 #include "trace/recorder.h"
 
@@ -43,7 +43,7 @@ class Exchange {
   const Request& request() const { return request_; }
   size_t ReadBody(char* buffer, size_t size) { return job_ != nullptr ? job_->ReadBody(buffer, size) : 0; }
   void Log(uint32_t level, std::string_view message, std::string_view context = {});
-  LastWords& last_words() { return last_words_; }
+  BootOutput& boot_output() { return boot_output_; }
 
   // Takes the status and headers that the script has set.
   void SetHead(const sapi_headers_struct& headers);
@@ -82,7 +82,7 @@ class Exchange {
   int interim_responses_ = 0;
   Recorder::Clock::time_point began_;
   Recorder recorder_;
-  LastWords last_words_;
+  BootOutput boot_output_;
   std::string scratch_;
 };
 

@@ -38,7 +38,7 @@ void OnError(int type, zend_string* file, uint32_t line, zend_string* message) {
   Exchange* exchange = Exchange::OfThisThread();
   if (exchange == nullptr) return StartupLog::Note(text);
   if ((PG(connection_status) & PHP_CONNECTION_TIMEOUT) != 0) LimitTimeAfterTimeout();
-  exchange->last_words().NoteError(text);
+  exchange->boot_output().NoteError(text);
 }
 
 // The first call that PHP makes once its engine is up, so OnError sees the errors of every module's start.

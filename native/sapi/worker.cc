@@ -47,14 +47,14 @@ void Worker::RunScriptOnce(Pool::Generation generation) {
   state_ = State::kBooting;
   generation_ = generation;
   handled_ = largest_growth_ = 0;
-  exchange_.last_words().Clear();
+  exchange_.boot_output().Clear();
   exchange_.BeginWithoutClient(options_.boot_request);
   script_ = exchange_.request()[wire::kScriptFilename];
   activity_.BeginBoot(exchange_.request());
   RunScript(exchange_, PrepareScript);
   ReleaseCachedMemory();
   if (state_ == State::kBooting) {
-    pool_.BootFailed(generation, exchange_.last_words().Best());
+    pool_.BootFailed(generation, exchange_.boot_output().Best());
   } else {
     if (EG(exit_status) != 0) ReportExit();
     pool_.Retired(generation);
@@ -63,7 +63,7 @@ void Worker::RunScriptOnce(Pool::Generation generation) {
 }
 
 void Worker::ReportExit() {
-  const std::string& error = exchange_.last_words().error();
+  const std::string& error = exchange_.boot_output().error();
   exchange_.Log(wire::kError, std::string("The worker script ")
                                   .append(script_)
                                   .append(" ended with exit status ")
@@ -119,7 +119,7 @@ bool Worker::HandleRequest(zend_fcall_info* callback, zend_fcall_info_cache* cac
   if (!goes_on) return false;
   // An uncaught exception has set these, and has not ended the script.
   EG(exit_status) = 0;
-  exchange_.last_words().Clear();
+  exchange_.boot_output().Clear();
   CloseWorkerRequest(exchange_);
   OpenIdlePeriod(exchange_, options_.boot_request);
   return true;

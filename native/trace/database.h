@@ -7,7 +7,7 @@
 
 namespace ephpm {
 
-// src/observability/records.ts has the same list.
+// src/features/observability/records.ts has the same list.
 enum Dialect : uint8_t { kMysql, kPostgres, kSqlite, kOtherSql };
 
 // `driver` is PDO's name for it.

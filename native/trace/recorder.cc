@@ -18,7 +18,7 @@ constexpr size_t kMaxName = 200;
 constexpr size_t kMaxText = 2048;
 constexpr size_t kMaxErrors = 20;
 
-static_assert(sizeof(Recorder::Outcome) == 32, "src/observability/records.ts reads it");
+static_assert(sizeof(Recorder::Outcome) == 32, "src/features/observability/records.ts reads it");
 
 constexpr uint8_t kError = host::kSpanKinds;
 constexpr uint8_t kThrown = kError + 1;

@@ -10,8 +10,8 @@
 
 namespace ephpm {
 
-// What one request has spent its time on, and its errors. One per thread, reused. src/observability/records.ts reads
-// the bytes: a Total for each SpanKind, and then Records.
+// What one request has spent its time on, and its errors. One per thread, reused. src/features/observability/records.ts
+// reads the bytes: a Total for each SpanKind, and then Records.
 class Recorder {
  public:
   using Clock = std::chrono::steady_clock;

@@ -2,8 +2,8 @@ import { execFile } from 'node:child_process';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
+import { freePort } from '../../src/base/free-port.js';
 import { type Database, databaseProcess } from './database-process.js';
-import { freePort } from './free-port.js';
 
 const run = promisify(execFile);
 

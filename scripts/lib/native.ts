@@ -12,10 +12,10 @@ import {
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import type { Libphp } from '../../php-build/libphp.js';
-import type { BuildInfo } from '../../src/engine/native-files.js';
-import { version } from '../../src/version.js';
-import { buildDir, cacheDir, projectDir } from './paths.js';
-import { outputOf, sha256, sha256OfFile, step } from './steps.js';
+import { buildDir, cacheDir, projectDir } from '../../php-build/paths.js';
+import { outputOf, sha256, sha256OfFile, step } from '../../php-build/steps.js';
+import type { BuildInfo } from '../../src/base/native-files.js';
+import { version } from '../../src/base/version.js';
 
 const sourceDir = join(projectDir, 'native');
 const PRODUCTS = ['engine.node', 'system.node', 'http.node', 'kv.node', 'bin/php', 'build.json'];

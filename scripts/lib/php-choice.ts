@@ -1,10 +1,10 @@
 // Which PHP this checkout uses. A choice holds for later runs, so that `npm start` never changes it.
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
+import { buildDir } from '../../php-build/paths.js';
 import type { Source, SourceChoice } from '../../php-build/source.js';
+import { SetupError } from '../../php-build/steps.js';
 import { DEFAULT_BRANCH } from '../../src/engine/php-branches.js';
-import { buildDir } from './paths.js';
-import { SetupError } from './steps.js';
 
 /** What the last set-up used: a `libphp` from elsewhere, or else a source. */
 export interface SetupRecord extends Partial<Source> {

@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { projectDir } from './paths.js';
+import { projectDir } from '../../php-build/paths.js';
 
 /** Runs test/NAME.test.js for each name. The tests give `variables` to ephpm's processes, and not to themselves. */
 export function runSuites(names: string[], variables: Record<string, string>, env: NodeJS.ProcessEnv = {}): boolean {

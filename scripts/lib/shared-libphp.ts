@@ -3,10 +3,10 @@ import { copyFileSync, cpSync, mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ensureLibphp } from '../../php-build/build.js';
 import { sharedLibphp } from '../../php-build/libphp.js';
-import { version } from '../../src/version.js';
+import { step } from '../../php-build/steps.js';
+import { version } from '../../src/base/version.js';
 import { buildNative, hashOfSources } from './native.js';
 import { recordedSource } from './php-choice.js';
-import { step } from './steps.js';
 import { cached } from './third-party.js';
 
 async function sharedPrefix(): Promise<string> {

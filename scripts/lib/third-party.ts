@@ -1,12 +1,12 @@
 // Other people's software that tests, benchmarks and code generation use. It is unpacked into the cache, not installed.
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { cacheDir } from '../../php-build/paths.js';
+import { debianRelease, PrivateApt, sourceLine } from '../../php-build/private-apt.js';
 import type { Source } from '../../php-build/source.js';
-import { buildInfo, phpBinary } from '../../src/engine/native-files.js';
+import { outputOf, sha256, step } from '../../php-build/steps.js';
+import { buildInfo, phpBinary } from '../../src/base/native-files.js';
 import { branchOf, DEFAULT_BRANCH } from '../../src/engine/php-branches.js';
-import { cacheDir } from './paths.js';
-import { debianRelease, PrivateApt, sourceLine } from './private-apt.js';
-import { outputOf, sha256, step } from './steps.js';
 
 /** The folder that `fill` has filled, now or in an earlier run with the same `inputs`. */
 export async function cached(name: string, inputs: unknown, fill: (dir: string) => Promise<void>): Promise<string> {

@@ -1,10 +1,10 @@
+import { ConfigError } from '../base/errors.js';
+import { printable, printJson } from '../base/terminal.js';
 import { nearest } from '../config/assignment.js';
 import { effectiveConfig } from '../config/effective.js';
 import { loadConfig } from '../config/load.js';
 import { blockSchemas, schema } from '../config/schema.js';
-import { ConfigError } from '../errors.js';
-import type { NodeOptions } from './node.js';
-import { printable, printJson } from './table.js';
+import type { NodeOptions } from '../features/admin/connect.js';
 
 const COMMENT_COLUMN = 50;
 
@@ -22,10 +22,9 @@ export async function showConfig(section: string | undefined, given: NodeOptions
     );
   }
   const all = options.node
-    ? await (await (await import('./node.js')).connect(options)).call<ReturnType<typeof effectiveConfig>>(
-        'GET',
-        '/api/config',
-      )
+    ? await (await (await import('../features/admin/connect.js')).connect(options)).call<
+        ReturnType<typeof effectiveConfig>
+      >('GET', '/api/config')
     : effectiveConfig(loadConfig({ file: options.config }));
   const sections = Object.entries(all).filter(
     ([name]) => wanted === undefined || name === wanted || name.startsWith(`${wanted}.`),

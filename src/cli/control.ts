@@ -1,7 +1,8 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { ConfigError, UserError } from '../errors.js';
+import { ConfigError, UserError } from '../base/errors.js';
+import { workingDirectory } from '../base/working-directory.js';
 import {
   command,
   type Described,
@@ -9,9 +10,8 @@ import {
   isFor,
   listSupervisors,
   type Supervisor,
-} from '../supervisor/control-client.js';
-import { readPidFile } from '../supervisor/pid-file.js';
-import { workingDirectory } from './working-directory.js';
+} from '../server/control/client.js';
+import { readPidFile } from '../server/control/pid-file.js';
 
 export interface ControlOptions {
   config?: string;

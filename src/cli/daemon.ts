@@ -2,9 +2,9 @@ import { fork } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { fstatSync, mkdirSync, openSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
+import { errorMessage, errorOf, type Failure, failureOf, UserError } from '../base/errors.js';
+import { stateDir } from '../base/state-dir.js';
 import type { Variables } from '../engine/addon.js';
-import { errorMessage, errorOf, type Failure, failureOf, UserError } from '../errors.js';
-import { stateDir } from '../state-dir.js';
 
 export type Report = { url: string; testEnv: Variables | undefined } | Failure;
 

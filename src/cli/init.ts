@@ -1,9 +1,9 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
 import { createInterface } from 'node:readline/promises';
-import { type Framework, frameworkIn, requiresPackage, wordpressDir } from '../config/framework.js';
-import { installDir } from '../engine/native-files.js';
-import { errorMessage, UserError } from '../errors.js';
+import { errorMessage, UserError } from '../base/errors.js';
+import { installDir } from '../base/native-files.js';
+import { type Framework, frameworkIn, requiresPackage, wordpressDir } from './framework.js';
 
 const NO_UPLOADED_SCRIPTS = 'blocked_paths = ["{wp-content,app}/uploads/*.php"]';
 

@@ -1,13 +1,13 @@
 import { resolve } from 'node:path';
+import { ConfigError } from '../base/errors.js';
 import { accountOf } from '../config/account.js';
-import { proxyOf, turnProxyOff } from '../config/database.js';
 import { phpSettings } from '../config/derived.js';
 import { defaultIniFile, isConfigured } from '../config/discovery.js';
-import { prepareSqlite } from '../db/sqlite.js';
+import { loadingSettings } from '../engine/added-extensions.js';
 import { becomePhp } from '../engine/cli.js';
 import { DEFAULT_BODY_LIMIT, type PhpSettings } from '../engine/settings.js';
-import { ConfigError } from '../errors.js';
-import { loadingSettings } from '../php-extensions/installed.js';
+import { prepareSqlite } from '../features/database/sqlite.js';
+import { proxyOf, turnProxyOff } from '../features/database/target.js';
 import { runsTests, testVariables } from './test-database.js';
 
 const SHORTHANDS = new Map([
@@ -50,7 +50,7 @@ async function settingsFor(file: string | undefined, args: string[]): Promise<Ph
     turnProxyOff(config);
   }
   if (!config.testEnv && proxyOf(config)?.options.inject_env)
-    config.dbEndpoint = await (await import('./project-server.js')).runningEndpoint(config);
+    config.dbEndpoint = await (await import('../server/control/project-server.js')).runningEndpoint(config);
   if (!config.testEnv && config['db.sqlite'].path)
     prepareSqlite(config, process.getuid?.() === 0 ? accountOf(config) : undefined);
   return phpSettings(config);

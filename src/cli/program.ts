@@ -1,9 +1,9 @@
 import { Command, Option } from 'commander';
-import { version } from '../version.js';
+import { version } from '../base/version.js';
+import { addNodeCommands } from '../features/admin/commands.js';
+import { addDbCommands } from '../features/database/commands.js';
+import { addKvCommands } from '../features/kv/commands.js';
 import type { ControlOptions } from './control.js';
-import { addDbCommands } from './db-commands.js';
-import { addKvCommands } from './kv-commands.js';
-import { addNodeCommands } from './node-commands.js';
 import { addProjectCommands, configOption } from './project-commands.js';
 import type { ServeOptions } from './serve.js';
 import type { TestRunOptions } from './test.js';

@@ -1,11 +1,11 @@
 // The commands that set a project up and look at it. Names and flags only, as in program.ts.
 import { type Command, Option } from 'commander';
-import type { DoctorOptions } from './doctor.js';
-import type { ExtBuildOptions } from './ext.js';
-import type { StubsOptions } from './ext-modules.js';
+import type { InspectOptions } from '../base/terminal.js';
+import type { NodeOptions } from '../features/admin/connect.js';
+import type { StubsOptions } from '../features/extensions/authoring-commands.js';
+import type { DoctorOptions } from './doctor/doctor.js';
+import type { ExtBuildOptions } from './ext/ext.js';
 import type { InitOptions } from './init.js';
-import type { NodeOptions } from './node.js';
-import type { InspectOptions } from './table.js';
 
 export function configOption(): Option {
   return new Option('-c, --config <FILE>', 'the configuration file (default: ./ephpm.toml, if there is one)');
@@ -49,14 +49,14 @@ export function addProjectCommands(program: Command): void {
     .option('--no-scan', "do not read the application's source")
     .addOption(new Option('--scan-only', 'check only the extensions').conflicts('scan'))
     .action(async (docroot: string | undefined, options: DoctorOptions) =>
-      (await import('./doctor.js')).doctor(docroot, options),
+      (await import('./doctor/doctor.js')).doctor(docroot, options),
     );
 
   addExtensionCommands(program.command('ext').description('list, write and build PHP extensions'));
 }
 
 function addExtensionCommands(ext: Command): void {
-  const load = (): Promise<typeof import('./ext.js')> => import('./ext.js');
+  const load = (): Promise<typeof import('./ext/ext.js')> => import('./ext/ext.js');
   inspecting(ext, 'list', 'list the extensions that this project has').action(async (options: InspectOptions) =>
     (await load()).list(options),
   );
@@ -87,7 +87,8 @@ function addExtensionCommands(ext: Command): void {
     .option('--dev', 'xdebug and pcov')
     .option('--mirror <URL>', 'use this copy of https://pecl.php.net')
     .action(async (flags: string[], options: ExtBuildOptions) => (await load()).build(flags, options));
-  const loadModules = (): Promise<typeof import('./ext-modules.js')> => import('./ext-modules.js');
+  const loadModules = (): Promise<typeof import('../features/extensions/authoring-commands.js')> =>
+    import('../features/extensions/authoring-commands.js');
   ext
     .command('new <NAME>')
     .description('start an extension in TypeScript, with a test')

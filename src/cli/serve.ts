@@ -1,12 +1,12 @@
 import { resolve } from 'node:path';
+import { ConfigError, failureOf } from '../base/errors.js';
+import { takeOverStdio } from '../base/logging/stdio.js';
+import { workingDirectory } from '../base/working-directory.js';
 import { DOCROOT_ARGUMENT } from '../config/derived.js';
 import { type Config, loadConfig } from '../config/load.js';
-import { ConfigError, failureOf } from '../errors.js';
-import { takeOverStdio } from '../logging/stdio.js';
-import { supervise } from '../supervisor/supervisor.js';
+import { supervise } from '../server/supervisor/supervisor.js';
 import { reportTo, startDaemon, takeStarter } from './daemon.js';
 import { type TestOptions, testMode } from './test-mode.js';
-import { workingDirectory } from './working-directory.js';
 
 export interface ServeOptions extends TestOptions {
   config?: string;

@@ -1,13 +1,14 @@
 // The host functions that the CLI passes on to its project's server.
-import type { PhpOperations } from '../cluster/php-operations.js';
+
+import { UserError } from '../base/errors.js';
 import type { HostFunction } from '../engine/host-calls.js';
-import { UserError } from '../errors.js';
-import type { Store } from '../kv/place.js';
-import { updateOfArguments } from '../realtime/update.js';
-import { request, type Supervisor, supervisorAt } from '../supervisor/control-client.js';
-import type { ControlCommand, ControlSuccess } from '../supervisor/control-protocol.js';
-import { webSocketFunctions } from '../websocket/commands.js';
-import { findProjectServer, projectPaths, type Whereabouts } from './project-server.js';
+import type { Store } from '../features/kv/location.js';
+import type { PhpOperations } from '../features/kv/php-operations.js';
+import { updateOfArguments } from '../features/mercure/update.js';
+import { webSocketFunctions } from '../features/websocket/operations.js';
+import { request, type Supervisor, supervisorAt } from '../server/control/client.js';
+import { findProjectServer, projectPaths, type Whereabouts } from '../server/control/project-server.js';
+import type { ControlCommand, ControlSuccess } from '../server/control/protocol.js';
 
 const ANSWER_TIMEOUT_MS = 10_000;
 
@@ -38,11 +39,11 @@ export function serverFunctions(cwd: string, script: () => string): Record<strin
 /** A local store is opened by PHP itself, once it knows where that is. */
 function kvFunctions(where: () => Whereabouts): Record<string, HostFunction> {
   const locate = async (): Promise<{ store: Store; site: string }> => {
-    const { locateKv, ofParentScript } = await import('./kv-location.js');
+    const { locateKv, ofParentScript } = await import('../features/kv/locate.js');
     return locateKv(ofParentScript() ?? where(), process.env._EPHPM_SITE);
   };
   const connect = async (): Promise<PhpOperations> => {
-    const [{ store }, { PhpOperations }] = await Promise.all([locate(), import('../cluster/php-operations.js')]);
+    const [{ store }, { PhpOperations }] = await Promise.all([locate(), import('../features/kv/php-operations.js')]);
     if (store.kind !== 'redis') throw new UserError('the server that started this script has ended');
     return new PhpOperations(store);
   };
@@ -50,7 +51,7 @@ function kvFunctions(where: () => Whereabouts): Record<string, HostFunction> {
   return {
     async '!kv-place'() {
       const { store, site } = await locate();
-      return (await import('../kv/place.js')).placeText(store, site);
+      return (await import('../features/kv/location.js')).placeText(store, site);
     },
     async '!kv'(args) {
       onRedis ??= connect().catch((error) => {

@@ -1,9 +1,9 @@
 // Keeps what `ephpm php` runs for a test away from the real database.
 import { existsSync, readFileSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
+import { ConfigError } from '../base/errors.js';
 import type { Variables } from '../engine/addon.js';
-import { ConfigError } from '../errors.js';
-import { TEST_SOCKET_PREFIX } from '../supervisor/control-protocol.js';
+import { TEST_SOCKET_PREFIX } from '../server/control/protocol.js';
 
 const RUNNER = /^(simple-)?(phpunit|pest|paratest|codecept|behat)([-\d.]*\.phar)?$/;
 const PROJECT_FILES = ['ephpm.toml', 'composer.json', 'artisan', 'wp-includes'];
@@ -20,7 +20,7 @@ export function runsTests(args: string[]): boolean {
 export async function testVariables(projectDir: string, args: string[]): Promise<Variables | undefined> {
   if (process.env._EPHPM_TEST_RUN) return JSON.parse(process.env._EPHPM_TEST_RUN) as Variables;
   if (!readFileSync('/proc/net/unix', 'latin1').includes(TEST_SOCKET_PREFIX)) return undefined;
-  const { describeAll, isFor, listSupervisors } = await import('../supervisor/control-client.js');
+  const { describeAll, isFor, listSupervisors } = await import('../server/control/client.js');
   const servers = await describeAll(
     listSupervisors(TEST_SOCKET_PREFIX).filter(({ uid }) => uid === 0 || uid === process.getuid?.()),
   );

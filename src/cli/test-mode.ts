@@ -1,16 +1,16 @@
 // What `serve --test` changes in a configuration.
 import { chownSync, existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { ConfigError } from '../base/errors.js';
+import { scratchFolder } from '../base/scratch-folder.js';
 import { accountOf } from '../config/account.js';
-import { turnProxyOff } from '../config/database.js';
 import { applicationDir } from '../config/derived.js';
 import type { Config } from '../config/load.js';
 import { DEFAULT_SQLITE_PATH } from '../config/schema.js';
 import { isDefaultSite } from '../config/sites.js';
-import { scratchFolder } from '../db/scratch.js';
-import { sqliteVariables } from '../db/sqlite.js';
-import { ConfigError } from '../errors.js';
-import { placeOf } from '../kv/place.js';
+import { sqliteVariables } from '../features/database/sqlite.js';
+import { turnProxyOff } from '../features/database/target.js';
+import { placeOf } from '../features/kv/location.js';
 
 export interface TestOptions {
   test?: boolean;

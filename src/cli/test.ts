@@ -5,15 +5,15 @@ import { constants as system } from 'node:os';
 import { delimiter, dirname, join, resolve } from 'node:path';
 import { createInterface } from 'node:readline';
 import { isatty } from 'node:tty';
-import { freePort } from '../../scripts/lib/free-port.js';
-import { turnProxyOff } from '../config/database.js';
+import { ConfigError, errorCode, errorMessage, errorOf, failureOf } from '../base/errors.js';
+import { freePort } from '../base/free-port.js';
+import { prettyLine } from '../base/logging/pretty.js';
+import { phpBinary } from '../base/native-files.js';
 import { applicationDir, phpSettings } from '../config/derived.js';
 import { loadConfig } from '../config/load.js';
 import type { Variables } from '../engine/addon.js';
-import { phpBinary } from '../engine/native-files.js';
 import { addedEnvironment } from '../engine/settings.js';
-import { ConfigError, errorCode, errorMessage, errorOf, failureOf } from '../errors.js';
-import { prettyLine } from '../logging/pretty.js';
+import { turnProxyOff } from '../features/database/target.js';
 import { MARK, type Report } from './daemon.js';
 
 export interface TestRunOptions {

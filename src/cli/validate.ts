@@ -1,7 +1,7 @@
-import { problemsOf } from '../config/problems.js';
-import { ConfigError } from '../errors.js';
-import { checkAddress } from '../supervisor/address-check.js';
-import { type InspectOptions, printable, printJson } from './table.js';
+import { ConfigError } from '../base/errors.js';
+import { type InspectOptions, printable, printJson } from '../base/terminal.js';
+import { checkAddress } from './address-check.js';
+import { problemsOf } from './problems.js';
 
 export async function validate(file: string | undefined, options: InspectOptions): Promise<void> {
   const { config, problems } = problemsOf({ file: file ?? options.config });

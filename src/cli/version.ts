@@ -1,5 +1,5 @@
+import { version } from '../base/version.js';
 import { evaluate } from '../engine/run-php.js';
-import { version } from '../version.js';
 
 export function printVersions({ json }: { json?: boolean }): void {
   const versions = { ephpm: version, php: evaluate<string>(undefined, 'PHP_VERSION'), node: process.versions.node };

@@ -1,10 +1,10 @@
 // What the configuration leaves to be worked out from the project.
 import { existsSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { databaseVariables } from '../db/variables.js';
+import { ConfigError } from '../base/errors.js';
+import { loadingSettings } from '../engine/added-extensions.js';
 import { iniQuantity, type PhpSettings } from '../engine/settings.js';
-import { ConfigError } from '../errors.js';
-import { loadingSettings } from '../php-extensions/installed.js';
+import { databaseVariables } from '../features/database/variables.js';
 import type { Config } from './load.js';
 import { type SiteConfig, workersOf } from './sites.js';
 

@@ -1,7 +1,7 @@
 // Finds the files. This loads no schema, so that `ephpm php` starts sooner where there is nothing to validate.
 import { existsSync, lstatSync } from 'node:fs';
 import { join } from 'node:path';
-import { ConfigError } from '../errors.js';
+import { ConfigError } from '../base/errors.js';
 import { encodingOf, readBytes } from './text-file.js';
 
 /** The configuration file to read when no flag names one. */

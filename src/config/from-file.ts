@@ -1,6 +1,6 @@
 import { dirname } from 'node:path';
 import { parse, TomlError } from 'smol-toml';
-import { ConfigError } from '../errors.js';
+import { ConfigError } from '../base/errors.js';
 import { type Assignment, type Block, nearest } from './assignment.js';
 import { type BlockName, blockSchemas, DEFAULT_SQLITE_PATH, keys, schema } from './schema.js';
 import { readText } from './text-file.js';

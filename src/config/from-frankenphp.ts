@@ -1,5 +1,5 @@
 // FRANKENPHP_CONFIG holds the inside of a Caddyfile's `frankenphp { }` block.
-import { ConfigError } from '../errors.js';
+import { ConfigError } from '../base/errors.js';
 import type { Assignment, Block } from './assignment.js';
 
 interface Directive {

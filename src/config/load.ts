@@ -1,21 +1,21 @@
 import { dirname, resolve } from 'node:path';
-import { ConfigError } from '../errors.js';
-import type { Store } from '../kv/place.js';
+import { ConfigError } from '../base/errors.js';
+import { checkDatabases, type Endpoint } from '../features/database/target.js';
+import { settleTls } from '../features/https/settings.js';
+import type { Store } from '../features/kv/location.js';
+import { checkKv } from '../features/kv/settings.js';
+import { hasAccessRule } from '../features/mercure/settings.js';
+import { checkObserving } from '../features/observability/settings.js';
+import { addToSites, webSocketsOf, workersForRequests } from '../features/websocket/settings.js';
 import type { Assignment, Block } from './assignment.js';
-import { checkDatabases, type Endpoint } from './database.js';
 import { checkIniFile, defaultConfigFile, defaultIniFile } from './discovery.js';
 import { assignmentsInEnvironment } from './from-environment.js';
 import { readConfigFile } from './from-file.js';
 import { readFrankenphpConfig } from './from-frankenphp.js';
-import { hasAccessRule } from './hub.js';
-import { checkKv } from './kv.js';
-import { checkObserving } from './observing.js';
 import { type KeyName, keys, type Settings, splitKey } from './schema.js';
 import { type SiteConfig, sitesOf, workersOf } from './sites.js';
-import { settleTls } from './tls.js';
 import { validate } from './validate.js';
 import { iniSettings, type WatchPattern, watchPatterns } from './values.js';
-import { addToSites, webSocketsOf, workersForRequests } from './websockets.js';
 import { mergeWorkers, type WorkerConfig, workerOf } from './workers.js';
 
 /** Plain data, so that the supervisor can send it to a serving process. Paths are absolute. */

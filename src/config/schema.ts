@@ -1,7 +1,7 @@
 // Every configuration key. Types, defaults, validation, variable names and docs/configuration.md come from here.
-import { databaseUrl, databaseUrls, lag } from './database-values.js';
+import { databaseUrl, databaseUrls, lag } from '../features/database/values.js';
+import { clusterName, redisUrls } from '../features/kv/settings.js';
 import type { Kind } from './kind.js';
-import { clusterName, redisUrls } from './kv.js';
 import * as kinds from './values.js';
 import * as web from './web-values.js';
 

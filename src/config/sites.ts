@@ -1,8 +1,9 @@
 // What [[site]], [server] and [[worker]] mean together.
+
+import type { WebSocketConfig } from '../features/websocket/settings.js';
 import type { Block } from './assignment.js';
 import type { Settings, SiteSettings } from './schema.js';
 import { validateBlock } from './validate.js';
-import type { WebSocketConfig } from './websockets.js';
 import { type WorkerConfig, workerFor } from './workers.js';
 
 type Rules = Pick<

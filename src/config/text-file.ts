@@ -1,5 +1,5 @@
 import { closeSync, openSync, readSync } from 'node:fs';
-import { ConfigError, errorCode, errorMessage } from '../errors.js';
+import { ConfigError, errorCode, errorMessage } from '../base/errors.js';
 
 const MAX_FILE_SIZE = 1 << 20;
 const REASONS: Record<string, string> = {

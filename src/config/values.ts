@@ -2,9 +2,9 @@
 import { isIPv6 } from 'node:net';
 import { resolve } from 'node:path';
 import { z } from 'zod/v3';
+import { homeDir } from '../base/state-dir.js';
 import { iniQuantity } from '../engine/settings.js';
-import { homeDir } from '../state-dir.js';
-import { publicKeyOf } from './jwt-key.js';
+import { publicKeyOf } from '../features/mercure/jwt-key.js';
 import { type Kind, kind, line, list, parsed, structured } from './kind.js';
 
 export function integer(max: number, min = 0): Kind<number> {

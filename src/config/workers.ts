@@ -1,5 +1,5 @@
 import { existsSync, realpathSync, statSync } from 'node:fs';
-import { ConfigError } from '../errors.js';
+import { ConfigError } from '../base/errors.js';
 import type { Block } from './assignment.js';
 import type { WorkerSettings } from './schema.js';
 import { validateBlock } from './validate.js';

@@ -1,6 +1,6 @@
 import { constants } from 'node:os';
+import { extensionDir, loadAddon } from '../base/native-files.js';
 import type { Usage as KvUsage } from './kv-addon.js';
-import { extensionDir, loadAddon } from './native-files.js';
 
 export type Variables = Record<string, string>;
 

@@ -1,8 +1,8 @@
 import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
-import { errorMessage } from '../errors.js';
-import { nativeFailure, phpBinary } from './native-files.js';
+import { errorMessage } from '../base/errors.js';
+import { nativeFailure, phpBinary } from '../base/native-files.js';
+import { system } from '../base/system.js';
 import { addedEnvironment, type PhpSettings } from './settings.js';
-import { system } from './system.js';
 import { toBytes } from './wire.js';
 
 /**

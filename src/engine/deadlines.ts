@@ -1,4 +1,4 @@
-import type { Logger } from '../logging/logger.js';
+import type { Logger } from '../base/logging/logger.js';
 import type { Engine } from './engine.js';
 import type { Pool } from './pool.js';
 import type { RunningScript } from './scoreboard.js';

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { installDir, isPackage } from './native-files.js';
+import { installDir, isPackage } from '../base/native-files.js';
 import { branchOf, DEFAULT_BRANCH, supportEndOf, USABLE_BRANCHES } from './php-branches.js';
 
 const DAY_MS = 86_400_000;

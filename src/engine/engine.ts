@@ -1,10 +1,10 @@
-import { ConfigError, errorMessage, UserError, withUserErrors } from '../errors.js';
-import type { Logger } from '../logging/logger.js';
+import { ConfigError, errorMessage, UserError, withUserErrors } from '../base/errors.js';
+import type { Logger } from '../base/logging/logger.js';
+import { extensionDir, phpBinary } from '../base/native-files.js';
 import { type Inspector, loadEngineAddon, type QueueState, type StackFrame, type Variables } from './addon.js';
 import { Blocks } from './blocks.js';
 import { CallBursts } from './call-bursts.js';
 import type { Host, HostReply } from './host-calls.js';
-import { extensionDir, phpBinary } from './native-files.js';
 import { Pool, type PoolSize, type WorkerListener } from './pool.js';
 import { parseLine, type RunningScript } from './scoreboard.js';
 import { addedEnvironment, iniQuantity, iniText, type PhpSettings } from './settings.js';

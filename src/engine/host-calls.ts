@@ -1,6 +1,6 @@
 // How PHP reaches a function written in TypeScript: from a thread in the server, or from the CLI through a helper
 // process. native/bridge/call.h is PHP's side.
-import { BadType, BadValue, describeError, errorCode, errorMessage } from '../errors.js';
+import { BadType, BadValue, describeError, errorCode, errorMessage } from '../base/errors.js';
 import { pack } from './pack.js';
 import type { Pool } from './pool.js';
 import { unpack } from './unpack.js';

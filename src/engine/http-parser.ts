@@ -1,4 +1,4 @@
-import { loadAddon } from './native-files.js';
+import { loadAddon } from '../base/native-files.js';
 
 export interface ChunkedDecoder {
   /** Moves `decoded` bytes of the body to the start of `input`. What it has not consumed must be passed again. */

@@ -1,4 +1,4 @@
-import { loadAddon } from './native-files.js';
+import { loadAddon } from '../base/native-files.js';
 
 export interface Entry {
   isHash: boolean;

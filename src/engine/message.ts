@@ -1,4 +1,4 @@
-import type { Logger } from '../logging/logger.js';
+import type { Logger } from '../base/logging/logger.js';
 import type { Engine, ResponseSink } from './engine.js';
 import { HostOutcome } from './host-calls.js';
 import type { Pool } from './pool.js';

@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { BadType } from '../errors.js';
+import { BadType } from '../base/errors.js';
 import { MAX_DEPTH, MAX_VALUE_BYTES, type ObjectCodec, Tag, wholeFloats } from './values.js';
 
 const FIRST_SIZE = 128;

@@ -1,8 +1,8 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
-import { UserError } from '../errors.js';
-import { cpuOf } from './load-failure.js';
-import { nativeFailure, phpBinary } from './native-files.js';
+import { UserError } from '../base/errors.js';
+import { cpuOf } from '../base/load-failure.js';
+import { nativeFailure, phpBinary } from '../base/native-files.js';
 import { addedEnvironment, type PhpSettings } from './settings.js';
 
 const MAX_OUTPUT_BYTES = 64 << 20;

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
+import { phpBinary } from '../base/native-files.js';
 import type { Variables } from './addon.js';
-import { phpBinary } from './native-files.js';
 
 /** What the server and the CLI both run PHP with. */
 export interface PhpSettings {

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { BadType } from '../errors.js';
+import { BadType } from '../base/errors.js';
 import { type ObjectCodec, Tag, wholeFloats } from './values.js';
 
 /** The result keeps nothing of `bytes`. */

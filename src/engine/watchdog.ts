@@ -1,4 +1,4 @@
-import type { Logger } from '../logging/logger.js';
+import type { Logger } from '../base/logging/logger.js';
 import { Capacity } from './capacity.js';
 import { Deadlines } from './deadlines.js';
 import type { Engine } from './engine.js';

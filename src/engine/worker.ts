@@ -1,7 +1,7 @@
 import { realpathSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
-import { UserError } from '../errors.js';
-import type { Logger } from '../logging/logger.js';
+import { UserError } from '../base/errors.js';
+import type { Logger } from '../base/logging/logger.js';
 import type { Variables } from './addon.js';
 import type { Engine } from './engine.js';
 import type { Pool, PoolSize, WorkerListener } from './pool.js';

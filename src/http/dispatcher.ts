@@ -1,16 +1,16 @@
-import type { Compression } from '../compression/compression.js';
+import type { Logger } from '../base/logging/logger.js';
 import type { Pool } from '../engine/pool.js';
-import type { Logger } from '../logging/logger.js';
+import type { Compression } from '../features/compression/compression.js';
+import type { RateLimit } from '../features/rate-limit/rate-limit.js';
+import { Refusals } from './connections/refusals.js';
 import type { Request, Response } from './exchange.js';
-import { Hosts } from './hosts.js';
 import type { Peer } from './peer.js';
-import type { ScriptContext } from './php-response.js';
-import type { RateLimit } from './rate-limit.js';
-import { Refusals } from './refusals.js';
-import { type Route, route, touches } from './router.js';
-import { phpRequestOf, ScriptRunner } from './script-runner.js';
-import type { Site } from './site.js';
-import { StaticFiles } from './static-file.js';
+import { Hosts } from './routing/hosts.js';
+import { type Route, route, touches } from './routing/router.js';
+import type { Site } from './routing/site.js';
+import type { ScriptContext } from './scripts/php-response.js';
+import { phpRequestOf, ScriptRunner } from './scripts/script-runner.js';
+import { StaticFiles } from './static/static-files.js';
 import { sendRedirect, sendStatus } from './status-page.js';
 import { encodePath, parseTarget, type Target } from './target.js';
 

@@ -5,10 +5,10 @@ import type { RunObserver } from '../engine/engine.js';
 import type { Pool } from '../engine/pool.js';
 import type { PhpRequest } from '../engine/wire.js';
 import type { Head } from './head.js';
-import type { OpenFile } from './open-file.js';
 import type { Peer } from './peer.js';
-import type { ScriptContext } from './php-response.js';
-import type { SiteHeaders } from './site-headers.js';
+import type { SiteHeaders } from './routing/site-headers.js';
+import type { ScriptContext } from './scripts/php-response.js';
+import type { OpenFile } from './static/open-file.js';
 import { printable } from './target.js';
 
 export interface Request {

@@ -1,5 +1,5 @@
 import { BlockList, isIPv6 } from 'node:net';
-import { remembered } from './remembered.js';
+import { remembered } from '../base/memoize.js';
 
 /** Whether an address is in one of `networks`, each an address or a CIDR range. */
 export function networkMatcher(networks: string[]): (address: string) => boolean {

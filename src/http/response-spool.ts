@@ -1,7 +1,7 @@
 import type { Blocks } from '../engine/blocks.js';
+import { noteSpent } from './buffer-gc.js';
 import type { Response } from './exchange.js';
 import { RESPONSE_FILE_BYTES, RESPONSE_MEMORY_BYTES } from './limits.js';
-import { noteSpent } from './spent-buffers.js';
 import { TempFile } from './temp-file.js';
 
 export interface Spool {

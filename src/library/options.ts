@@ -1,12 +1,12 @@
 // The options of createPhp(), checked by the schema of ephpm.toml, which is not read.
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { BadValue, ConfigError } from '../base/errors.js';
 import { type Config, loadConfig } from '../config/load.js';
 import type { KeyName } from '../config/schema.js';
+import { check, optionalFunction, withKeys } from '../config/shape.js';
 import { variables } from '../config/values.js';
 import { toBytes } from '../engine/wire.js';
-import { BadValue, ConfigError } from '../errors.js';
-import { check, optionalFunction, withKeys } from '../extensions/shape.js';
 import { normalizePath } from '../http/target.js';
 import type { PhpOptions } from './types.js';
 

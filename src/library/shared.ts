@@ -1,17 +1,17 @@
 // PHP starts once in a process, so all that createPhp() returns share one engine, and its extensions.
 import { isDeepStrictEqual } from 'node:util';
+import { ConfigError } from '../base/errors.js';
+import type { Logger } from '../base/logging/logger.js';
 import { phpSettings } from '../config/derived.js';
 import { poolSize } from '../config/resources.js';
+import { Embedded } from '../engine/embedded.js';
 import type { Engine } from '../engine/engine.js';
 import { createHost, type Host } from '../engine/host-calls.js';
 import { CHECK_EVERY_MS } from '../engine/watchdog.js';
-import { ConfigError } from '../errors.js';
-import type { Declared } from '../extensions/declaration.js';
-import type { Extensions } from '../extensions/extensions.js';
-import { manifestOf } from '../extensions/manifest.js';
-import { placeText, storeOf } from '../kv/place.js';
-import type { Logger } from '../logging/logger.js';
-import { Embedded } from './embedded.js';
+import type { Declared } from '../features/extensions/declaration.js';
+import type { Extensions } from '../features/extensions/extensions.js';
+import { manifestOf } from '../features/extensions/manifest.js';
+import { placeText, storeOf } from '../features/kv/location.js';
 import type { Settled } from './options.js';
 import type { PhpOptions } from './types.js';
 
@@ -56,7 +56,7 @@ export async function retain(options: PhpOptions, settled: Settled, log: Logger)
   const { config } = settled;
   embedded.wake(config.server.request_timeout, config.server.queue_timeout, log);
   if (declared.length > 0) {
-    extensions = new (await import('../extensions/extensions.js')).Extensions(declared, {
+    extensions = new (await import('../features/extensions/extensions.js')).Extensions(declared, {
       maxBodySize: config.server.max_body_size,
       startWorker: (spec) =>
         embedded.startWorker(
@@ -97,7 +97,8 @@ async function startPhp(
   log: Logger,
 ): Promise<NonNullable<typeof shared>> {
   if (failure) throw failure;
-  const declared = listed.length > 0 ? await (await import('../extensions/load.js')).loadExtensions(listed) : [];
+  const declared =
+    listed.length > 0 ? await (await import('../features/extensions/load.js')).loadExtensions(listed) : [];
   const none = createHost({});
   const host: Host = { call: (call) => (extensions ?? none).call(call), notice: (call) => extensions?.notice(call) };
   const manifest = declared.length > 0 ? manifestOf(declared) : undefined;

@@ -170,7 +170,7 @@ if (isRoot) {
 
   test("another user cannot command root's server", async (t) => {
     const server = await serveApp(t, 'classic');
-    const code = `import { command, listSupervisors } from '${projectDir}dist/src/supervisor/control-client.js';
+    const code = `import { command, listSupervisors } from '${projectDir}dist/src/server/control/client.js';
       const ours = listSupervisors().find(({ pid }) => pid === ${server.started.pid});
       process.setuid(65534);
       for (const target of [ours, { ...ours, uid: 65534 }]) await command(target, 'stop').catch(({ message }) => console.log(message));`;

@@ -1,6 +1,6 @@
 import { deepEqual, equal } from 'node:assert/strict';
 import { test } from 'node:test';
-import { route } from '../../dist/src/http/router.js';
+import { route } from '../../dist/src/http/routing/router.js';
 import { hostName, parseTarget } from '../../dist/src/http/target.js';
 
 const FILES = `/index.php /a.php /a.css /caf\xe9.txt /docs/index.html /app/index.php /app/index.html /bare/x.txt

@@ -3,7 +3,7 @@ import { renameSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, before, test } from 'node:test';
 import { loadConfig } from '../../dist/src/config/load.js';
-import { pathMatcher } from '../../dist/src/http/patterns.js';
+import { pathMatcher } from '../../dist/src/http/routing/patterns.js';
 import { APP, version } from '../support/app.js';
 import { tempDir } from '../support/files.js';
 import { ephpm } from '../support/processes.js';

@@ -1,11 +1,11 @@
 import { equal, match } from 'node:assert/strict';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { system } from '../../dist/src/engine/system.js';
-import { HttpServer } from '../../dist/src/http/http-server.js';
-import { Refusals } from '../../dist/src/http/refusals.js';
-import { readBody } from '../../dist/src/http/request-body.js';
-import { createLogger } from '../../dist/src/logging/logger.js';
+import { createLogger } from '../../dist/src/base/logging/logger.js';
+import { system } from '../../dist/src/base/system.js';
+import { HttpServer } from '../../dist/src/http/connections/http-server.js';
+import { Refusals } from '../../dist/src/http/connections/refusals.js';
+import { readBody } from '../../dist/src/http/scripts/request-body.js';
 import { CLOSE, get, rawConnection } from '../support/server.js';
 import { listen } from '../support/wire.js';
 

@@ -3,8 +3,8 @@ import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, 
 import { join } from 'node:path';
 import { before, describe, test } from 'node:test';
 import { installWordpress } from '../../dist/bench/sites.js';
-import { cacheDir } from '../../dist/scripts/lib/paths.js';
-import { explainLoadFailure } from '../../dist/src/engine/load-failure.js';
+import { cacheDir } from '../../dist/php-build/paths.js';
+import { explainLoadFailure } from '../../dist/src/base/load-failure.js';
 import { projectDir, tempDir } from '../support/files.js';
 import { servingPid } from '../support/proc.js';
 import { ONLINE, run } from '../support/processes.js';

@@ -36,7 +36,7 @@ function inProcess(code, env) {
   const program = `
     import { obtainSource } from '${projectDir}dist/php-build/source.js';
     import { ensureLibphp } from '${projectDir}dist/php-build/build.js';
-    import { ensureSystemPackages } from '${projectDir}dist/scripts/lib/system-packages.js';
+    import { ensureSystemPackages } from '${projectDir}dist/php-build/system-packages.js';
     try { console.log(JSON.stringify((await (async () => { ${code} })()) ?? null)); }
     catch (error) { console.log(JSON.stringify({ error: error.message })); }`;
   const options = { env: { EPHPM_CACHE_DIR: tempDir(), ...env } };

@@ -1,7 +1,7 @@
 import { deepEqual, equal, match, ok, rejects } from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { CrashBackoff } from '../../dist/src/supervisor/crash-backoff.js';
+import { CrashBackoff } from '../../dist/src/server/supervisor/crash-backoff.js';
 import { APP, MODES, serveApp, startLoad, version } from '../support/app.js';
 import { phpIsAtLeast, tempDir, writeFiles } from '../support/files.js';
 import { isAlive, servingPid, servingPids } from '../support/proc.js';

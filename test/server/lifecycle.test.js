@@ -2,7 +2,7 @@ import { deepEqual, doesNotMatch, equal, match, ok, rejects } from 'node:assert/
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { prettyLine } from '../../dist/src/logging/pretty.js';
+import { prettyLine } from '../../dist/src/base/logging/pretty.js';
 import { ephpm, eventually } from '../support/processes.js';
 import { isMarked, mark, marked, script } from '../support/scripts.js';
 import { get, serve } from '../support/server.js';
@@ -133,7 +133,7 @@ test('a log that nobody reads costs lines, not the site', async (t) => {
 });
 
 test('a serving process starts without the packages of features that may be off', () => {
-  const [files, packages] = [new Set([new URL('../../dist/src/serving/main.js', import.meta.url).href]), new Set()];
+  const [files, packages] = [new Set([new URL('../../dist/src/serving-main.js', import.meta.url).href]), new Set()];
   for (const file of files) {
     for (const [, name] of readFileSync(new URL(file), 'utf8').matchAll(/^(?:import|export) (?:.* from )?'(.*)';/gm)) {
       if (name.startsWith('.')) files.add(new URL(name, file).href);

@@ -2,7 +2,7 @@ import { createConnection } from 'mysql2/promise';
 import pg from 'pg';
 import { startMariadb, startMariadbReplica } from '../../dist/scripts/lib/mariadb.js';
 import { startPostgres, startPostgresReplica } from '../../dist/scripts/lib/postgres.js';
-import { containParser } from '../../dist/src/db/proxy/postgres/driver.js';
+import { containParser } from '../../dist/src/features/database/proxy/postgres/driver.js';
 import { tempDir, writeFiles } from './files.js';
 import { serveNode } from './node-api.js';
 import { eventually } from './processes.js';

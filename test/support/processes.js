@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { projectDir, tempDir } from './files.js';
 
-export { freePort } from '../../dist/scripts/lib/free-port.js';
+export { freePort } from '../../dist/src/base/free-port.js';
 
 export const ephpmBin = join(projectDir, 'bin/ephpm');
 

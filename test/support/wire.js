@@ -2,11 +2,11 @@
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { proxyOf } from '../../dist/src/config/database.js';
+import { createLogger } from '../../dist/src/base/logging/logger.js';
 import { loadConfig } from '../../dist/src/config/load.js';
-import { DatabaseProxy } from '../../dist/src/db/proxy/proxy.js';
-import { targetsOf } from '../../dist/src/db/targets.js';
-import { createLogger } from '../../dist/src/logging/logger.js';
+import { DatabaseProxy } from '../../dist/src/features/database/proxy/proxy.js';
+import { proxyOf } from '../../dist/src/features/database/target.js';
+import { targetsOf } from '../../dist/src/features/database/targets.js';
 import { proxyToml } from './database.js';
 import { tempDir } from './files.js';
 
@@ -29,7 +29,7 @@ export async function openProxy(t, url, more = '') {
   const config = loadConfig({ cwd: tempDir({ 'ephpm.toml': proxyToml({ url }, more) }), env: {} });
   const { kind, options } = proxyOf(config);
   const [target, ...replicas] = targetsOf(config);
-  const { protocol } = await import(`../../dist/src/db/proxy/${kind}/protocol.js`);
+  const { protocol } = await import(`../../dist/src/features/database/proxy/${kind}/protocol.js`);
   const log = createLogger({ level: 'silent', format: 'json' });
   const proxy = new DatabaseProxy(protocol, { target, replicas, options, credentials: target, listen: '' }, () => log);
   t.after(() => proxy.close());

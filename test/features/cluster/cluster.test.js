@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { test } from 'node:test';
 import { RedisServer } from '../../../dist/scripts/lib/redis.js';
-import { commands } from '../../../dist/src/kv/commands/table.js';
+import { commands } from '../../../dist/src/features/kv/redis-commands/table.js';
 import { tempDir } from '../../support/files.js';
 import { serveHub } from '../../support/hub.js';
 import { openBackEnd, respClient, serveKv } from '../../support/kv.js';

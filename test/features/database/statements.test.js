@@ -1,8 +1,14 @@
 import { deepEqual, doesNotMatch, equal, match, ok, throws } from 'node:assert/strict';
 import { test } from 'node:test';
 import { loadConfig } from '../../../dist/src/config/load.js';
-import { affectsAll, effectOf, explainFault, lasts, normalised } from '../../../dist/src/db/proxy/statement.js';
-import { databaseVariables } from '../../../dist/src/db/variables.js';
+import {
+  affectsAll,
+  effectOf,
+  explainFault,
+  lasts,
+  normalised,
+} from '../../../dist/src/features/database/proxy/statement.js';
+import { databaseVariables } from '../../../dist/src/features/database/variables.js';
 import { tempDir } from '../../support/files.js';
 import { ephpm, ephpmBin } from '../../support/processes.js';
 

@@ -4,7 +4,7 @@ import { chmodSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { nodeRelease } from '../../../dist/scripts/lib/third-party.js';
-import { declare } from '../../../dist/src/extensions/declaration.js';
+import { declare } from '../../../dist/src/features/extensions/declaration.js';
 import { projectDir, tempDir, writeFiles } from '../../support/files.js';
 import { openProject, withModules } from '../../support/modules.js';
 import { ephpm, ephpmBin, eventually, run } from '../../support/processes.js';

@@ -5,7 +5,7 @@ import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { createServer } from 'node:https';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { IssueFailure, retryDelayMs } from '../../../dist/src/tls/retry.js';
+import { IssueFailure, retryDelayMs } from '../../../dist/src/features/https/retry.js';
 import { tempDir, writeFiles } from '../../support/files.js';
 import { createPebble, project, serveIn } from '../../support/pebble.js';
 import { ephpm, eventually } from '../../support/processes.js';

@@ -5,9 +5,9 @@ import { appendFileSync, chmodSync, readdirSync, readFileSync, statSync } from '
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { loadConfig } from '../../../dist/src/config/load.js';
-import { redirectAddress } from '../../../dist/src/config/tls.js';
-import { warnOfRisks } from '../../../dist/src/supervisor/warnings.js';
-import { issueLocally } from '../../../dist/src/tls/local-issuer.js';
+import { issueLocally } from '../../../dist/src/features/https/local-issuer.js';
+import { redirectAddress } from '../../../dist/src/features/https/settings.js';
+import { warnOfRisks } from '../../../dist/src/server/supervisor/warnings.js';
 import { tempDir, writeFiles } from '../../support/files.js';
 import { ephpm, ephpmBin, run } from '../../support/processes.js';
 import { get, httpRequest, serve } from '../../support/server.js';

@@ -2,7 +2,7 @@
 import { deepEqual, ok } from 'node:assert/strict';
 import { test } from 'node:test';
 import { RedisServer } from '../../../dist/scripts/lib/redis.js';
-import { commands } from '../../../dist/src/kv/commands/table.js';
+import { commands } from '../../../dist/src/features/kv/redis-commands/table.js';
 import { tempDir } from '../../support/files.js';
 import { openBackEnd, respClient, serveKv } from '../../support/kv.js';
 

@@ -1,6 +1,6 @@
 import { deepEqual, equal, match, ok } from 'node:assert/strict';
 import { test } from 'node:test';
-import { Selector } from '../../../dist/src/realtime/selector.js';
+import { Selector } from '../../../dist/src/features/mercure/selector.js';
 import { MODES, serveApp } from '../../support/app.js';
 import { tempDir, writeFiles } from '../../support/files.js';
 import { HUB, serveHub } from '../../support/hub.js';

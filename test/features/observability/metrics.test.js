@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { promtool } from '../../../dist/scripts/lib/third-party.js';
-import { emptyHistogram, observe, percentile } from '../../../dist/src/observability/histogram.js';
+import { emptyHistogram, observe, percentile } from '../../../dist/src/features/observability/histogram.js';
 import { startLoad } from '../../support/app.js';
 import { serveProxy, startDatabase } from '../../support/database.js';
 import { projectDir } from '../../support/files.js';

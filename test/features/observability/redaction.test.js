@@ -1,6 +1,6 @@
 import { deepEqual, equal, ok } from 'node:assert/strict';
 import { test } from 'node:test';
-import { redactMessage, redactSql, redactUrl } from '../../../dist/src/observability/redact.js';
+import { redactMessage, redactSql, redactUrl } from '../../../dist/src/features/observability/redact.js';
 
 const SQL = {
   mysql: [

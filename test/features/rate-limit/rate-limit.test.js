@@ -1,7 +1,7 @@
 import { deepEqual, equal, ok } from 'node:assert/strict';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { RateLimit } from '../../../dist/src/http/rate-limit.js';
+import { RateLimit } from '../../../dist/src/features/rate-limit/rate-limit.js';
 import { serve } from '../../support/server.js';
 import { serveTls } from '../../support/tls.js';
 

@@ -2,11 +2,11 @@
 import { deepEqual, equal, ok, throws } from 'node:assert/strict';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { selectorsOf, withoutDirectives } from '../../../dist/src/features/vulcain/directives.js';
+import { LinkMap } from '../../../dist/src/features/vulcain/link-map.js';
+import { readOperations } from '../../../dist/src/features/vulcain/openapi.js';
+import { Shaping } from '../../../dist/src/features/vulcain/transformation.js';
 import { Head } from '../../../dist/src/http/head.js';
-import { selectorsOf, withoutDirectives } from '../../../dist/src/vulcain/directives.js';
-import { LinkMap } from '../../../dist/src/vulcain/link-map.js';
-import { readOperations } from '../../../dist/src/vulcain/openapi.js';
-import { Shaping } from '../../../dist/src/vulcain/shaping.js';
 import { tempDir } from '../../support/files.js';
 import { seeded } from '../../support/wire.js';
 import { linksOf } from './support.js';

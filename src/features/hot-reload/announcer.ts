@@ -1,0 +1,79 @@
+import type { Logger } from '../../base/logging/logger.js';
+import type { Fleet } from '../../server/supervisor/fleet.js';
+import type { Burst } from '../../server/supervisor/watch/bursts.js';
+import type { Change } from '../../server/supervisor/watch/watcher.js';
+import type { Sequencer } from '../mercure/sequencer.js';
+import { checkUpdate } from '../mercure/update.js';
+import { payloadOf } from './payload.js';
+
+/** A worker that takes longer is announced anyway. The browser's request then waits for it. */
+const BOOT_TIMEOUT_MS = 30_000;
+const ANSWER_TIMEOUT_MS = 2000;
+/** An echo is a new file, or one of the last update's, written this soon after it while PHP ran a command. */
+const ECHO_MS = 5000;
+const MAX_ECHOES = 2;
+
+/** In the supervisor: tells browsers of the changes that the application has not made itself. */
+export class Announcer {
+  private unchecked: { change: Change; accept(): void }[] = [];
+  /** These keep checks, and updates, in order. */
+  private checking = Promise.resolve();
+  private announcing = Promise.resolve();
+  private lastUpdate = Number.NEGATIVE_INFINITY;
+  private lastPaths = new Set<string>();
+  private echoes = 0;
+  private onlyEchoes = true;
+  private warned = false;
+
+  constructor(
+    private readonly topic: string,
+    private readonly sequencer: Sequencer,
+    private readonly fleet: Fleet,
+    private readonly log: Logger,
+  ) {}
+
+  /** A page that writes a file would otherwise be fetched again, and write it again. */
+  unlessOwnWrite(change: Change, accept: () => void): void {
+    if (this.unchecked.push({ change, accept }) === 1) this.checking = this.checking.then(() => this.check());
+  }
+
+  /** Call it after the restart, if there is one. */
+  announce({ changes, paths }: Burst): void {
+    this.echoes = this.onlyEchoes ? this.echoes + 1 : 0;
+    this.onlyEchoes = true;
+    this.lastUpdate = performance.now();
+    this.lastPaths = paths;
+    if (changes.length === 0) return;
+    const booted = this.fleet.askAll({ about: 'boot' }, BOOT_TIMEOUT_MS);
+    this.announcing = Promise.all([booted, this.announcing]).then(() => {
+      this.lastUpdate = performance.now();
+      this.log.debug({ path: changes[0]?.path, count: changes.length }, 'Telling browsers of a change');
+      this.sequencer.publish(checkUpdate({ topics: [this.topic], data: payloadOf(changes) }));
+    });
+  }
+
+  private async check(): Promise<void> {
+    const batch = this.unchecked.splice(0);
+    const answers = await this.fleet.askAll(
+      { about: 'writes', paths: batch.map(({ change }) => change.path) },
+      ANSWER_TIMEOUT_MS,
+    );
+    const byPhp = new Set(answers.flatMap((answer) => answer.byPhp));
+    const duringCommand = new Set(answers.flatMap((answer) => answer.duringCommand));
+    for (const { change, accept } of batch) {
+      const { path, effect } = change;
+      if (byPhp.has(path)) continue;
+      // What a command writes cannot be seen, only that the same thing keeps happening.
+      const isRepeat = effect !== 'modify' || this.lastPaths.has(path);
+      const isEcho = isRepeat && duringCommand.has(path) && performance.now() - this.lastUpdate < ECHO_MS;
+      if (isEcho && this.echoes >= MAX_ECHOES) {
+        if (!this.warned)
+          this.log.warn({ path }, 'A command that PHP runs keeps changing this. Narrow hot_reload.watch.');
+        this.warned = true;
+        continue;
+      }
+      this.onlyEchoes &&= isEcho;
+      accept();
+    }
+  }
+}

@@ -1,0 +1,48 @@
+// The entry point of a serving process.
+import { failureOf, UserError } from './base/errors.js';
+import { flushOutput, takeOverStdio } from './base/logging/stdio.js';
+import type { SocketHandle } from './http/connections/socket-handles.js';
+import type { Start, ToServing } from './server/messages.js';
+import { prepare } from './server/serving/preparation.js';
+import { Serving } from './server/serving/serving.js';
+import { tell } from './server/serving/to-supervisor.js';
+
+let serving: Serving | undefined;
+let shutdownTimeoutMs = 0;
+/** Messages that come while modules are loading. */
+const early: Parameters<Serving['receive']>[] = [];
+
+function die(): void {
+  process.kill(process.pid, 'SIGKILL');
+}
+
+async function start(message: Start): Promise<void> {
+  shutdownTimeoutMs = message.config.server.shutdown_timeout;
+  try {
+    takeOverStdio();
+    serving = new Serving(message, await prepare(message));
+    for (const one of early.splice(0)) serving.receive(...one);
+    await serving.boot();
+  } catch (error) {
+    if (!(error instanceof UserError)) console.error(error);
+    flushOutput();
+    await tell({ type: 'failed', failure: failureOf(error) });
+  }
+}
+
+process.on('message', (message: ToServing, handle) => {
+  if (message.type === 'start') void start(message);
+  else if (serving) serving.receive(message, handle as SocketHandle | undefined);
+  else early.push([message, handle as SocketHandle | undefined]);
+});
+
+// Ctrl-C and systemd signal every process of the group, and the supervisor decides what follows.
+process.on('SIGINT', () => {}).on('SIGHUP', () => {});
+process.on('SIGTERM', () => void tell({ type: 'replace-me', reason: 'it was sent SIGTERM', urgent: true }));
+
+// The supervisor is gone, and with it the one who enforces the time limit.
+process.on('disconnect', () => {
+  if (!serving) die();
+  setTimeout(die, shutdownTimeoutMs);
+  serving?.onOrphaned();
+});
