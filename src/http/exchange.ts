@@ -1,14 +1,12 @@
 // A request and its response, the same over HTTP/1 and HTTP/2. Names are node:http's, where it has one.
+
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Readable } from 'node:stream';
 import type { RunObserver } from '../engine/engine.js';
-import type { Pool } from '../engine/pool.js';
 import type { PhpRequest } from '../engine/wire.js';
+import type { Body } from './body.js';
 import type { Head } from './head.js';
 import type { Peer } from './peer.js';
-import type { SiteHeaders } from './routing/site-headers.js';
-import type { ScriptContext } from './scripts/php-response.js';
-import type { OpenFile } from './static/open-file.js';
 import { printable } from './target.js';
 
 export interface Request {
@@ -22,22 +20,51 @@ export interface Request {
   readonly complete: boolean;
 }
 
-/** Stands between a response and its source, for a request that asks for other than what the source gives. */
-export interface Shaper {
-  run(context: ScriptContext, pool: Pool, request: PhpRequest): Response['script'];
-  /** False if the file is to be sent as it is, with `head`. */
-  sendsFile(context: ScriptContext, file: OpenFile, head: Head): boolean;
+/** The order of filters: what is sent in the first place, its headers, changes to its content, and its encoding. */
+export const FILTER_STAGES = ['source', 'headers', 'content', 'encoding'] as const;
+
+/** A response on its way through the filters. */
+export interface Reply {
+  readonly response: Response;
+  /** A static file is a 'file', whatever its body has become. Redirects and error pages are the 'server's. */
+  readonly source: 'script' | 'file' | 'server';
+  readonly head: Head;
+  body: Body;
+  /** Gives it to the next filter, or sends it. A file's conditions and range are looked at only then. */
+  next(): void;
+}
+
+/** Sees a response's head, and may take over its body. */
+export interface ResponseFilter {
+  readonly stage: (typeof FILTER_STAGES)[number];
+  /** It calls `reply.next()`, now or later, unless it answers in another way. For the 'server', it must be now. */
+  apply(reply: Reply): void;
+  /** For a small, whole page of a script: its header lines as apply() would leave them. Undefined asks for apply(). */
+  shortHead?(lines: string, status: number, size: number): string | undefined;
+  /** All that it makes of the request when it filters a file. With this, the result is kept for a second. */
+  fileVariant?(request: Request): string;
+  /** What the script is asked instead. */
+  beforeScript?(request: PhpRequest, response: Response): PhpRequest;
+  /** Sees a script's 1xx response. */
+  interim?(head: Head): void;
+}
+
+export const NO_FILTERS: readonly ResponseFilter[] = [];
+
+export interface RequestObserver extends RunObserver {
+  /** As the client sees it. */
+  scheme: Peer['scheme'];
 }
 
 export interface Response {
   readonly req: Request;
   /** Empty if requests get none. */
   id: string;
-  siteHeaders: SiteHeaders | undefined;
+  /** In order. addFilters() adds to them. */
+  filters: readonly ResponseFilter[];
   /** Told if the client leaves. */
   script: { readonly id: number; onClientGone(): void } | undefined;
-  observer: RunObserver | undefined;
-  shaper?: Shaper | undefined;
+  observer: RequestObserver | undefined;
   /** It means nothing to HTTP/2. */
   shouldKeepAlive: boolean;
   readonly statusCode: number;
@@ -71,15 +98,17 @@ export interface Response {
 
 export type Handler = (request: Request, response: Response, peer: Peer) => void;
 
-/** Adds what every response of this site and request has. */
-export function completeHead(response: Response, head: Head): Head {
-  response.siteHeaders?.applyTo(head);
+/** Answers a request that may not go on, and returns true. `fits` tries a matcher on the request's paths. */
+export type Gate = (response: Response, peer: Peer, fits: (matches: (path: string) => boolean) => boolean) => boolean;
+
+export function withRequestId(response: Response, head: Head): Head {
   if (response.id !== '' && head.get('x-request-id') === undefined) head.add('X-Request-Id', response.id);
   return head;
 }
 
+/** The head passes no filter here. */
 export function startResponse(response: Response, head: Head): Response {
-  response.sendHead(completeHead(response, head));
+  response.sendHead(withRequestId(response, head));
   return response;
 }
 

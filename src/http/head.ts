@@ -9,6 +9,16 @@ export interface Field {
   value: string;
 }
 
+/** These describe the bytes as they are, so they no longer hold for a body that has been changed. */
+export const ABOUT_THE_BYTES = new Set([
+  'content-encoding',
+  'content-range',
+  'content-digest',
+  'repr-digest',
+  'content-md5',
+  'digest',
+]);
+
 /** A response's status and headers, on their way out. Names and values are bytes. */
 export class Head {
   fields: Field[] = [];
@@ -70,6 +80,11 @@ export class Head {
     const listed = before?.split(',').map((one) => one.trim().toLowerCase());
     if (listed?.includes('*') || listed?.includes(name.toLowerCase())) return;
     this.set('Vary', before ? `${before}, ${name}` : name);
+  }
+
+  /** Gives a variant of the body an ETag of its own: "abc" becomes "abc~SUFFIX". Many scripts leave out the quotes. */
+  suffixEtag(suffix: string): void {
+    this.map('etag', (tag) => tag.replace(/"?$/, (quote) => `~${suffix}${quote}`));
   }
 
   copy(): Head {

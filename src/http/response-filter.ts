@@ -1,35 +1,69 @@
-import type { Response } from './exchange.js';
+// Takes a response through its filters. exchange.ts says what one is.
+import type { PhpRequest } from '../engine/wire.js';
+import { type Body, NO_BODY } from './body.js';
+import { FILTER_STAGES, type Reply, type Response, type ResponseFilter, withRequestId } from './exchange.js';
 import type { Head } from './head.js';
 
-export type BodyFilter = (chunk: Buffer, last: boolean) => Buffer;
-
-/** Sees the head together with the first chunk of the body. Undefined leaves the body as it is. */
-export type HeadFilter = (head: Head, first: Buffer, last: boolean) => BodyFilter | undefined;
-
-/** Passes all that is sent through `onHead`. */
-export function filterResponse(response: Response, onHead: HeadFilter): void {
-  const real = Object.getPrototypeOf(response) as Response;
-  let waiting: Head | undefined;
-  let onBody: BodyFilter | undefined;
-
-  const filtered = (chunk: Buffer, last: boolean): Buffer => {
-    if (waiting) {
-      const head = waiting;
-      waiting = undefined;
-      onBody = onHead(head, chunk, last);
-      real.sendHead.call(response, head);
-    }
-    return onBody ? onBody(chunk, last) : chunk;
-  };
-  response.sendHead = (head) => {
-    waiting = head;
-  };
-  response.write = (chunk, onSent) => real.write.call(response, filtered(chunk, false), onSent);
-  response.end = (body = '', encoding) =>
-    response.writableEnded ||
-    real.end.call(response, filtered(typeof body === 'string' ? Buffer.from(body, encoding) : body, true));
+/** By stage. Those of one stage keep their order. */
+export function inOrder(filters: readonly ResponseFilter[]): ResponseFilter[] {
+  return filters.toSorted((a, b) => FILTER_STAGES.indexOf(a.stage) - FILTER_STAGES.indexOf(b.stage));
 }
 
-export function isFiltered(response: Response): boolean {
-  return Object.hasOwn(response, 'sendHead');
+/** `filters` are in order. */
+export function addFilters(response: Response, filters: readonly ResponseFilter[]): void {
+  response.filters = response.filters.length === 0 ? filters : inOrder([...response.filters, ...filters]);
+}
+
+export class FilteredReply implements Reply {
+  private position = 0;
+
+  /** `send` follows the last filter. */
+  constructor(
+    readonly response: Response,
+    readonly source: Reply['source'],
+    readonly head: Head,
+    public body: Body,
+    private readonly send: (reply: Reply) => void,
+  ) {}
+
+  next(): void {
+    const filter = this.response.filters[this.position++];
+    if (filter) filter.apply(this);
+    else this.send(this);
+  }
+}
+
+/** For a head that has no body, and that its sender writes itself. */
+export function filterHead(response: Response, head: Head): Head {
+  new FilteredReply(response, 'server', head, NO_BODY, () => {}).next();
+  return withRequestId(response, head);
+}
+
+/** The filter that is nearest the client sees the request first. */
+export function filterScriptRequest(response: Response, request: PhpRequest): PhpRequest {
+  let filtered = request;
+  for (let i = response.filters.length - 1; i >= 0; i--)
+    filtered = response.filters[i]?.beforeScript?.(filtered, response) ?? filtered;
+  return filtered;
+}
+
+/** Undefined if a filter needs apply(). */
+export function filterShortHead({ filters }: Response, own: string, status: number, size: number): string | undefined {
+  let lines: string | undefined = own;
+  for (const filter of filters) {
+    lines = filter.shortHead?.(lines, status, size);
+    if (lines === undefined) break;
+  }
+  return lines;
+}
+
+/** Requests for a file that have the same one get the same response. Undefined if that cannot be told. */
+export function fileVariant({ filters, req }: Response): string | undefined {
+  let variant = '';
+  for (const filter of filters) {
+    const part = filter.fileVariant?.(req);
+    if (part === undefined) return undefined;
+    variant += part;
+  }
+  return variant;
 }

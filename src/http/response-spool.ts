@@ -1,21 +1,15 @@
 import type { Blocks } from '../engine/blocks.js';
+import type { Sink } from './body.js';
 import { noteSpent } from './buffer-gc.js';
 import type { Response } from './exchange.js';
 import { RESPONSE_FILE_BYTES, RESPONSE_MEMORY_BYTES } from './limits.js';
 import { TempFile } from './temp-file.js';
 
-export interface Spool {
-  /** `chunk` is lent by the engine. */
-  write(chunk: Buffer): void;
-  /** Calls back when the socket has been given everything. */
-  finish(onEmpty: () => void): void;
-}
-
 /**
  * Holds what a slow client has not read yet, so that the script can finish and free its thread. Output goes to the
  * socket, else to a temp file, and when that is full it is held without acknowledgement, which makes the script wait.
  */
-export class ResponseSpool implements Spool {
+export class ResponseSpool implements Sink {
   private file: TempFile | undefined;
   private position = 0;
   private readonly held: Buffer[] = [];

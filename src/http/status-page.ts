@@ -1,7 +1,11 @@
 // The server's own answers, in plain text.
+
 import { STATUS_CODES } from 'node:http';
-import { completeHead, type Response, startResponse } from './exchange.js';
+import { errorMessage } from '../base/errors.js';
+import type { Logger } from '../base/logging/logger.js';
+import { describeRequest, type Reply, type Response, startResponse, withRequestId } from './exchange.js';
 import { type Fields, Head } from './head.js';
+import { FilteredReply } from './response-filter.js';
 
 export function sendText(response: Response, status: number, text: string, fields: Fields = {}): void {
   const body = Buffer.from(text);
@@ -11,8 +15,13 @@ export function sendText(response: Response, status: number, text: string, field
     ...fields,
     'Content-Length': body.length,
   });
-  if (response.req.hasBody && !response.req.complete) response.refuse(completeHead(response, head), body);
-  else startResponse(response, head).end(body);
+  new FilteredReply(response, 'server', head, { kind: 'bytes', bytes: body }, send).next();
+}
+
+function send({ response, head, body }: Reply): void {
+  if (body.kind !== 'bytes') throw new Error("A filter has made a stream of the server's answer.");
+  if (response.req.hasBody && !response.req.complete) response.refuse(withRequestId(response, head), body.bytes);
+  else startResponse(response, head).end(body.bytes);
 }
 
 export function sendStatus(response: Response, status: number, detail = '', fields?: Fields): void {
@@ -23,4 +32,11 @@ export function sendStatus(response: Response, status: number, detail = '', fiel
 export function sendRedirect(response: Response, location: string): void {
   const { method } = response.req;
   sendStatus(response, method === 'GET' || method === 'HEAD' ? 301 : 308, '', { Location: location });
+}
+
+/** For an error that nobody has expected. */
+export function sendFailure(response: Response, error: unknown, log: Logger): void {
+  log.error(describeRequest(response), `Cannot serve the request: ${errorMessage(error)}`);
+  if (response.headersSent) response.destroy();
+  else sendStatus(response, 500);
 }

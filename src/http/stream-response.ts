@@ -1,11 +1,12 @@
 import { Writable } from 'node:stream';
 import type { Request, Response } from './exchange.js';
+import { NO_FILTERS } from './exchange.js';
 import type { Head } from './head.js';
 
 /** A response that goes to other code in this process, and not to a socket of ours. */
 export abstract class StreamResponse extends Writable implements Response {
   id = '';
-  siteHeaders: Response['siteHeaders'];
+  filters = NO_FILTERS;
   script: Response['script'];
   observer: Response['observer'];
   shouldKeepAlive = true;

@@ -59,10 +59,8 @@ export class Application implements Php {
     private readonly pools: Pools,
     private readonly log: Logger,
   ) {
-    const destinations = pools.bySite.map(({ site, poolFor }) => {
-      return { site, prefix, poolFor, engine, log, compression: undefined, downloads: undefined };
-    });
-    this.dispatch = new Dispatcher(destinations, undefined, undefined, config.server.max_body_size, log).handle;
+    const destinations = pools.bySite.map(({ site, poolFor }) => ({ site, prefix, poolFor }));
+    this.dispatch = new Dispatcher(destinations, { engine, log }, config.server.max_body_size).handle;
     this.shutdownTimeoutMs = config.server.shutdown_timeout;
   }
 

@@ -3,24 +3,14 @@ import Negotiator from 'negotiator';
 import { remembered } from '../../base/memoize.js';
 import type { Settings } from '../../config/schema.js';
 import type { Request } from '../../http/exchange.js';
-import type { Head } from '../../http/head.js';
+import { ABOUT_THE_BYTES, type Head } from '../../http/head.js';
 import { pathMatcher, wildcardMatcher } from '../../http/routing/patterns.js';
 import { CODECS, type Codec, type EncodingName } from './encodings.js';
-import { addSuffix } from './etags.js';
 
 /** Each takes a few megabytes. */
 const MAX_ENCODERS = 128;
 /** A large file keeps its encoder for as long as the client takes, and must leave some for the pages. */
 const MAX_ENCODERS_FOR_LARGE_FILES = 16;
-/** These describe the bytes as they are. */
-export const ABOUT_THE_BYTES = new Set([
-  'content-encoding',
-  'content-range',
-  'content-digest',
-  'repr-digest',
-  'content-md5',
-  'digest',
-]);
 const NONE: EncodingName[] = [];
 
 /** What is compressed, and how. */
@@ -88,5 +78,5 @@ export class Compression {
 export function markEncoded(head: Head, encoding: EncodingName): void {
   head.add('Content-Encoding', encoding);
   for (const key of ['content-length', 'accept-ranges']) head.take(key);
-  addSuffix(head, encoding);
+  head.suffixEtag(encoding);
 }

@@ -5,10 +5,6 @@ import type { Head } from '../../http/head.js';
 /** Many scripts leave out the quotes. */
 const SUFFIXES = /~(zstd|br|gzip)(?=[",]|$)/g;
 
-export function addSuffix(head: Head, encoding: string): void {
-  head.map('etag', (tag) => tag.replace(/"?$/, (quote) => `~${encoding}${quote}`));
-}
-
 /** Gives a script its own tags back. Returns If-None-Match as the client sent it. */
 export function removeSuffixes(headers: IncomingHttpHeaders): string | undefined {
   const { 'if-match': match, 'if-none-match': noneMatch } = headers;
@@ -21,5 +17,5 @@ export function removeSuffixes(headers: IncomingHttpHeaders): string | undefined
 export function restoreSuffix(head: Head, noneMatch: string): void {
   const tag = head.get('etag')?.replace(/^W\/|"$/g, '');
   const known = [...noneMatch.matchAll(SUFFIXES)].find(({ index }) => tag && noneMatch.endsWith(tag, index));
-  if (known?.[1]) addSuffix(head, known[1]);
+  if (known?.[1]) head.suffixEtag(known[1]);
 }

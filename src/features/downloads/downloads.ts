@@ -1,11 +1,12 @@
 // X-Sendfile and X-Accel-Redirect: a script names a file, and the server sends it.
+
 import { realpathSync } from 'node:fs';
+import type { Logger } from '../../base/logging/logger.js';
 import type { SiteConfig } from '../../config/sites.js';
 import { toBytes } from '../../engine/wire.js';
-import type { Response } from '../../http/exchange.js';
+import { describeRequest, type Reply, type ResponseFilter } from '../../http/exchange.js';
 import type { Head } from '../../http/head.js';
 import type { OwnFiles } from '../../http/routing/own-files.js';
-import { answersCondition, sendPart } from '../../http/static/file-response.js';
 import { etagOf, OpenFile, typeOf } from '../../http/static/open-file.js';
 import { sendStatus } from '../../http/status-page.js';
 import { fsPath, normalizePath, parseTarget } from '../../http/target.js';
@@ -20,7 +21,8 @@ interface Wanted {
   header: string;
 }
 
-export class Downloads {
+export class Downloads implements ResponseFilter {
+  readonly stage = 'source';
   private readonly dirs: string[];
   /** The longest prefix first. Each ends in a slash. */
   private readonly aliases: { prefix: string; dir: string }[];
@@ -28,6 +30,7 @@ export class Downloads {
   constructor(
     { x_sendfile, x_accel_redirect }: SiteConfig,
     private readonly ownFiles: OwnFiles,
+    private readonly log: Logger,
   ) {
     this.dirs = x_sendfile.map(toBytes);
     this.aliases = Object.entries(x_accel_redirect)
@@ -41,16 +44,28 @@ export class Downloads {
     return dirs.some((dir) => isInside(dir, root) && isInside(realPath, dir));
   }
 
-  /** Whether a script's header lines may name a file. */
-  mayBeIn(lines: string): boolean {
-    return /^x-(sendfile|accel-redirect):/im.test(lines);
+  shortHead(lines: string): string | undefined {
+    return /^x-(sendfile|accel-redirect):/im.test(lines) ? undefined : lines;
   }
 
-  /** Answers in the script's place and returns true, if `head` names a file. `warn` is told why one is refused. */
-  takeOver(head: Head, response: Response, warn: (message: string) => void): boolean {
-    const wanted = this.takeFrom(head);
+  fileVariant(): string {
+    return '';
+  }
+
+  interim(head: Head): void {
+    this.takeFrom(head);
+  }
+
+  apply(reply: Reply): void {
+    const { source, head, body, response } = reply;
+    const wanted = source === 'script' ? this.takeFrom(head) : undefined;
     // A script that has failed after it set the header has not given its leave.
-    if (wanted === undefined || head.status >= 300) return false;
+    if (wanted === undefined || head.status >= 300) {
+      reply.next();
+      return;
+    }
+    // It runs to its end, and its output is dropped.
+    if (body.kind === 'stream') body.cancel(Number.POSITIVE_INFINITY);
     const { path, dirs, header } = wanted;
     const refusal = (realPath: string): number | undefined =>
       dirs.some((dir) => isInside(realPath, realDir(dir))) && !this.ownFiles.has(realPath) ? undefined : 403;
@@ -61,21 +76,21 @@ export class Downloads {
       const status = dirs.some((dir) => isInside(named, dir) || isInside(named, realDir(dir))) ? file : 403;
       const cause =
         status === 404 ? 'there is no such file' : 'it is outside the configured folders, or may not be read';
-      warn(`Refused ${Buffer.from(header, 'latin1')}: ${cause}.`);
+      this.log.warn(describeRequest(response), `Refused ${Buffer.from(header, 'latin1')}: ${cause}.`);
       sendStatus(response, status);
-      return true;
+      return;
     }
     try {
       describe(file, path ?? '', head);
-      if (!answersCondition(head, response)) sendPart(file, head, response);
+      reply.body = { kind: 'file', file };
+      reply.next();
     } finally {
       file.close();
     }
-    return true;
   }
 
   /** Takes the headers out of `head`. One that is not configured stays, for a proxy in front. */
-  takeFrom(head: Head): Wanted | undefined {
+  private takeFrom(head: Head): Wanted | undefined {
     const file = this.dirs.length > 0 ? head.take('x-sendfile').at(-1) : undefined;
     const url = this.aliases.length > 0 ? head.take('x-accel-redirect').at(-1) : undefined;
     if (file !== undefined) {

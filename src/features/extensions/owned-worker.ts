@@ -101,8 +101,7 @@ export class OwnedWorker {
       if (!target) throw new TypeError(`The path of ${request.url} is invalid.`);
       const script = { ...bootRequest, query: target.query };
       const phpRequest = phpRequestOf(exchange, peer, target, peer.serverName(req.headers.host) ?? '', script);
-      const context = { engine, log, compression: undefined, downloads: undefined };
-      new ScriptRunner(this.platform.maxBodySize, log).run(context, pool, phpRequest, exchange);
+      new ScriptRunner({ engine, log }, this.platform.maxBodySize).run(pool, phpRequest, exchange);
       return { job: () => exchange.script?.id, cancel: () => exchange.destroy(), result: exchange.response };
     });
   }

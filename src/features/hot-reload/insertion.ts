@@ -1,4 +1,4 @@
-import type { BodyFilter } from '../../http/response-filter.js';
+import type { ChangeChunk } from './change-chunks.js';
 
 /** What must stay ahead of a script: a byte order mark, spaces, comments, the doctype, and the opening tags. */
 const PROLOGUE =
@@ -12,7 +12,7 @@ const MAX_HELD_BYTES = 64 << 10;
  * Puts `tag` into a page once, as early as HTML allows. There it works on a page that is still streaming or that an
  * error has cut short, and cannot land in a script or an attribute. Only an unfinished tag is ever held back.
  */
-export function inserting(tag: string): BodyFilter {
+export function inserting(tag: string): ChangeChunk {
   let held = '';
   let state: 'looking' | 'at-the-end' | 'done' = 'looking';
   return (chunk, last) => {

@@ -1,13 +1,16 @@
 import { randomBytes } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
-import { type Handler, type Request, startResponse } from '../../http/exchange.js';
+import { type Handler, type Reply, type Request, startResponse } from '../../http/exchange.js';
 import { Head } from '../../http/head.js';
-import { type BodyFilter, filterResponse } from '../../http/response-filter.js';
+import { addFilters } from '../../http/response-filter.js';
+import { answersCondition } from '../../http/static/file-response.js';
 import { sendStatus } from '../../http/status-page.js';
+import { changeChunks } from './change-chunks.js';
 import { inserting } from './insertion.js';
 import { allowClient } from './security-policy.js';
 
 const SCRIPTS_PATH = '/_ephpm/hot-reload/';
+const START_BYTES = 1024;
 
 /** Read as this module loads, which is before the process may give up the right to. */
 const browserDir = new URL('browser/', import.meta.url);
@@ -35,19 +38,48 @@ export function withHotReload(next: Handler, hubUrl: string, cursor: () => strin
     if (wanted) delete request.headers['accept-encoding'];
     if (navigating) for (const name of ['if-none-match', 'if-modified-since']) delete request.headers[name];
 
-    filterResponse(response, (head, first, last) => {
+    const apply = (reply: Reply): void => {
+      const { head } = reply;
       // Else a browser guesses how long it may keep a file, and shows the old one.
       if (head.get('last-modified') && !head.get('cache-control')) head.set('Cache-Control', 'no-cache');
-      if (!wanted || !canHoldScript(head, first)) return undefined;
-      const type = head.get('content-type') ?? '';
-      // So that an error goes away when it is mended.
-      const isErrorText = navigating && last && head.status >= 400 && /^text\/plain/i.test(type);
-      if (!isErrorText && !(/^text\/html/i.test(type) && (navigating || startsLikeHtml(first, last)))) return undefined;
-      const tag = adaptHead(head, { hub: hubUrl, since, method: request.method ?? 'GET', status: String(head.status) });
-      return isErrorText ? asPage(head, first, tag) : withTag(head, tag);
-    });
+      if (wanted && isPage(reply, navigating)) sendWithScript(reply, { hub: hubUrl, since });
+      else reply.next();
+    };
+    addFilters(response, [{ stage: 'content', apply }]);
     next(request, response, peer);
   };
+}
+
+function isPage({ head, body, response }: Reply, navigating: boolean): boolean {
+  if (body.kind === 'file' && response.req.headers.range !== undefined) return false;
+  const first = body.kind === 'file' ? body.file.read(0, START_BYTES) : body.kind === 'bytes' ? body.bytes : body.first;
+  if (!canHoldScript(head, first)) return false;
+  const type = head.get('content-type') ?? '';
+  // So that an error goes away when it is mended.
+  if (/^text\/plain/i.test(type)) return navigating && body.kind === 'bytes' && head.status >= 400;
+  return /^text\/html/i.test(type) && (navigating || startsLikeHtml(first, body.kind !== 'stream'));
+}
+
+function sendWithScript(reply: Reply, data: Record<string, string>): void {
+  const { head, body, response } = reply;
+  const { method = 'GET', headers } = response.req;
+  if (body.kind === 'file') {
+    // Now, because the page is about to lose its tag and its time.
+    if (answersCondition(head, response)) return;
+    delete headers['if-match'];
+    head.set('Content-Length', body.file.stats.size);
+  }
+  const tag = adaptHead(head, { ...data, method, status: String(head.status) });
+  if (body.kind === 'bytes' && /^text\/plain/i.test(head.get('content-type') ?? '')) {
+    const bytes = Buffer.from(`<!doctype html>${tag}<pre>${escapeHtml(body.bytes.toString())}</pre>`);
+    head.set('Content-Type', 'text/html; charset=utf-8');
+    head.set('Content-Length', bytes.length);
+    reply.body = { kind: 'bytes', bytes };
+  } else {
+    head.map('content-length', (length) => String(Number(length) + tag.length));
+    reply.body = changeChunks(body, inserting(tag));
+  }
+  reply.next();
 }
 
 /** As opposed to a fragment that a script fetches. */
@@ -68,7 +100,7 @@ function canHoldScript(head: Head, first: Buffer): boolean {
 
 /** PHP calls everything text/html, the JSON of a careless API too. */
 function startsLikeHtml(first: Buffer, last: boolean): boolean {
-  const start = first.toString('utf8', 0, 1024).trimStart();
+  const start = first.toString('utf8', 0, START_BYTES).trimStart();
   return start === '' ? !last : start.startsWith('<');
 }
 
@@ -81,18 +113,6 @@ function adaptHead(head: Head, data: Record<string, string>): string {
   if (!/no-store/i.test(head.get('cache-control') ?? '')) head.set('Cache-Control', 'no-cache, private');
   const attributes = Object.entries(data).map(([name, value]) => ` data-${name}="${escapeHtml(value)}"`);
   return `<script src="${SCRIPTS_PATH}client.js" nonce="${nonce}"${attributes.join('')}></script>`;
-}
-
-function withTag(head: Head, tag: string): BodyFilter {
-  head.map('content-length', (length) => String(Number(length) + tag.length));
-  return inserting(tag);
-}
-
-function asPage(head: Head, text: Buffer, tag: string): BodyFilter {
-  const page = Buffer.from(`<!doctype html>${tag}<pre>${escapeHtml(text.toString())}</pre>`);
-  head.set('Content-Type', 'text/html; charset=utf-8');
-  head.set('Content-Length', String(page.length));
-  return () => page;
 }
 
 function escapeHtml(text: string): string {

@@ -1,10 +1,9 @@
 // Which responses Vulcain may change, and what their heads must then say.
+
 import { hash } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
-import type { Head } from '../../http/head.js';
-import { SiteHeaders } from '../../http/routing/site-headers.js';
-import { ABOUT_THE_BYTES } from '../compression/compression.js';
-import { addSuffix } from '../compression/etags.js';
+import type { Reply, ResponseFilter } from '../../http/exchange.js';
+import { ABOUT_THE_BYTES, type Head } from '../../http/head.js';
 
 const JSON_TYPE = /^\s*[\w.-]+\/(?:[\w.+-]+\+)?json\s*(?:;|$)/i;
 const SUFFIXES = /~v[\da-f]{12}(?=[",~]|$)/g;
@@ -21,7 +20,7 @@ export function mayChange(head: Head): boolean {
 /** Makes `head` that of another body. */
 export function markChanged(head: Head, body: Buffer): void {
   for (const key of [...ABOUT_THE_BYTES, 'accept-ranges', 'content-length']) head.take(key);
-  if (head.get('etag') !== undefined) addSuffix(head, `v${hash('sha256', body).slice(0, 12)}`);
+  if (head.get('etag') !== undefined) head.suffixEtag(`v${hash('sha256', body).slice(0, 12)}`);
 }
 
 /** A client that has read a part of a resource may write to it with that part's tag. */
@@ -30,34 +29,33 @@ export function restoreIfMatch(headers: IncomingHttpHeaders): void {
 }
 
 /** Also for a request without directives, or a cache would answer those that have some with its response. */
-export class VaryingHeaders extends SiteHeaders {
-  private latest: { own?: string; all?: string | undefined } = {};
+export class VaryFilter implements ResponseFilter {
+  readonly stage = 'headers';
+  private latest: { given?: string; all?: string | undefined } = {};
 
-  override applyTo(head: Head): void {
-    super.applyTo(head);
-    if (isSubject(head)) vary(head);
+  apply(reply: Reply): void {
+    const { head } = reply;
+    // A script's 304 need not tell what kind of body it stands for.
+    const mayBeJson = head.status === 304 && JSON_TYPE.test(head.get('content-type') ?? 'application/json');
+    if (mayBeJson || isSubject(head)) for (const name of ['Fields', 'Preload']) head.vary(name);
+    reply.next();
   }
 
-  override applyToNotModified(head: Head): void {
-    if (JSON_TYPE.test(head.get('content-type') ?? 'application/json')) vary(head);
-  }
-
-  override after(lines: string, status: number): string | undefined {
-    if (status >= 300) return super.after(lines, status);
+  shortHead(lines: string, status: number): string | undefined {
+    if (status >= 300) return lines;
     // An API's responses mostly have the same lines.
-    if (lines !== this.latest.own) this.latest = { own: lines, all: withVary(super.after(lines, status)) };
+    if (lines !== this.latest.given) this.latest = { given: lines, all: withVary(lines) };
     return this.latest.all;
+  }
+
+  fileVariant(): string {
+    return '';
   }
 }
 
-function withVary(lines: string | undefined): string | undefined {
-  if (lines === undefined || !/json/i.test(lines)) return lines;
+function withVary(lines: string): string | undefined {
+  if (!/json/i.test(lines)) return lines;
   const isPlain =
     /^content-type: application\/(?:\w+\+)?json[;\r]/im.test(lines) && !/^vary:|no-transform/im.test(lines);
   return isPlain ? [lines, 'Vary: Fields, Preload\r\n'].join('') : undefined;
-}
-
-function vary(head: Head): void {
-  head.vary('Fields');
-  head.vary('Preload');
 }

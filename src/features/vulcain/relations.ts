@@ -2,7 +2,7 @@
 import { queryOf, type Selector, withQuery } from './directives.js';
 import { encodeString, type Json } from './json.js';
 import { MAX_RELATIONS, MAX_URL_BYTES } from './limits.js';
-import type { Place } from './selection.js';
+import type { Selection } from './selection.js';
 
 /** The URLs that the value at these keys stands for, by the OpenAPI file. */
 export type Mapping = (keys: string[]) => string[];
@@ -28,7 +28,7 @@ export interface Relations {
 
 interface Found {
   value: Json;
-  place: Place;
+  place: Selection;
   resource: string;
   isPreloaded: boolean;
   /** Undefined for what may be a plain value, which is never rewritten. */
@@ -44,7 +44,7 @@ const PLAINLY_RELATIVE = /^(?:\.\.?\/|\?[^?]+=)/;
 /** The edits add up to `room` bytes. */
 export function relationsIn(
   document: Json,
-  root: Place,
+  root: Selection,
   base: URL,
   mapping: Mapping | undefined,
   room: number,
@@ -52,13 +52,13 @@ export function relationsIn(
   // The client chooses the base, and each link would pay for its length.
   const found =
     base.pathname.length > MAX_URL_BYTES ? [] : find(document, root, new URL(base.origin + base.pathname), mapping);
-  const places = new Map<string, Set<Place>>();
+  const places = new Map<string, Set<Selection>>();
   for (const { resource, place, isPreloaded } of found)
-    if (isPreloaded) places.set(resource, (places.get(resource) ?? new Set<Place>()).add(place));
+    if (isPreloaded) places.set(resource, (places.get(resource) ?? new Set<Selection>()).add(place));
 
   // The rows of a list share their places, so few of these are worked out.
   const known = new Map<string, Onward>();
-  const onwardFrom = (all: Place[]): Onward => {
+  const onwardFrom = (all: Selection[]): Onward => {
     const key = all.map(({ id }) => id).join();
     const onward = known.get(key) ?? merged(all);
     known.set(key, onward);
@@ -89,12 +89,12 @@ function resourceOf(link: string, base: URL): string | undefined {
     : undefined;
 }
 
-function find(document: Json, root: Place, base: URL, mapping: Mapping | undefined): Found[] {
+function find(document: Json, root: Selection, base: URL, mapping: Mapping | undefined): Found[] {
   const found: Found[] = [];
   const keys: string[] = [];
   let tries = 0;
 
-  const consider = (value: Json, place: Place): void => {
+  const consider = (value: Json, place: Selection): void => {
     const isMeant = place.isPreloaded || place.rest.length > 0;
     const text = value.string ?? '';
     const isSure = SURELY_A_LINK.test(text);
@@ -107,7 +107,7 @@ function find(document: Json, root: Place, base: URL, mapping: Mapping | undefin
       if (resource) found.push({ value, place, resource, written, isPreloaded: place.isPreloaded || place.sweeps });
     }
   };
-  const visit = (container: Json, outer: Place): void => {
+  const visit = (container: Json, outer: Selection): void => {
     if (!outer.sweeps && !outer.rest.some((one) => one.directive === 'preload' || one.isInQuery)) return;
     for (const { key, value } of container.members()) {
       if (tries >= MAX_RELATIONS) return;
@@ -123,7 +123,7 @@ function find(document: Json, root: Place, base: URL, mapping: Mapping | undefin
 }
 
 /** For a resource that is linked from several places. If one of them wants all its fields, it has all. */
-function merged(places: Place[]): Onward {
+function merged(places: Selection[]): Onward {
   const isWhole = places.some((place) => place.isWhole);
   const rest = places.flatMap((place) => place.rest).filter(({ directive }) => directive === 'preload' || !isWhole);
   return { rest, query: queryOf(rest) };

@@ -8,13 +8,13 @@ import { MAX_LINK_BYTES, MAX_LINKS } from './limits.js';
 import type { LinkMap } from './link-map.js';
 import { Pushes } from './pushes.js';
 import { type Relation, relationsIn } from './relations.js';
-import { Place } from './selection.js';
+import { Selection } from './selection.js';
 import { trimmed } from './trim.js';
 
 export type Options = Settings['vulcain'] & { links: LinkMap | undefined };
 
 /** What one request's selectors make of its response. */
-export class Shaping {
+export class Transformation {
   private readonly pushes: Pushes;
 
   constructor(
@@ -38,7 +38,7 @@ export class Shaping {
     const document = Json.parse(body);
     if (!document) return undefined;
     const { options, response, url } = this;
-    const root = Place.root(this.selectors);
+    const root = Selection.root(this.selectors);
     const mapping = options.links?.mappingFor(response.req.method ?? 'GET', url, head.status, document);
     const { preloaded, edits } = relationsIn(document, root, url, mapping, options.max_body_size);
     this.announce(head, this.pushes.offer(preloaded));

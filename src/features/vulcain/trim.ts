@@ -1,9 +1,9 @@
 import type { Json } from './json.js';
 import type { Relations } from './relations.js';
-import type { Place } from './selection.js';
+import type { Selection } from './selection.js';
 
 /** The document with what Fields keeps, and with the edits. All else that is kept is copied as it is written. */
-export function trimmed(document: Json, root: Place, edits: Relations['edits']): string {
+export function trimmed(document: Json, root: Selection, edits: Relations['edits']): string {
   const { text } = document;
   let next = 0;
 
@@ -15,7 +15,7 @@ export function trimmed(document: Json, root: Place, edits: Relations['edits']):
     }
     return result + text.slice(at, end);
   };
-  const write = (value: Json, place: Place): string => {
+  const write = (value: Json, place: Selection): string => {
     // A selector that goes on past a plain value may be going through a link or an id.
     if (place.isWhole || !value.isContainer) return copy(value.start, value.end);
     const parts: string[] = [];

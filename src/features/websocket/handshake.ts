@@ -3,9 +3,10 @@ import type { Socket } from 'node:net';
 import { type ServerOptions, type WebSocket, WebSocketServer } from 'ws';
 import type { PhpRequest } from '../../engine/wire.js';
 import type { Http1Response } from '../../http/connections/http1/http1-response.js';
-import { completeHead, isUnanswered, type Request } from '../../http/exchange.js';
+import { isUnanswered, type Request } from '../../http/exchange.js';
 import { Head } from '../../http/head.js';
 import type { Peer } from '../../http/peer.js';
+import { filterHead } from '../../http/response-filter.js';
 import { sendStatus } from '../../http/status-page.js';
 import type { Client, Endpoint } from './client.js';
 import { CLOSE_TIMEOUT_MS } from './limits.js';
@@ -50,7 +51,7 @@ export function shakeHands(handshake: Handshake): void {
       if (isUnanswered(response)) sendStatus(response, verdict, '', verdict === 503 ? { 'Retry-After': 1 } : {});
       return;
     }
-    head = completeHead(response, verdict);
+    head = filterHead(response, verdict);
     const { bytesWritten } = socket;
     if (isUnanswered(response)) accept();
     if (ws) {

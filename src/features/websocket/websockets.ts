@@ -6,6 +6,7 @@ import type { HttpServer } from '../../http/connections/http-server.js';
 import { Http1Response } from '../../http/connections/http1/http1-response.js';
 import type { Handler, Request, Response } from '../../http/exchange.js';
 import type { Peer } from '../../http/peer.js';
+import { addFilters } from '../../http/response-filter.js';
 import { Hosts } from '../../http/routing/hosts.js';
 import type { Site } from '../../http/routing/site.js';
 import { phpRequestOf } from '../../http/scripts/script-runner.js';
@@ -58,7 +59,7 @@ export class WebSockets {
       const site = name === undefined ? undefined : this.sites.find(name);
       const endpoint = site && endpoints?.get(site);
       if (!endpoint) return next(request, response, peer);
-      response.siteHeaders = site.headers;
+      addFilters(response, site.filters);
       if (!rateLimit?.refuses(response, peer, (matches) => matches(endpoint.config.path)))
         this.accept(request, response, peer, endpoint);
     };

@@ -2,7 +2,8 @@ import { realpathSync, type Stats, statSync } from 'node:fs';
 import { realPathOrSame } from '../../base/real-path.js';
 import type { SiteConfig } from '../../config/sites.js';
 import { toBytes } from '../../engine/wire.js';
-import { Downloads } from '../../features/downloads/downloads.js';
+import { NO_FILTERS, type ResponseFilter } from '../exchange.js';
+import { inOrder } from '../response-filter.js';
 import { fsPath } from '../target.js';
 import type { OwnFiles } from './own-files.js';
 import { pathMatcher } from './patterns.js';
@@ -25,8 +26,9 @@ export class Site implements RoutingRules {
   /** Requests that are read in one turn of the event loop came at the same time, and share what the disk said. */
   private thisTurn: Map<string, Stats | null> | undefined;
   readonly isBlocked: RoutingRules['isBlocked'];
-  readonly headers: SiteHeaders | undefined;
-  readonly downloads: Downloads | undefined;
+  /** For each of its responses. */
+  filters = NO_FILTERS;
+  private readonly hiders: ((realPath: string) => boolean)[] = [];
   private withheld: Set<string> | undefined;
   private readonly cacheRules: { matches(path: string): boolean; value: string }[];
 
@@ -34,24 +36,29 @@ export class Site implements RoutingRules {
     readonly config: SiteConfig,
     /** The root as text, for all but src/http. */
     readonly rootText: string,
-    private readonly ownFiles: OwnFiles,
-    /** A kind that has work to do even if the site has no headers. */
-    Headers?: typeof SiteHeaders,
+    readonly ownFiles: OwnFiles,
   ) {
-    const { blocked_paths, headers, x_sendfile, x_accel_redirect } = config;
+    const { blocked_paths, headers } = config;
     this.root = toBytes(rootText).replace(/\/$/, '');
     this.hosts = config.hosts;
     this.indexFiles = config.index_files.map(toBytes);
     this.tryFiles = config.try_files.map(toBytes);
     this.frontController = config.workers.length > 0 ? frontControllerOf(this) : undefined;
     this.isBlocked = blocked_paths.length > 0 ? pathMatcher(blocked_paths) : undefined;
-    this.headers = Headers || Object.keys(headers).length > 0 ? new (Headers ?? SiteHeaders)(headers) : undefined;
-    const sendsFiles = x_sendfile.length > 0 || Object.keys(x_accel_redirect).length > 0;
-    this.downloads = sendsFiles ? new Downloads(config, ownFiles) : undefined;
+    if (Object.keys(headers).length > 0) this.addFilter(new SiteHeaders(headers));
     this.cacheRules = config.cache_control.map(([pattern, value]) => {
       return { matches: pathMatcher([pattern]), value: toBytes(value) };
     });
     this.withhold(config.websockets.map(({ worker }) => worker.file));
+  }
+
+  addFilter(filter: ResponseFilter): void {
+    this.filters = inOrder([...this.filters, filter]);
+  }
+
+  /** Keeps more files from being sent. */
+  hide(isHidden: (realPath: string) => boolean): void {
+    this.hiders.push(isHidden);
   }
 
   /** What the log calls something of this site's. */
@@ -112,7 +119,7 @@ export class Site implements RoutingRules {
 
   /** The router has judged the name that was asked for. This judges the file that symlinks lead to. */
   maySend(realPath: string): boolean {
-    if (this.downloads?.keepsPrivate(realPath, this.root)) return false;
+    if (this.hiders.some((hides) => hides(realPath))) return false;
     // The root itself may lie in a hidden folder, and so may its neighbours.
     let shared = this.root;
     while (!realPath.startsWith(`${shared}/`)) shared = shared.slice(0, shared.lastIndexOf('/'));

@@ -4,56 +4,51 @@ import type { Logger } from '../../base/logging/logger.js';
 import type { Engine, ResponseSink, RunObserver } from '../../engine/engine.js';
 import type { Pool } from '../../engine/pool.js';
 import type { PhpRequest, ResponseHead } from '../../engine/wire.js';
-import { type Compression, markEncoded } from '../../features/compression/compression.js';
-import { EncodingSpool } from '../../features/compression/encoding-spool.js';
-import type { EncodingName } from '../../features/compression/encodings.js';
-import { removeSuffixes, restoreSuffix } from '../../features/compression/etags.js';
-import type { Downloads } from '../../features/downloads/downloads.js';
+import { type Body, type Sink, SMALL_BODY_BYTES, type StreamBody } from '../body.js';
 import { canSendWhole, endOfHead } from '../connections/http1/whole-response.js';
-import { describeRequest, type Response, startResponse } from '../exchange.js';
+import { describeRequest, type Reply, type Response, startResponse } from '../exchange.js';
 import { Head, lengthIn } from '../head.js';
 import { EXCESS_OUTPUT_BYTES } from '../limits.js';
-import { ResponseSpool, type Spool } from '../response-spool.js';
+import { FilteredReply, filterScriptRequest, filterShortHead } from '../response-filter.js';
+import { ResponseSpool } from '../response-spool.js';
+import { sendFile } from '../static/file-response.js';
 import { sendStatus } from '../status-page.js';
 
-/** Up to this, the head and the body go out as one string, and compressing is quicker than handing it off. */
-const SMALL_BODY_BYTES = 8 << 10;
 const OWN_HEADER = /^(?:date|content-length|x-request-id):/im;
 
 /** What the scripts of one site share. */
 export interface ScriptContext {
   engine: Engine;
   log: Logger;
-  compression: Compression | undefined;
-  downloads: Downloads | undefined;
 }
 
 /** Runs one request in PHP and frames its output, so that no script can corrupt the connection. */
 export class PhpResponse implements ResponseSink {
   readonly id: number;
   readonly observer: RunObserver | undefined;
-  private readonly noneMatch: string | undefined;
-  private spool: Spool | undefined;
+  /** As the script sees it. A filter may have it answer a HEAD as a GET. */
+  private readonly isHead: boolean;
+  private sink: Sink | undefined;
   /** What the script's Content-Length still promises. */
   private remaining = Number.POSITIVE_INFINITY;
   /** The client has all that it will get. The script may work on. */
   private complete = false;
-  /** Output that came after that. */
-  private excess = 0;
+  /** How much more it may print after that. */
+  private allowance = EXCESS_OUTPUT_BYTES;
   private started = false;
+  /** Output that is dropped is then no fault of the script's. */
   private bodiless = false;
-  /** A file is sent in its place. It runs to its end, and its output is dropped. */
-  private replaced = false;
   private scriptDone = false;
   private warned = false;
 
   constructor(
     private readonly context: ScriptContext,
     private readonly pool: Pool,
-    request: PhpRequest,
-    protected readonly response: Response,
+    given: PhpRequest,
+    private readonly response: Response,
   ) {
-    this.noneMatch = context.compression && removeSuffixes(response.req.headers);
+    const request = filterScriptRequest(response, given);
+    this.isHead = request.method === 'HEAD';
     this.observer = response.observer;
     this.id = context.engine.run(pool, request, this);
   }
@@ -63,7 +58,7 @@ export class PhpResponse implements ResponseSink {
   }
 
   onClientGone(): void {
-    if (!this.scriptDone && !this.complete) this.context.engine.abort(this.id);
+    if (!this.complete) this.abort();
     this.observer?.follow(true);
   }
 
@@ -71,19 +66,18 @@ export class PhpResponse implements ResponseSink {
     return describeRequest(this.response);
   }
 
-  interim(head: ResponseHead): void {
+  interim(given: ResponseHead): void {
     if (this.started || this.complete) return;
-    const own = Head.ofScript(head);
-    this.context.downloads?.takeFrom(own);
-    this.response.sendInterim(own);
+    const head = Head.ofScript(given);
+    for (const filter of this.response.filters) filter.interim?.(head);
+    this.response.sendInterim(head);
   }
 
   output(head: ResponseHead | undefined, chunk: Buffer, last: boolean): void {
     this.scriptDone = last;
     try {
-      if (!this.complete && !this.response.destroyed) this.deliver(head, chunk, last);
-      else if (this.complete && !this.replaced) this.dropExcess(chunk.length);
-      if (this.replaced) this.acknowledge(chunk.length);
+      if (this.complete) this.dropExcess(chunk.length);
+      else if (!this.response.destroyed) this.deliver(head, chunk, last);
     } catch (error) {
       this.context.log.error(this.describe(), `Cannot send the response: ${errorMessage(error)}`);
       this.response.destroy();
@@ -96,31 +90,35 @@ export class PhpResponse implements ResponseSink {
     this.complete = this.warned = true;
     this.context.engine.abort(this.id);
     // Once output has begun, only a broken connection tells the client that it is not whole.
-    if (this.started) this.response.destroy();
+    if (this.response.headersSent) this.response.destroy();
     else sendStatus(this.response, 504);
     this.observer?.follow();
   }
 
-  private deliver(head: ResponseHead | undefined, chunk: Buffer, last: boolean): void {
-    if (head) {
-      this.started = true;
-      if (!(last && this.sendsAtOnce(head, chunk))) this.begin(Head.ofScript(head), chunk, last);
-    } else if (this.spool) {
-      this.send(this.spool, this.framed(chunk, last));
-    } else {
+  private deliver(given: ResponseHead | undefined, chunk: Buffer, last: boolean): void {
+    if (!given && !this.started) {
       sendStatus(this.response, 503, this.pool.refusal || 'No thread was free in time.', { 'Retry-After': 1 });
+      return;
     }
+    this.started = true;
+    if (given && last && this.sendsAtOnce(given, chunk)) return;
+    const head = given && this.settleLength(Head.ofScript(given), last ? chunk.length : undefined);
+    const part = chunk.length > this.remaining ? chunk.subarray(0, this.remaining) : chunk;
+    this.remaining -= part.length;
+    this.complete = last || this.remaining === 0;
+
+    if (head) this.begin(head, part, last);
+    else if (part.length > 0 || !this.complete) this.sink?.write(part);
+    if (this.complete) this.sink?.finish(() => this.end());
+    this.dropExcess(chunk.length - part.length);
   }
 
   /** For a short page that needs none of the framing below. native/sapi/response_head.cc has checked its head. */
   private sendsAtOnce({ status, reason, lines: own }: ResponseHead, body: Buffer): boolean {
     const { response } = this;
-    const { compression, downloads } = this.context;
     if (body.length > SMALL_BODY_BYTES || this.carriesNoBody(status) || !canSendWhole(response)) return false;
-    if ((compression && body.length >= compression.minSize) || OWN_HEADER.test(own) || downloads?.mayBeIn(own))
-      return false;
-    const lines = response.siteHeaders ? response.siteHeaders.after(own, status) : own;
-    if (lines === undefined) return false;
+    const lines = filterShortHead(response, own, status, body.length);
+    if (lines === undefined || OWN_HEADER.test(own)) return false;
     const id = response.id && `X-Request-Id: ${response.id}\r\n`;
     const start = `HTTP/1.1 ${status} ${reason || (STATUS_CODES[status] ?? 'unknown')}\r\n${lines}${id}`;
     this.complete = true;
@@ -129,38 +127,8 @@ export class PhpResponse implements ResponseSink {
     return true;
   }
 
-  private begin(head: Head, first: Buffer, last: boolean): void {
-    const { response } = this;
-    const { compression, downloads } = this.context;
-    if (downloads?.takeOver(head, response, (message) => this.warn(message))) {
-      this.complete = this.replaced = true;
-      return;
-    }
-    if (head.status === 304) response.siteHeaders?.applyToNotModified(head);
-    const length = this.settleLength(head, last ? first.length : undefined);
-    const body = this.framed(first, last);
-    const isLong = !last || this.cutShort || body.length > SMALL_BODY_BYTES;
-    const wanted = compression && this.negotiate(compression, head, length);
-    const encoding = isLong && !compression?.hasRoom() ? undefined : wanted;
-    if (encoding) markEncoded(head, encoding);
-
-    if (isLong) {
-      startResponse(response, head);
-      this.spool = this.createSpool(encoding, !this.complete);
-      // An empty write sends the head alone.
-      if (body.length === 0) this.spool.write(body);
-      this.send(this.spool, body);
-    } else if (compression && encoding) {
-      const encoded = compression.now(encoding, body);
-      head.add('Content-Length', encoded.length);
-      startResponse(response, head).end(encoded);
-    } else {
-      startResponse(response, head).end(body.toString('latin1'), 'latin1');
-    }
-  }
-
-  /** Leaves one valid Content-Length in `head`, or none, and returns it. */
-  private settleLength(head: Head, knownLength: number | undefined): number | undefined {
+  /** Leaves one valid Content-Length in `head`, or none. */
+  private settleLength(head: Head, knownLength: number | undefined): Head {
     let length: number | undefined;
     for (const value of head.take('content-length')) {
       const given = lengthIn(value);
@@ -177,55 +145,58 @@ export class PhpResponse implements ResponseSink {
       this.remaining = length;
     }
     head.add('Content-Length', length);
-    return length;
+    return head;
   }
 
-  private negotiate(compression: Compression, head: Head, length: number | undefined): EncodingName | undefined {
+  private begin(head: Head, first: Buffer, last: boolean): void {
+    const isSmall = last && !this.cutShort && first.length <= SMALL_BODY_BYTES;
+    const body: Body = isSmall ? { kind: 'bytes', bytes: first } : this.streamFrom(first);
+    new FilteredReply(this.response, 'script', head, body, (reply) => this.send(reply)).next();
+  }
+
+  private streamFrom(first: Buffer): StreamBody {
+    const isComplete = (): boolean => this.complete;
+    let isPiped = false;
+    return {
+      kind: 'stream',
+      first,
+      get isComplete() {
+        return isComplete();
+      },
+      pipe: (open) => {
+        isPiped = true;
+        this.sink = open((size) => this.acknowledge(size));
+        // An empty write sends the head alone.
+        this.sink.write(first);
+      },
+      cancel: (allowance) => {
+        [this.complete, this.bodiless, this.allowance, this.sink] = [true, true, allowance, undefined];
+        if (allowance === 0) this.abort();
+        else if (!isPiped) this.acknowledge(first.length);
+      },
+    };
+  }
+
+  private send({ head, body }: Reply): void {
     const { response } = this;
-    if (head.status === 304) {
-      if (this.noneMatch) restoreSuffix(head, this.noneMatch);
-      // A cache replaces the Vary that it has stored with this one.
-      head.vary('Accept-Encoding');
-      return undefined;
+    if (body.kind === 'file') {
+      sendFile(body, head, response);
+    } else if (body.kind === 'bytes') {
+      startResponse(response, head).end(body.bytes.toString('latin1'), 'latin1');
+    } else if (response.req.method === 'HEAD') {
+      // As under nginx. PHP drops the output of a HEAD itself, so nothing else would end an endless stream.
+      body.cancel(0);
+      startResponse(response, head).end();
+    } else {
+      startResponse(response, head);
+      const onError = (error: unknown): void =>
+        this.warn(`Cannot buffer the response in a temp file: ${errorMessage(error)}`);
+      body.pipe((acknowledge) => new ResponseSpool(response, this.context.engine.blocks, acknowledge, onError));
     }
-    if (head.status === 204 || (length !== undefined && length < compression.minSize)) return undefined;
-    response.siteHeaders?.applyTo(head);
-    // A download would lose its progress bar, and could not be resumed.
-    const isDownload = length !== undefined && /^attachment/i.test(head.get('content-disposition') ?? '');
-    if (isDownload || head.get('accept-ranges') === 'bytes' || !compression.suits(head)) return undefined;
-    head.vary('Accept-Encoding');
-    return response.req.method === 'HEAD' ? undefined : compression.pick(compression.accepted(response.req));
-  }
-
-  /** The part of `chunk` that may be sent. */
-  private framed(chunk: Buffer, last: boolean): Buffer {
-    const body = chunk.length > this.remaining ? chunk.subarray(0, this.remaining) : chunk;
-    this.remaining -= body.length;
-    this.complete = last || this.remaining === 0;
-    // As under nginx. PHP drops the output of a HEAD itself, so nothing else would end an endless stream.
-    if (!last && this.response.req.method === 'HEAD') this.context.engine.abort(this.id);
-    if (body !== chunk) this.dropExcess(chunk.length - body.length);
-    return body;
-  }
-
-  private createSpool(encoding: EncodingName | undefined, moreToCome: boolean): Spool {
-    const { engine, compression } = this.context;
-    const acknowledge = (size: number): void => this.acknowledge(size);
-    const create = (onTaken: (size: number) => void): Spool =>
-      new ResponseSpool(this.response, engine.blocks, onTaken, (error) =>
-        this.warn(`Cannot buffer the response in a temp file: ${errorMessage(error)}`),
-      );
-    if (!compression || !encoding) return create(acknowledge);
-    return new EncodingSpool(compression.open(encoding, moreToCome), this.response, acknowledge, create);
-  }
-
-  private send(spool: Spool, body: Buffer): void {
-    if (body.length > 0) spool.write(body);
-    if (this.complete) spool.finish(() => this.end());
   }
 
   private carriesNoBody(status: number): boolean {
-    return status === 204 || status === 304 || this.response.req.method === 'HEAD';
+    return status === 204 || status === 304 || this.isHead;
   }
 
   private get cutShort(): boolean {
@@ -241,18 +212,22 @@ export class PhpResponse implements ResponseSink {
     this.response.breakOff();
   }
 
-  /** Once the script is done, its id may be another request's. */
-  protected acknowledge(size: number): void {
+  // Once the script is done, its id may be another request's.
+  private acknowledge(size: number): void {
     if (!this.scriptDone) this.context.engine.acknowledge(this.id, size);
+  }
+
+  private abort(): void {
+    if (!this.scriptDone) this.context.engine.abort(this.id);
   }
 
   /** A script that keeps writing for nobody is told that its client has left. */
   private dropExcess(size: number): void {
     if (size === 0) return;
     if (!this.bodiless) this.warn('The script sent more than its Content-Length. The rest was dropped.');
-    this.excess += size;
-    if (this.excess <= EXCESS_OUTPUT_BYTES) this.acknowledge(size);
-    else if (!this.scriptDone) this.context.engine.abort(this.id);
+    this.allowance -= size;
+    if (this.allowance >= 0) this.acknowledge(size);
+    else this.abort();
   }
 
   private warn(message: string): void {

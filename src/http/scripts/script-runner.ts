@@ -1,11 +1,9 @@
 import { closeSync } from 'node:fs';
-import { errorMessage } from '../../base/errors.js';
-import type { Logger } from '../../base/logging/logger.js';
 import type { Pool } from '../../engine/pool.js';
 import type { PhpRequest } from '../../engine/wire.js';
 import { describeRequest, isUnanswered, type Response } from '../exchange.js';
 import type { Peer } from '../peer.js';
-import { sendStatus } from '../status-page.js';
+import { sendFailure, sendStatus } from '../status-page.js';
 import type { Target } from '../target.js';
 import { PhpResponse, type ScriptContext } from './php-response.js';
 import { BodyTooLarge, readBody } from './request-body.js';
@@ -46,35 +44,31 @@ export class ScriptRunner {
   private readonly maxBodySize: number;
 
   constructor(
+    private readonly context: ScriptContext,
     maxBodySize: number,
-    private readonly log: Logger,
   ) {
     this.maxBodySize = maxBodySize || Number.POSITIVE_INFINITY;
   }
 
-  run(context: ScriptContext, pool: Pool, phpRequest: PhpRequest, response: Response): void {
-    if (response.req.hasBody)
-      this.runWithBody(context, pool, phpRequest, response).catch((error) => this.fail(response, error));
-    else queue(context, pool, phpRequest, response);
+  run(pool: Pool, phpRequest: PhpRequest, response: Response): void {
+    if (response.req.hasBody) this.runWithBody(pool, phpRequest, response).catch((error) => this.fail(response, error));
+    else queue(this.context, pool, phpRequest, response);
   }
 
-  fail(response: Response, error: unknown): void {
-    const tooLarge = error instanceof BodyTooLarge;
-    const about = describeRequest(response);
-    if (tooLarge) this.log.warn(about, `Refused a body over server.max_body_size (${this.maxBodySize} bytes).`);
-    else this.log.error(about, `Cannot serve the request: ${errorMessage(error)}`);
-
+  private fail(response: Response, error: unknown): void {
+    if (!(error instanceof BodyTooLarge)) {
+      sendFailure(response, error, this.context.log);
+      return;
+    }
+    this.context.log.warn(
+      describeRequest(response),
+      `Refused a body over server.max_body_size (${this.maxBodySize} bytes).`,
+    );
     if (response.headersSent) response.destroy();
-    else if (tooLarge) sendStatus(response, 413, `The request body may be up to ${this.maxBodySize} bytes.`);
-    else sendStatus(response, 500);
+    else sendStatus(response, 413, `The request body may be up to ${this.maxBodySize} bytes.`);
   }
 
-  private async runWithBody(
-    context: ScriptContext,
-    pool: Pool,
-    phpRequest: PhpRequest,
-    response: Response,
-  ): Promise<void> {
+  private async runWithBody(pool: Pool, phpRequest: PhpRequest, response: Response): Promise<void> {
     const { headers } = response.req;
     if (Number(headers['content-length']) > this.maxBodySize) throw new BodyTooLarge();
     response.invite();
@@ -82,7 +76,7 @@ export class ScriptRunner {
     if (phpRequest.body === undefined) return;
     headers['content-length'] = String(phpRequest.body.size);
     delete headers['transfer-encoding'];
-    queue(context, pool, phpRequest, response);
+    queue(this.context, pool, phpRequest, response);
   }
 }
 
@@ -91,8 +85,7 @@ function queue(context: ScriptContext, pool: Pool, phpRequest: PhpRequest, respo
   const wanted = isUnanswered(response);
   const isAbandoned = !wanted && !response.headersSent;
   if ((wanted || (isAbandoned && phpRequest.method !== 'GET' && phpRequest.method !== 'HEAD')) && !pool.full) {
-    response.script =
-      response.shaper?.run(context, pool, phpRequest) ?? new PhpResponse(context, pool, phpRequest, response);
+    response.script = new PhpResponse(context, pool, phpRequest, response);
     if (isAbandoned) response.script.onClientGone();
     return;
   }

@@ -1,9 +1,11 @@
 // Conditions, ranges and the body, for a file whose head has been settled.
+
 import { createReadStream } from 'node:fs';
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Readable, Transform } from 'node:stream';
 import fresh from 'fresh';
 import parseRange from 'range-parser';
+import type { FileBody } from '../body.js';
 import { type Response, startResponse } from '../exchange.js';
 import type { Head } from '../head.js';
 import { sendStatus } from '../status-page.js';
@@ -28,8 +30,20 @@ export function answersCondition(head: Head, response: Response): boolean {
   return true;
 }
 
+export function sendFile({ file, transform }: FileBody, head: Head, response: Response): void {
+  if (answersCondition(head, response)) return;
+  if (!transform) {
+    sendPart(file, head, response);
+    return;
+  }
+  startResponse(response, head);
+  const { size } = file.stats;
+  if (response.req.method === 'HEAD') response.end();
+  else streamBytes(file, response, 0, size, transform());
+}
+
 /** Sends the range that is asked for, or else all. */
-export function sendPart(file: OpenFile, head: Head, response: Response): void {
+function sendPart(file: OpenFile, head: Head, response: Response): void {
   const { size } = file.stats;
   const range = wantedRange(response.req.headers, size, head);
   if (range === 'unsatisfiable') {
@@ -43,7 +57,7 @@ export function sendPart(file: OpenFile, head: Head, response: Response): void {
   }
 }
 
-export function sendBytes(file: OpenFile, head: Head, response: Response, start = 0, size = file.stats.size): void {
+function sendBytes(file: OpenFile, head: Head, response: Response, start = 0, size = file.stats.size): void {
   head.add('Content-Length', size);
   startResponse(response, head);
   if (response.req.method === 'HEAD') {
@@ -59,17 +73,12 @@ export function sendBytes(file: OpenFile, head: Head, response: Response, start 
 }
 
 /** For a response whose head has been sent. */
-export function streamBytes(
-  file: OpenFile,
-  response: Response,
-  start: number,
-  size: number,
-  encoder?: Transform,
-): void {
+function streamBytes(file: OpenFile, response: Response, start: number, size: number, transform?: Transform): void {
   // One HTTP/2 connection may have many files under way.
   const highWaterMark = response.req.httpVersion === '2.0' ? 64 << 10 : 256 << 10;
-  const source = createReadStream('', { fd: file.release(), start, end: start + size - 1, highWaterMark });
-  const output: Readable = encoder ? source.pipe(encoder) : source;
+  const end = start + Math.max(size, 1) - 1;
+  const source = createReadStream('', { fd: file.release(), start, end, highWaterMark });
+  const output: Readable = transform ? source.pipe(transform) : source;
   for (const stream of new Set([source, output])) {
     stream.on('error', () => response.destroy());
     response.on('close', () => stream.destroy());

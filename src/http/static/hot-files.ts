@@ -21,7 +21,7 @@ export class HotFile {
     private readonly head: Head,
     body: Buffer,
   ) {
-    head.add('Content-Length', body.length);
+    head.set('Content-Length', body.length);
     const start = Buffer.from(STATUS_LINE + head.lines + endOfHead(), 'latin1');
     this.message = Buffer.concat([start, body]);
     this.body = this.message.subarray(start.length);

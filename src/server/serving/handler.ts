@@ -6,6 +6,8 @@ import type { Engine } from '../../engine/engine.js';
 import { withAccessLog } from '../../features/access-log/access-log.js';
 import { withRequestIds } from '../../features/access-log/request-ids.js';
 import { Compression } from '../../features/compression/compression.js';
+import { CompressionFilter } from '../../features/compression/filter.js';
+import { Downloads } from '../../features/downloads/downloads.js';
 import type { Https } from '../../features/https/serving.js';
 import type { Realtime } from '../../features/mercure/serving.js';
 import type { Observer } from '../../features/observability/observer.js';
@@ -38,13 +40,21 @@ export interface Parts {
 export function createHandler(config: Config, parts: Parts): Handler {
   const { engine, pools, log, https, rateLimit, realtime, websockets, observer, proxies, whyNotReady } = parts;
   const { server, logging } = config;
-  const compression = config.compression.enabled ? new Compression(config.compression) : undefined;
-  const destinations = pools.bySite.map(({ site, poolFor }) => {
-    return { site, prefix: '', poolFor, engine, log, compression, downloads: site.downloads };
-  });
-  const dispatcher = new Dispatcher(destinations, compression, rateLimit, server.max_body_size, log, parts.refusals);
+  const compression = config.compression.enabled && new CompressionFilter(new Compression(config.compression), log);
+  for (const { site } of pools.bySite) {
+    if (site.config.x_sendfile.length > 0 || Object.keys(site.config.x_accel_redirect).length > 0) {
+      const downloads = new Downloads(site.config, site.ownFiles, log);
+      site.addFilter(downloads);
+      site.hide((realPath) => downloads.keepsPrivate(realPath, site.root));
+    }
+    if (parts.vulcain) site.addFilter(new parts.vulcain.VaryFilter());
+    if (compression) site.addFilter(compression);
+  }
+  const destinations = pools.bySite.map(({ site, poolFor }) => ({ site, prefix: '', poolFor }));
+  const gate = rateLimit?.refuses.bind(rateLimit);
+  const dispatcher = new Dispatcher(destinations, { engine, log }, server.max_body_size, gate, parts.refusals);
   let handler: Handler = dispatcher.handle;
-  if (parts.vulcain) handler = parts.vulcain.withVulcain(handler, config.vulcain, parts.operations);
+  if (parts.vulcain) handler = parts.vulcain.withVulcain(handler, config.vulcain, parts.operations, log);
   if (realtime) handler = realtime.before(handler, rateLimit);
   if (websockets) handler = websockets.before(handler, rateLimit);
   if (https) handler = https.before(handler);

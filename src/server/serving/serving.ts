@@ -65,7 +65,7 @@ export class Serving {
     this.optional = optional;
     this.listeners = listeners;
     const { proxies, vulcain } = optional;
-    const sites = config.sites.map((site) => new Site(site, siteRoot(config, site), ownFiles, vulcain?.VaryingHeaders));
+    const sites = config.sites.map((site) => new Site(site, siteRoot(config, site), ownFiles));
     for (const site of sites) site.withhold(declared.flatMap(({ workers }) => workers.map(({ file }) => file)));
     const hub = hubSettings(config);
     this.realtime = optional.realtime && hub && bus && new optional.realtime.Realtime(config, hub, bus, tell, log);

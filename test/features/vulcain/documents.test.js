@@ -5,7 +5,7 @@ import { test } from 'node:test';
 import { selectorsOf, withoutDirectives } from '../../../dist/src/features/vulcain/directives.js';
 import { LinkMap } from '../../../dist/src/features/vulcain/link-map.js';
 import { readOperations } from '../../../dist/src/features/vulcain/openapi.js';
-import { Shaping } from '../../../dist/src/features/vulcain/transformation.js';
+import { Transformation } from '../../../dist/src/features/vulcain/transformation.js';
 import { Head } from '../../../dist/src/http/head.js';
 import { tempDir } from '../../support/files.js';
 import { seeded } from '../../support/wire.js';
@@ -16,7 +16,8 @@ function shape(body, headers, url = '/a/b', links = undefined) {
   const options = { max_pushes: 0, max_body_size: 2 << 20, links };
   const bytes = Buffer.from(typeof body === 'string' || Buffer.isBuffer(body) ? body : JSON.stringify(body));
   const sent =
-    new Shaping(options, selectorsOf(req), { req }, new URL(url, 'https://h'), false).apply(head, bytes) ?? bytes;
+    new Transformation(options, selectorsOf(req), { req }, new URL(url, 'https://h'), false).apply(head, bytes) ??
+    bytes;
   return { sent, text: String(sent), links: linksOf({ headers: { link: head.get('link') } }) };
 }
 

@@ -1,6 +1,6 @@
 import { STATUS_CODES, validateHeaderName, validateHeaderValue } from 'node:http';
 import type { Socket } from 'node:net';
-import { expectsContinue, type Response } from '../../exchange.js';
+import { expectsContinue, NO_FILTERS, type Response } from '../../exchange.js';
 import { Head } from '../../head.js';
 import { httpDate } from './http-date.js';
 import type { Http1Request } from './http1-request.js';
@@ -21,10 +21,9 @@ const uncork = (socket: Socket): void => socket.uncork();
 
 export class Http1Response implements Response {
   id = '';
-  siteHeaders: Response['siteHeaders'];
+  filters = NO_FILTERS;
   script: Response['script'];
   observer: Response['observer'];
-  shaper: Response['shaper'];
   shouldKeepAlive: boolean;
   statusCode = 200;
   headersSent = false;

@@ -1,6 +1,5 @@
 // A response that is complete and known to be valid is put together by its sender, and goes out in one write.
 import type { Response } from '../../exchange.js';
-import { isFiltered } from '../../response-filter.js';
 import { httpDate } from './http-date.js';
 import { Http1Response } from './http1-response.js';
 
@@ -8,7 +7,7 @@ let ending = { date: '', text: '' };
 
 /** Only for the plainest case: HTTP/1.1 with a body, on a connection that stays open. */
 export function canSendWhole(response: Response): response is Http1Response {
-  if (!(response instanceof Http1Response) || !response.shouldKeepAlive || isFiltered(response)) return false;
+  if (!(response instanceof Http1Response) || !response.shouldKeepAlive) return false;
   const { httpVersion, method, complete } = response.req;
   return httpVersion === '1.1' && method !== 'HEAD' && complete;
 }

@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { constants, type OutgoingHttpHeaders, type ServerHttp2Stream } from 'node:http2';
-import { expectsContinue, type Request, type Response } from '../../exchange.js';
+import { expectsContinue, NO_FILTERS, type Request, type Response } from '../../exchange.js';
 import type { Head } from '../../head.js';
 import { LINGER_MS } from '../../limits.js';
 
@@ -47,7 +47,7 @@ export class StreamRequest implements Request {
 
 export class StreamResponse implements Response {
   id = '';
-  siteHeaders: Response['siteHeaders'];
+  filters = NO_FILTERS;
   script: Response['script'];
   observer: Response['observer'];
   shouldKeepAlive = true;

@@ -1,22 +1,22 @@
 import type { Transform } from 'node:stream';
+import type { OpenSink, Sink } from '../../http/body.js';
 import type { Response } from '../../http/exchange.js';
-import type { Spool } from '../../http/response-spool.js';
 
 const NOTHING = Buffer.alloc(0);
 
-/** Compresses a script's output on its way to a spool. A chunk is acknowledged once the spool has taken what it became. */
-export class EncodingSpool implements Spool {
-  private readonly inner: Spool;
-  /** For each chunk that the spool has not acknowledged: the size to acknowledge in turn, or 0. */
+/** Compresses a script's output on its way to a sink. A chunk is acknowledged once that has taken what it became. */
+export class EncodingSink implements Sink {
+  private readonly inner: Sink;
+  /** For each chunk that the inner sink has not acknowledged: the size to acknowledge in turn, or 0. */
   private readonly owed: number[] = [];
 
   constructor(
     private readonly encoder: Transform,
     response: Response,
     private readonly acknowledge: (size: number) => void,
-    createSpool: (acknowledge: () => void) => Spool,
+    open: OpenSink,
   ) {
-    this.inner = createSpool(() => {
+    this.inner = open(() => {
       const size = this.owed.shift();
       if (size) acknowledge(size);
     });
