@@ -30,7 +30,7 @@ const EXTRA: Record<Purpose, string[]> = {
     ),
   ],
   lint: ['ccache', 'clang-format', 'clang-tidy'],
-  bench: [...APPLICATIONS, 'nghttp2-client', 'openssl', 'redis-tools', 'wrk'],
+  bench: [...APPLICATIONS, 'nghttp2-client', 'redis-tools', 'wrk'],
 };
 
 /** None, where there is no dpkg to ask. */

@@ -2,16 +2,19 @@
 
 import { describeError } from './base/errors.js';
 import { HelperChannel } from './cli/helper-channel.js';
-import { serverFunctions } from './cli/server-functions.js';
-import { createHost, failureReply, HostOutcome } from './engine/host-calls.js';
+import { createHost, failureReply, type HostFunction, HostOutcome } from './engine/host-calls.js';
 import type { CliExtensions } from './engine/settings.js';
+import { features } from './features/index.js';
+import { CliCaller } from './server/control/project-server.js';
 
 /** For extensions to stop in, once the script has been killed. */
 const ORPHAN_MS = 30_000;
 
 const [cwd = '/'] = process.argv.slice(2);
-let script = '';
-const functions = serverFunctions(cwd, () => script);
+const caller = new CliCaller(features, cwd);
+const functions: Record<string, HostFunction> = {};
+for (const module of await Promise.all(features.map((feature) => feature.cliFunctions?.())))
+  Object.assign(functions, module?.functionsFor(caller));
 
 const configured = process.env._EPHPM_EXTENSIONS;
 // A PHP that an extension runs as it loads would load it again, without end.
@@ -21,10 +24,7 @@ const extensions = await (async () => {
   if (configured === undefined) return undefined;
   for (const stream of [process.stdout, process.stderr]) keepBlocking(stream);
   process.on('unhandledRejection', (error) => console.error(`A rejection was not handled: ${describeError(error)}`));
-  return (await import('./features/extensions/helper.js')).openExtensions(
-    JSON.parse(configured) as CliExtensions,
-    functions,
-  );
+  return features.find(({ cliHost }) => cliHost)?.cliHost?.(JSON.parse(configured) as CliExtensions, functions);
 })().catch((error) => {
   fault = error;
   return undefined;
@@ -49,7 +49,7 @@ function onCall(name: string, args: Buffer, wantsReply: boolean): void {
   const call = { name, args, thread: 0, pool: undefined, job: 0 };
   const outcome = HostOutcome.result;
   if (name === '!script') {
-    script = args.toString();
+    caller.script = args.toString();
   } else if (!wantsReply) {
     host.notice(call);
   } else if (fault) {

@@ -1,6 +1,7 @@
 // All that the package exports, beside fastify.ts. Extensions import it too, so it loads nothing until PHP is wanted.
 import type { Php, PhpOptions } from './library/types.js';
 
+export type { LogEntry } from './base/logging/log-entry.js';
 export {
   defineExtension,
   type Extension,
@@ -9,7 +10,7 @@ export {
   PhpException,
   type PhpWorker,
 } from './features/extensions/definition.js';
-export type { LogEntry, Php, PhpOptions } from './library/types.js';
+export type { Php, PhpOptions } from './library/types.js';
 
 /** Runs a PHP application inside this process. Resolves when its workers have booted. */
 export async function createPhp(options: PhpOptions): Promise<Php> {

@@ -1,11 +1,13 @@
 // The entry point of a serving process.
+
 import { failureOf, UserError } from './base/errors.js';
 import { flushOutput, takeOverStdio } from './base/logging/stdio.js';
+import { features } from './features/index.js';
 import type { SocketHandle } from './http/connections/socket-handles.js';
 import type { Start, ToServing } from './server/messages.js';
 import { prepare } from './server/serving/preparation.js';
 import { Serving } from './server/serving/serving.js';
-import { tell } from './server/serving/to-supervisor.js';
+import { sendToSupervisor } from './server/serving/to-supervisor.js';
 
 let serving: Serving | undefined;
 let shutdownTimeoutMs = 0;
@@ -20,13 +22,13 @@ async function start(message: Start): Promise<void> {
   shutdownTimeoutMs = message.config.server.shutdown_timeout;
   try {
     takeOverStdio();
-    serving = new Serving(message, await prepare(message));
+    serving = new Serving(features, message, await prepare(features, message));
     for (const one of early.splice(0)) serving.receive(...one);
     await serving.boot();
   } catch (error) {
     if (!(error instanceof UserError)) console.error(error);
     flushOutput();
-    await tell({ type: 'failed', failure: failureOf(error) });
+    await sendToSupervisor({ type: 'failed', failure: failureOf(error) });
   }
 }
 
@@ -38,7 +40,7 @@ process.on('message', (message: ToServing, handle) => {
 
 // Ctrl-C and systemd signal every process of the group, and the supervisor decides what follows.
 process.on('SIGINT', () => {}).on('SIGHUP', () => {});
-process.on('SIGTERM', () => void tell({ type: 'replace-me', reason: 'it was sent SIGTERM', urgent: true }));
+process.on('SIGTERM', () => void sendToSupervisor({ type: 'replace-me', reason: 'it was sent SIGTERM', urgent: true }));
 
 // The supervisor is gone, and with it the one who enforces the time limit.
 process.on('disconnect', () => {

@@ -5,11 +5,12 @@ import { dirname, join } from 'node:path';
 import { test } from 'node:test';
 import { withReference } from '../dist/scripts/lib/config-reference.js';
 import { createProgram } from '../dist/src/cli/program.js';
-import { loadConfig } from '../dist/src/config/load.js';
-import { blockSchemas, keys } from '../dist/src/config/schema.js';
+import { Schema } from '../dist/src/config/schema.js';
 import { loadExtensions } from '../dist/src/features/extensions/load.js';
+import { features } from '../dist/src/features/index.js';
 import { connectionCommands } from '../dist/src/features/kv/redis-commands/connection.js';
 import { commands } from '../dist/src/features/kv/redis-commands/table.js';
+import { loadConfig } from './support/config.js';
 import { projectDir, tempDir } from './support/files.js';
 import { serve } from './support/server.js';
 
@@ -30,7 +31,8 @@ test('the example file shows every key, and is valid with all of them on', () =>
   // Only one database may be set.
   for (const toml of [example.replace(/\[db\.mysql\].*/s, ''), example.replace(/\[db\.sqlite\].*?\n\n/s, '')])
     loadConfig({ cwd: tempDir({ 'ephpm.toml': toml, 'php.ini': '' }), env: {} });
-  for (const key of [...keys.keys(), ...Object.values(blockSchemas).flatMap(Object.keys)])
+  const { keys, blocks } = new Schema(features);
+  for (const key of [...keys.keys(), ...Object.values(blocks).flatMap(Object.keys)])
     ok(example.includes(`\n${key.split('.').at(-1)} = `), key);
 });
 
@@ -49,9 +51,9 @@ test('every sample of an extension loads', async () => {
   }
 });
 
-test('every command and flag is described in its section', () => {
+test('every command and flag is described in its section', async () => {
   const sections = read('docs/commands.md').split('\n## ');
-  for (const command of createProgram().commands) {
+  for (const command of (await createProgram()).commands) {
     const section = sections.find((text) => new RegExp(`^\`ephpm ${command.name()}[ \`]`).test(text));
     ok(section, command.name());
     for (const one of command.commands) ok(section.includes(`\`${one.name()}`), one.name());

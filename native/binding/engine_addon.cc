@@ -218,7 +218,7 @@ Napi::Value WritesUntil(const Napi::CallbackInfo& info) {
 }
 
 Napi::Value OpenKv(const Napi::CallbackInfo& info) {
-  kv::Store& store = kv::Store::Open(kv::Place::Parse(Text(info[0])));
+  kv::Store& store = kv::Store::Open(kv::StoreLocation::Parse(Text(info[0])));
   kv::StartJanitor(store);
   return Napi::Value::From(info.Env(), store.shared().sizes().memory_limit);
 }

@@ -55,7 +55,7 @@ Napi::Value SpanSums(const Napi::CallbackInfo& info) {
 }
 
 Napi::Value KvUsage(const Napi::CallbackInfo& info) {
-  kv::Store& store = kv::Store::Open(kv::Place::Parse(info[0].As<Napi::String>().Utf8Value()));
+  kv::Store& store = kv::Store::Open(kv::StoreLocation::Parse(info[0].As<Napi::String>().Utf8Value()));
   uint64_t keys = 0;
   const kv::Totals totals = kv::Store::Reader(store).Read([&keys](kv::Items& items) {
     const std::string_view prefix(&kv::kCountRow, 1);

@@ -20,7 +20,7 @@ struct Current {
   std::exception_ptr failure;
 };
 
-Place place;
+StoreLocation place;
 bool has_janitor = false;
 Store* store = nullptr;
 Store::Reader* reader = nullptr;
@@ -58,7 +58,7 @@ int64_t Time(const Napi::Value& value) {
 }
 
 uint64_t Count(const Napi::Value& value) { return value.As<Napi::Number>().Int64Value(); }
-Place PlaceOf(const Napi::Value& value) { return Place::Parse(value.As<Napi::String>().Utf8Value()); }
+StoreLocation PlaceOf(const Napi::Value& value) { return StoreLocation::Parse(value.As<Napi::String>().Utf8Value()); }
 
 Napi::Value ValueOf(Napi::Env env, const std::optional<Item>& item) {
   if (!item) return env.Undefined();

@@ -11,7 +11,7 @@
 namespace ephpm::bridge {
 namespace {
 
-struct StandIn {
+struct ProxyObject {
   int64_t id;
   // Last, because PHP puts the properties after it.
   zend_object object;
@@ -30,12 +30,12 @@ Objects& Living() {
   return *own_objects;
 }
 
-StandIn& StandInOf(zend_object* object) {
-  return *reinterpret_cast<StandIn*>(reinterpret_cast<char*>(object) - handlers.offset);
+ProxyObject& StandInOf(zend_object* object) {
+  return *reinterpret_cast<ProxyObject*>(reinterpret_cast<char*>(object) - handlers.offset);
 }
 
 zend_object* Create(zend_class_entry* type) {
-  auto* stand_in = static_cast<StandIn*>(zend_object_alloc(sizeof(StandIn), type));
+  auto* stand_in = static_cast<ProxyObject*>(zend_object_alloc(sizeof(ProxyObject), type));
   zend_object_std_init(&stand_in->object, type);
   stand_in->object.handlers = &handlers;
   return &stand_in->object;
@@ -62,7 +62,7 @@ void Free(zend_object* object) {
 
 void StandForJavaScript(zend_class_entry* type) {
   handlers = std_object_handlers;
-  handlers.offset = offsetof(StandIn, object);
+  handlers.offset = offsetof(ProxyObject, object);
   handlers.free_obj = Free;
   handlers.clone_obj = nullptr;
   handlers.compare = zend_objects_not_comparable;

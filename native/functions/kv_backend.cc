@@ -25,12 +25,12 @@ OfThread& OfThisThread() {
 }
 
 // A server sets the variable for each pool, and so for what its scripts run. Any other CLI asks its helper.
-Place FindPlace() {
+StoreLocation FindPlace() {
   const char* text = getenv("_EPHPM_KV");
-  if (text != nullptr && *text != '\0') return Place::Parse(text);
+  if (text != nullptr && *text != '\0') return StoreLocation::Parse(text);
   const wire::HostReply reply = host::Call("!kv-place", {});
   if (reply.outcome != wire::kResult) throw Error(reply.bytes);
-  return Place::Parse(std::string(bridge::Cursor(reply.bytes).Text()));
+  return StoreLocation::Parse(std::string(bridge::Cursor(reply.bytes).Text()));
 }
 
 const Reply* RunUntraced(const Request& request) {
@@ -39,7 +39,7 @@ const Reply* RunUntraced(const Request& request) {
   if (reply.text.capacity() > kKeptBytes) std::string().swap(reply.text);
   try {
     if (backend == nullptr || backend->IsStale()) {
-      const Place place = FindPlace();
+      const StoreLocation place = FindPlace();
       backend = place.is_on_redis ? OpenRedisBackend(place) : OpenLocalBackend(place);
     }
     backend->Run(request, &reply);

@@ -55,8 +55,8 @@ class Backend {
   virtual bool IsStale() const = 0;
 };
 
-std::unique_ptr<Backend> OpenLocalBackend(const Place& place);
-std::unique_ptr<Backend> OpenRedisBackend(const Place& place);
+std::unique_ptr<Backend> OpenLocalBackend(const StoreLocation& place);
+std::unique_ptr<Backend> OpenRedisBackend(const StoreLocation& place);
 
 // For the calling thread's site. Null if it has failed, and LastError() then tells why. The reply lasts until the
 // thread's next call. It neither throws nor bails out.

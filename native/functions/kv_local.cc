@@ -65,7 +65,7 @@ bool Look(Keyspace& keys, const Request& request, Reply* reply) {
 
 class LocalBackend : public Backend {
  public:
-  explicit LocalBackend(const Place& place)
+  explicit LocalBackend(const StoreLocation& place)
       : store_(Store::Open(place)), reader_(store_), row_(Keyspace::RowOf(place.site, 0)), evicts_(place.evicts) {
     if (host::MayStartThreads()) StartJanitor(store_);
   }
@@ -130,6 +130,6 @@ class LocalBackend : public Backend {
 
 }  // namespace
 
-std::unique_ptr<Backend> OpenLocalBackend(const Place& place) { return std::make_unique<LocalBackend>(place); }
+std::unique_ptr<Backend> OpenLocalBackend(const StoreLocation& place) { return std::make_unique<LocalBackend>(place); }
 
 }  // namespace ephpm::kv

@@ -47,6 +47,8 @@ class RedisBackend : public Backend {
 
 }  // namespace
 
-std::unique_ptr<Backend> OpenRedisBackend(const Place& place) { return std::make_unique<RedisBackend>(place.site); }
+std::unique_ptr<Backend> OpenRedisBackend(const StoreLocation& place) {
+  return std::make_unique<RedisBackend>(place.site);
+}
 
 }  // namespace ephpm::kv

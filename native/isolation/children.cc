@@ -64,7 +64,7 @@ int SpawnShell(std::string command, int pipe_end, int child_fd, pid_t* pid) {
   char shell[] = "sh";
   char option[] = "-c";
   char* const arguments[] = {shell, option, command.data(), nullptr};
-  const int error = Spawn(pid, "/bin/sh", &actions, arguments, nullptr);
+  const int error = Spawn(pid, "/bin/sh", &actions, arguments);
   posix_spawn_file_actions_destroy(&actions);
   return error;
 }

@@ -125,9 +125,8 @@ std::vector<int> DescriptorsForChild() {
   return descriptors;
 }
 
-int Spawn(pid_t* pid, const char* path, posix_spawn_file_actions_t* actions, char* const arguments[],
-          char* const variables[]) {
-  return SpawnFirstOf({path}, pid, actions, arguments, variables);
+int Spawn(pid_t* pid, const char* path, posix_spawn_file_actions_t* actions, char* const arguments[]) {
+  return SpawnFirstOf({path}, pid, actions, arguments, nullptr);
 }
 
 extern "C" {

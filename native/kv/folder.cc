@@ -29,7 +29,7 @@ bool CheckFormat(const std::string& dir) {
 }
 
 // Anybody can make a folder of that name in /dev/shm.
-void CheckPrivate(const Place& place) {
+void CheckPrivate(const StoreLocation& place) {
   const struct stat status = StatusOf(place.dir);
   if (status.st_nlink > 0 && (!S_ISDIR(status.st_mode) || status.st_uid != place.uid))
     throw Error(place.dir + " is not a folder of uid " + std::to_string(place.uid) + ". Remove it, or set kv.path");
@@ -43,7 +43,7 @@ Locks LockGate(const std::string& dir) {
 
 }  // namespace
 
-AsOwner::AsOwner(const Place& place) : switched_(geteuid() == 0 && place.uid != 0) {
+AsOwner::AsOwner(const StoreLocation& place) : switched_(geteuid() == 0 && place.uid != 0) {
   if (!switched_) return;
   setfsgid(place.gid);
   setfsuid(place.uid);
@@ -94,7 +94,7 @@ bool Locks::Set(int command, short type, uint64_t byte) {
   return false;
 }
 
-Locks EnterFolder(const Place& place) {
+Locks EnterFolder(const StoreLocation& place) {
   for (;;) {
     if (mkdirat(AT_FDCWD, place.dir.c_str(), 0700) != 0 && errno != EEXIST) FailWithErrno("make " + place.dir);
     if (!place.is_durable) CheckPrivate(place);
@@ -111,7 +111,7 @@ Locks EnterFolder(const Place& place) {
   }
 }
 
-void RemoveFolder(const Place& place) {
+void RemoveFolder(const StoreLocation& place) {
   const AsOwner owner(place);
   if (!Exists(place.dir)) return;
   CheckPrivate(place);

@@ -20,7 +20,7 @@ constexpr const char* kLocksFile = "/kv.locks";
 // theirs leads nowhere that they could not go.
 class AsOwner {
  public:
-  explicit AsOwner(const Place& place);
+  explicit AsOwner(const StoreLocation& place);
   AsOwner(const AsOwner&) = delete;
   AsOwner& operator=(const AsOwner&) = delete;
   ~AsOwner();
@@ -55,9 +55,9 @@ class Locks {
 
 // Makes the folder if need be, checks its format, and returns with the gate locked, so that nobody else opens or
 // removes the store meanwhile. Throws Error, with nothing touched, if it holds something else.
-Locks EnterFolder(const Place& place);
+Locks EnterFolder(const StoreLocation& place);
 
 // Unless a process has the store open.
-void RemoveFolder(const Place& place);
+void RemoveFolder(const StoreLocation& place);
 
 }  // namespace ephpm::kv

@@ -8,7 +8,7 @@
 
 namespace ephpm::kv {
 
-Place Place::Parse(const std::string& text) {
+StoreLocation StoreLocation::Parse(const std::string& text) {
   size_t at = 0;
   const auto word = [&text, &at] {
     const size_t end = std::min(text.find(' ', at), text.size());
@@ -16,7 +16,7 @@ Place Place::Parse(const std::string& text) {
     return text.substr(start, end - start);
   };
   const auto number = [&word] { return strtoull(word().c_str(), nullptr, 10); };
-  Place place;
+  StoreLocation place;
   place.site = word();
   const std::string kind = word();
   place.is_on_redis = kind == "redis";

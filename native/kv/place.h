@@ -7,10 +7,10 @@
 
 namespace ephpm::kv {
 
-// Where a site's keys are. placeText() in src/features/kv/location.ts writes the text.
-struct Place {
+// Where a site's keys are. locationText() in src/features/kv/location.ts writes the text.
+struct StoreLocation {
   // Throws Error.
-  static Place Parse(const std::string& text);
+  static StoreLocation Parse(const std::string& text);
 
   std::string site;
   // If so, the rest is unset.

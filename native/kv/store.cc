@@ -72,7 +72,7 @@ void PinLocks(MDB_env* env, const std::string& dir) {
 
 }  // namespace
 
-Store& Store::Open(const Place& place) {
+Store& Store::Open(const StoreLocation& place) {
   // Never destroyed: threads may use them while the process exits.
   static auto* const stores = (pthread_atfork(nullptr, nullptr, [] { forks++; }), new std::map<std::string, Store*>);
   static std::mutex mutex;
@@ -86,14 +86,14 @@ Store& Store::Open(const Place& place) {
   return *store;
 }
 
-void Store::Release(const Place& place) {
+void Store::Release(const StoreLocation& place) {
   if (!place.is_durable) return RemoveFolder(place);
   Store& store = Open(place);
   store.Checkpoint();
   Check(mdb_env_sync(store.env_.get(), /*force=*/1));
 }
 
-Store::Store(const Place& place) : place_(place), forks_(forks), locks_(EnterFolder(place)) {
+Store::Store(const StoreLocation& place) : place_(place), forks_(forks), locks_(EnterFolder(place)) {
   const std::string data = place.dir + kDataFile;
   if (!locks_.ClaimPidNamespace()) RefuseOtherNamespace(place.dir);
   const bool is_first = locks_.TryLock(Locks::kPresence);

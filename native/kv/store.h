@@ -13,9 +13,9 @@ namespace ephpm::kv {
 class Store {
  public:
   // The same object for the same folder, because LMDB must not open a file twice.
-  static Store& Open(const Place& place);
+  static Store& Open(const StoreLocation& place);
   // For a server that has stopped: saves a durable store, and removes another.
-  static void Release(const Place& place);
+  static void Release(const StoreLocation& place);
 
   // One thread's means of reading. It waits for nobody.
   class Reader {
@@ -52,11 +52,11 @@ class Store {
   // Inherited, or its files have been deleted, which shows within 0.1 s. Open() then gives the one that others use.
   bool IsStale();
   Shared& shared() { return *shared_; }
-  const Place& place() const { return place_; }
+  const StoreLocation& place() const { return place_; }
   std::once_flag& janitor_flag() { return janitor_flag_; }
 
  private:
-  explicit Store(const Place& place);
+  explicit Store(const StoreLocation& place);
   void OpenEnv(uint64_t map_bytes);
   // Returns how many bytes too many it took, and then commits nothing.
   uint64_t Attempt(const std::function<void(Items&)>& work);
@@ -64,7 +64,7 @@ class Store {
   bool WaitForReaders();
   bool WasDeleted() const;
 
-  const Place place_;
+  const StoreLocation place_;
   const unsigned forks_;
   Locks locks_;
   std::optional<Shared> shared_;

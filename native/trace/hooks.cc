@@ -67,14 +67,14 @@ zend_result (*next_post_startup)() = nullptr;
 void (*next_throw_hook)(zend_object*) = nullptr;
 
 // mysqli shows neither a statement's text nor a link's server. These are the latest ones', by their object's handle.
-struct Remembered {
+struct MysqliDetail {
   uint32_t handle = 0;
   std::string sql;
   std::string server;
 };
 struct MysqliObjects {
-  std::array<Remembered, 16> links;
-  std::array<Remembered, 64> statements;
+  std::array<MysqliDetail, 16> links;
+  std::array<MysqliDetail, 64> statements;
 };
 constexpr size_t kMaxStatement = 2048;
 thread_local std::unique_ptr<MysqliObjects> mysqli_objects;
@@ -85,16 +85,16 @@ bool IsLink(const zend_object* object) {
   return zend_string_equals_literal(type->name, "mysqli");
 }
 
-Remembered& SlotOf(const zend_object* object) {
+MysqliDetail& SlotOf(const zend_object* object) {
   if (!mysqli_objects) mysqli_objects = std::make_unique<MysqliObjects>();
   auto& [links, statements] = *mysqli_objects;
   return IsLink(object) ? links[object->handle % links.size()] : statements[object->handle % statements.size()];
 }
 
-const Remembered& Recall(const zend_object* object) {
-  static const Remembered kNothing;
+const MysqliDetail& Recall(const zend_object* object) {
+  static const MysqliDetail kNothing;
   if (object == nullptr) return kNothing;
-  const Remembered& slot = SlotOf(object);
+  const MysqliDetail& slot = SlotOf(object);
   return slot.handle == object->handle ? slot : kNothing;
 }
 
@@ -166,7 +166,7 @@ host::Span BeginSql(Recorder& recorder, const Hook& hook, zend_execute_data* cal
     const pdo_stmt_t* statement = php_pdo_stmt_fetch_object(subject);
     return BeginPdo(recorder, hook, View(statement->query_string), statement->dbh);
   }
-  const Remembered& known = Recall(subject);
+  const MysqliDetail& known = Recall(subject);
   // A statement that is yet to be prepared may have the handle of an earlier one.
   const bool is_known = hook.wrap != Wrap::kMysqliPrepare || IsLink(subject);
   const std::string_view sql =

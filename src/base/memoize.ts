@@ -2,7 +2,7 @@ const MAX_ANSWERS = 1024;
 const MAX_KEY_LENGTH = 256;
 
 /** For work on a header or an address, of which a server sees the same few again and again. */
-export function remembered<T>(work: (key: string) => T): (key: string) => T {
+export function memoize<T>(work: (key: string) => T): (key: string) => T {
   const answers = new Map<string, T>();
   return (key) => {
     let answer = answers.get(key);

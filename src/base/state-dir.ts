@@ -16,8 +16,3 @@ export function homeDir(): string {
 export function stateDir(): string {
   return join(process.env.XDG_STATE_HOME || join(homeDir(), '.local/state'), 'ephpm');
 }
-
-/** The Node API's. One for all of a user's servers, which that user may command anyway. It lasts, so that Prometheus can read it. */
-export function tokenFile(): string {
-  return join(stateDir(), 'node-api.token');
-}

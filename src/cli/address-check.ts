@@ -1,17 +1,17 @@
 import { UserError } from '../base/errors.js';
-import type { Config } from '../config/load.js';
-import type { KeyName } from '../config/schema.js';
+import type { Config } from '../config/config.js';
+import { features } from '../features/index.js';
 import { describeAll, isFor, listSupervisors } from '../server/control/client.js';
-import { ListenError, openListeners, openPrivateListeners } from '../server/supervisor/listener.js';
+import { ListenError } from '../server/listener.js';
+import { Listeners } from '../server/supervisor/listeners.js';
 
 /** Whether the server could listen. An address that this project's own server holds is no fault. */
 export async function checkAddress(config: Config): Promise<{ url: string; ownPid?: number } | { fault: string }> {
   const address = config.server.listen;
   try {
-    const listeners = await openListeners(config);
-    for (const { close } of listeners) close();
-    for (const { close } of Object.values(await openPrivateListeners(config))) close();
-    return { url: listeners[0].url };
+    const listeners = await Listeners.open(features, config);
+    listeners.close();
+    return { url: listeners.main.url };
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
     const ending = 'path' in address ? `unix:${address.path}` : `:${address.port}`;
@@ -20,10 +20,7 @@ export async function checkAddress(config: Config): Promise<{ url: string; ownPi
         instance?.url.endsWith(ending) && isFor(instance, config.file ?? config.projectDir, config.file !== undefined),
     );
     if (own?.instance) return { url: own.instance.url, ownPid: own.server.pid };
-    const { origins } = config;
-    const setting = error instanceof ListenError ? error.setting : '';
-    const origin =
-      origins[setting as KeyName] ?? origins[setting === 'tls.http_redirect' ? 'tls.auto' : 'server.listen'];
+    const origin = (error instanceof ListenError && error.origin) || config.origins['server.listen'];
     return { fault: `${origin}: ${error.message.replace('with --listen', 'with server.listen')}` };
   }
 }

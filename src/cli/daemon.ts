@@ -1,4 +1,4 @@
-import { fork } from 'node:child_process';
+import { type ChildProcess, fork } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { fstatSync, mkdirSync, openSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
@@ -31,6 +31,14 @@ export function reportTo(starter: Starter | undefined, report: Report): void {
     process.send?.(report, () => starter === 'daemon' && process.connected && process.disconnect());
 }
 
+/** How the start of `server` went. `name` is what the error calls it. */
+export function reportOf(server: ChildProcess, name: string): Promise<Report> {
+  return new Promise((resolve) => {
+    server.once('message', resolve).once('error', (error) => resolve(failureOf(error)));
+    server.once('disconnect', () => resolve({ error: `${name} ended as it started.`, exitCode: 1 }));
+  });
+}
+
 /** Runs this same command in a session of its own, and returns once it is serving. */
 export async function startDaemon(projectDir: string): Promise<void> {
   const logPath = fstatSync(STDOUT).isFile() ? undefined : defaultLogPath(projectDir);
@@ -41,10 +49,7 @@ export async function startDaemon(projectDir: string): Promise<void> {
     stdio: ['ignore', log, log, 'ipc'],
     env: { ...process.env, [MARK]: 'daemon' },
   });
-  const report = await new Promise<Report>((resolve) => {
-    child.once('message', resolve).once('error', (error) => resolve(failureOf(error)));
-    child.once('disconnect', () => resolve({ error: 'ephpm ended as it started.', exitCode: 1 }));
-  });
+  const report = await reportOf(child, 'ephpm');
   child.unref();
   const where = logPath === undefined ? '' : `\nLog: ${logPath}`;
   if ('error' in report) throw errorOf({ ...report, error: report.error + where });

@@ -1,14 +1,10 @@
 import { resolve } from 'node:path';
 import { ConfigError } from '../base/errors.js';
-import { accountOf } from '../config/account.js';
-import { phpSettings } from '../config/derived.js';
 import { defaultIniFile, isConfigured } from '../config/discovery.js';
 import { loadingSettings } from '../engine/added-extensions.js';
 import { becomePhp } from '../engine/cli.js';
 import { DEFAULT_BODY_LIMIT, type PhpSettings } from '../engine/settings.js';
-import { prepareSqlite } from '../features/database/sqlite.js';
-import { proxyOf, turnProxyOff } from '../features/database/target.js';
-import { runsTests, testVariables } from './test-database.js';
+import { testVariables } from './test-database.js';
 
 const SHORTHANDS = new Map([
   ['version', '-v'],
@@ -25,7 +21,7 @@ export async function php(args: string[]): Promise<never> {
   const site = siteFirst ?? takeFlag(rest, '--site', 'host');
   const leading = takeSubcommand(rest);
   const settings = await settingsFor(file, rest);
-  // For host-helper.ts, which finds the server by it.
+  // For helper-main.ts, which finds the server by it.
   if (file !== undefined) settings.env._EPHPM_CONFIG = resolve(file);
   if (site !== undefined) Object.assign(settings.env, { _EPHPM_SITE: site, _EPHPM_KV: '' });
   return becomePhp(settings, leading, rest.length);
@@ -40,20 +36,7 @@ async function settingsFor(file: string | undefined, args: string[]): Promise<Ph
       env: (await testVariables(process.cwd(), args)) ?? {},
     };
   }
-  const { loadConfig } = await import('../config/load.js');
-  // That variable is about the server alone.
-  const config = loadConfig({ file, env: { ...process.env, FRANKENPHP_CONFIG: '' } });
-  config.testEnv = await testVariables(config.projectDir, args);
-  // The variables would win over phpunit.xml, and the tests would empty the real database.
-  if (runsTests(args)) {
-    config['db.sqlite'].path = undefined;
-    turnProxyOff(config);
-  }
-  if (!config.testEnv && proxyOf(config)?.options.inject_env)
-    config.dbEndpoint = await (await import('../server/control/project-server.js')).runningEndpoint(config);
-  if (!config.testEnv && config['db.sqlite'].path)
-    prepareSqlite(config, process.getuid?.() === 0 ? accountOf(config) : undefined);
-  return phpSettings(config);
+  return (await import('./php-config.js')).configuredSettings(file, args);
 }
 
 function takeFlag(args: string[], flag: string, what: string): string | undefined {

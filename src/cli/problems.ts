@@ -1,35 +1,29 @@
 // Everything that would stop `ephpm serve`, found without starting it.
+
 import { accessSync, constants, readFileSync } from 'node:fs';
 import { errorMessage, UserError } from '../base/errors.js';
 import { accountOf } from '../config/account.js';
+import type { Config } from '../config/config.js';
+import { workersOf } from '../config/config.js';
 import { phpSettings, siteRoot } from '../config/derived.js';
-import { type Config, type ConfigSources, inspectConfig } from '../config/load.js';
-import { workersOf } from '../config/sites.js';
+import { enabledOf } from '../config/feature-config.js';
+import { type ConfigSources, inspectConfig } from '../config/load.js';
 import { workerScript } from '../config/workers.js';
 import { installedIn, refusal } from '../engine/added-extensions.js';
 import { askPhp } from '../engine/run-php.js';
-import { sqliteFault } from '../features/database/sqlite.js';
-import { targetsOf } from '../features/database/targets.js';
-import { expiryFault, readGivenPair } from '../features/https/given.js';
-import { Storage } from '../features/https/storage.js';
-import { storeFault } from '../features/kv/location.js';
-import { readOperations } from '../features/vulcain/openapi.js';
+import { features } from '../features/index.js';
 
 /** A key with a fault has its earlier value, so that the other checks can go on. */
-export function problemsOf(sources: ConfigSources): { config: Config; problems: string[] } {
-  const { config, faults: problems } = inspectConfig(sources);
+export async function problemsOf(sources: ConfigSources): Promise<{ config: Config; problems: string[] }> {
+  const { config, faults: problems } = inspectConfig(features, sources);
+  const ofFeatures = await Promise.all(enabledOf(features, config).map((feature) => feature.checks?.(config) ?? []));
   const checks = [
     ...config.sites.flatMap((site) => [
       () => readable(siteRoot(config, site), site.origin ?? config.origins['server.document_root']),
       ...workersOf(site).map((worker) => () => readable(workerScript(worker), worker.origin)),
     ]),
-    ...config.tls.cert.map((_, index) => () => expiryFault(readGivenPair(config, index))),
-    () => (config.tls.auto ? new Storage(config.tls).fault() : undefined),
     () => void accountOf(config),
-    () => sqliteFault(config),
-    () => void targetsOf(config),
-    () => void (config.vulcain.enabled && config.vulcain.openapi_file && readOperations(config.vulcain.openapi_file)),
-    () => storeFault(config),
+    ...ofFeatures.flat(),
     () => iniFault(config),
     () => modulesFault(config),
     ...installedIn(config.projectDir).map((one) => () => one.fault && refusal(one)),
@@ -57,9 +51,10 @@ function readable(path: string, origin = 'default'): string | undefined {
 
 /** It takes PHP to know all the names that are taken. No hook is run. */
 function modulesFault(config: Config): string | undefined {
-  if (config.extensions.modules.length === 0) return undefined;
+  const settings = phpSettings(features, config, loadable(config.projectDir));
+  if (!settings.modules?.length) return undefined;
   try {
-    askPhp(phpSettings(config, loadable(config.projectDir)), ['-r', '']);
+    askPhp(settings, ['-r', '']);
     return undefined;
   } catch (error) {
     return errorMessage(error).replace(/^PHP ended with exit code 2:\n/, '');

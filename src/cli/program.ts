@@ -1,10 +1,10 @@
 import { Command, Option } from 'commander';
+import { commandNamed, configOption } from '../base/command-options.js';
 import { version } from '../base/version.js';
-import { addNodeCommands } from '../features/admin/commands.js';
-import { addDbCommands } from '../features/database/commands.js';
-import { addKvCommands } from '../features/kv/commands.js';
-import type { ControlOptions } from './control.js';
-import { addProjectCommands, configOption } from './project-commands.js';
+import type { Flag } from '../config/load.js';
+import { features } from '../features/index.js';
+import type { ControlOptions } from '../server/control/find-server.js';
+import { addProjectCommands } from './project-commands.js';
 import type { ServeOptions } from './serve.js';
 import type { TestRunOptions } from './test.js';
 
@@ -21,8 +21,18 @@ function watchOption(): Option {
     .argParser((value, earlier: (string | true)[] = []) => [...earlier, value || (true as const)]);
 }
 
+function featureFlags(options: object): Flag[] {
+  const values: Record<string, unknown> = { ...options };
+  return features
+    .flatMap(({ flags = [] }) => flags)
+    .map(({ flag, key }) => {
+      const option = new Option(flag);
+      return { key, flag: option.long ?? flag, value: values[option.attributeName()] };
+    });
+}
+
 /** Names and flags only. Each command's code is loaded when it runs. */
-export function createProgram(): Command {
+export async function createProgram(): Promise<Command> {
   const program = new Command('ephpm')
     .description('A PHP application server')
     .version(version, '-v, --version', "print ephpm's version number")
@@ -39,8 +49,6 @@ export function createProgram(): Command {
     .option('--workers <N>', 'PHP threads per pool (default: from the CPU count)')
     .addOption(workerOption())
     .addOption(watchOption())
-    .option('--hot-reload', 'update open pages when files change')
-    .option('--admin', "serve the dashboard on the Node API's port")
     .option('--test', 'use SQLite, show errors and log at level debug')
     .addOption(new Option('--db-memory', 'with --test: keep the database in memory').conflicts('dbTemp'))
     .option('--db-temp', 'with --test: keep the database in a temp file')
@@ -48,7 +56,7 @@ export function createProgram(): Command {
     .option('--daemon', 'go into the background once the server is ready')
     .option('--pid-file <FILE>', "write the supervisor's pid to this file")
     .action(async (docroot: string | undefined, options: ServeOptions) => {
-      await (await import('./serve.js')).serve(docroot, options);
+      await (await import('./serve.js')).serve(docroot, options, featureFlags(options));
     });
 
   program
@@ -58,10 +66,9 @@ export function createProgram(): Command {
     .option('-l, --listen <ADDRESS>', 'HOST:PORT, :PORT or unix:PATH (default: 127.0.0.1:8080)')
     .addOption(workerOption())
     .addOption(watchOption())
-    .option('-a, --access-log', 'log every request')
     .option('-v, --debug', 'log at level debug')
     .action(async (options: ServeOptions) => {
-      await (await import('./serve.js')).serve(undefined, options);
+      await (await import('./serve.js')).serve(undefined, options, featureFlags(options));
     });
 
   const controls = {
@@ -79,9 +86,10 @@ export function createProgram(): Command {
   }
 
   addProjectCommands(program);
-  addKvCommands(program);
-  addDbCommands(program);
-  addNodeCommands(program);
+  for (const { command, flag, description } of features.flatMap(({ flags = [] }) => flags))
+    commandNamed(program, command).option(flag, description);
+  for (const module of await Promise.all(features.map((feature) => feature.commands?.())))
+    module?.addCommands(program, features);
 
   program
     .command('test')
@@ -96,7 +104,7 @@ export function createProgram(): Command {
       process.exitCode = await (await import('./test.js')).runTests(command, options);
     });
 
-  // Listed for the help. main.ts runs it.
+  // Listed for the help. cli-main.ts runs it.
   program
     .command('php')
     .alias('php-cli')

@@ -2,8 +2,10 @@ import { resolve } from 'node:path';
 import { ConfigError, failureOf } from '../base/errors.js';
 import { takeOverStdio } from '../base/logging/stdio.js';
 import { workingDirectory } from '../base/working-directory.js';
+import type { Config } from '../config/config.js';
 import { DOCROOT_ARGUMENT } from '../config/derived.js';
-import { type Config, loadConfig } from '../config/load.js';
+import { type Flag, loadConfig } from '../config/load.js';
+import { features } from '../features/index.js';
 import { supervise } from '../server/supervisor/supervisor.js';
 import { reportTo, startDaemon, takeStarter } from './daemon.js';
 import { type TestOptions, testMode } from './test-mode.js';
@@ -15,18 +17,16 @@ export interface ServeOptions extends TestOptions {
   workers?: string;
   worker?: string[];
   watch?: (string | true)[];
-  hotReload?: boolean;
-  admin?: boolean;
   logLevel?: string;
   daemon?: boolean;
   pidFile?: string;
   // FrankenPHP's, from php-server.
   root?: string;
-  accessLog?: boolean;
   debug?: boolean;
 }
 
-export async function serve(docroot: string | undefined, options: ServeOptions): Promise<void> {
+/** `featureFlags` are those that the features have added to the command. */
+export async function serve(docroot: string | undefined, options: ServeOptions, featureFlags: Flag[]): Promise<void> {
   if (docroot !== undefined && options.phpRoot !== undefined) {
     throw new ConfigError('Give the folder once: as DOCROOT or with --php-root.');
   }
@@ -34,10 +34,12 @@ export async function serve(docroot: string | undefined, options: ServeOptions):
   const starter = takeStarter();
   try {
     const adapt = testMode(options, starter === 'attached');
-    if (options.daemon && !starter) return await startDaemon(configOf(docroot, options, cwd).projectDir);
+    if (options.daemon && !starter) return await startDaemon(configOf(docroot, options, featureFlags, cwd).projectDir);
     takeOverStdio();
     await supervise({
-      loadConfig: () => adapt(configOf(docroot, options, cwd)),
+      features,
+      servingMain: new URL('../serving-main.js', import.meta.url),
+      loadConfig: () => adapt(configOf(docroot, options, featureFlags, cwd)),
       cwd,
       pidFile: options.pidFile && resolve(options.pidFile),
       forOneRun: starter === 'attached',
@@ -49,8 +51,8 @@ export async function serve(docroot: string | undefined, options: ServeOptions):
   }
 }
 
-function configOf(docroot: string | undefined, options: ServeOptions, cwd: string): Config {
-  return loadConfig({
+function configOf(docroot: string | undefined, options: ServeOptions, featureFlags: Flag[], cwd: string): Config {
+  return loadConfig(features, {
     cwd,
     file: options.config,
     workerFlags: options.worker,
@@ -61,11 +63,9 @@ function configOf(docroot: string | undefined, options: ServeOptions, cwd: strin
       { key: 'server.document_root', flag: '--root', value: options.root },
       { key: 'server.listen', flag: '--listen', value: options.listen },
       { key: 'server.workers', flag: '--workers', value: options.workers },
-      { key: 'hot_reload.enabled', flag: '--hot-reload', value: options.hotReload },
-      { key: 'node_api.dashboard', flag: '--admin', value: options.admin },
       { key: 'logging.level', flag: '--debug', value: options.debug && 'debug' },
       { key: 'logging.level', flag: '--log-level', value: options.logLevel },
-      { key: 'logging.access', flag: '--access-log', value: options.accessLog },
+      ...featureFlags,
     ],
   });
 }

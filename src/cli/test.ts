@@ -5,7 +5,7 @@ import { constants as system } from 'node:os';
 import { delimiter, dirname, join, resolve } from 'node:path';
 import { createInterface } from 'node:readline';
 import { isatty } from 'node:tty';
-import { ConfigError, errorCode, errorMessage, errorOf, failureOf } from '../base/errors.js';
+import { ConfigError, errorCode, errorMessage, errorOf } from '../base/errors.js';
 import { freePort } from '../base/free-port.js';
 import { prettyLine } from '../base/logging/pretty.js';
 import { phpBinary } from '../base/native-files.js';
@@ -13,8 +13,8 @@ import { applicationDir, phpSettings } from '../config/derived.js';
 import { loadConfig } from '../config/load.js';
 import type { Variables } from '../engine/addon.js';
 import { addedEnvironment } from '../engine/settings.js';
-import { turnProxyOff } from '../features/database/target.js';
-import { MARK, type Report } from './daemon.js';
+import { features } from '../features/index.js';
+import { MARK, reportOf } from './daemon.js';
 
 export interface TestRunOptions {
   config?: string;
@@ -33,9 +33,8 @@ const NOT_EXECUTABLE = 126;
 export async function runTests(command: string[], options: TestRunOptions): Promise<number> {
   if (command[0] === '') throw new ConfigError('The command is empty.');
   const root = { key: 'server.document_root', flag: '--php-root', value: options.phpRoot } as const;
-  const config = loadConfig({ file: options.config, flags: [root] });
-  turnProxyOff(config);
-  const settings = phpSettings(config);
+  const config = loadConfig(features, { file: options.config, flags: [root] });
+  const settings = phpSettings(features, { ...config, testEnv: {} });
   const url = `http://127.0.0.1:${await freePort()}`;
 
   let running: ChildProcess | undefined;
@@ -51,10 +50,7 @@ export async function runTests(command: string[], options: TestRunOptions): Prom
     });
   }
   try {
-    const report = await new Promise<Report>((done) => {
-      server.once('message', done).once('error', (error) => done(failureOf(error)));
-      server.once('disconnect', () => done({ error: 'The server ended as it started.', exitCode: 1 }));
-    });
+    const report = await reportOf(server, 'The server');
     if (interruption) return 128 + system.signals[interruption];
     if ('error' in report) throw errorOf(report);
 

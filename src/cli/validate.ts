@@ -4,7 +4,7 @@ import { checkAddress } from './address-check.js';
 import { problemsOf } from './problems.js';
 
 export async function validate(file: string | undefined, options: InspectOptions): Promise<void> {
-  const { config, problems } = problemsOf({ file: file ?? options.config });
+  const { config, problems } = await problemsOf({ file: file ?? options.config });
   const address = config.unsettled.includes('server.listen') ? undefined : await checkAddress(config);
   if (address && 'fault' in address) problems.push(address.fault);
   if (options.json) {

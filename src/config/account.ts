@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { ConfigError } from '../base/errors.js';
-import type { Config } from './load.js';
+import type { Config } from './config.js';
 
 export interface Account {
   name: string;

@@ -1,12 +1,13 @@
 // What the configuration leaves to be worked out from the project.
+
 import { existsSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { ConfigError } from '../base/errors.js';
 import { loadingSettings } from '../engine/added-extensions.js';
+import type { Variables } from '../engine/addon.js';
 import { iniQuantity, type PhpSettings } from '../engine/settings.js';
-import { databaseVariables } from '../features/database/variables.js';
-import type { Config } from './load.js';
-import { type SiteConfig, workersOf } from './sites.js';
+import { type Config, type SiteConfig, workersOf } from './config.js';
+import { enabledOf, type FeatureConfig } from './feature-config.js';
 
 /** The origin of a document root given as the argument of `ephpm serve`. */
 export const DOCROOT_ARGUMENT = 'DOCROOT';
@@ -57,22 +58,28 @@ export function applicationDir({ server, projectDir }: Config, site: SiteConfig)
 }
 
 /** `extensions` are the ini settings that load the project's. */
-export function phpSettings(config: Config, extensions = loadingSettings(config.projectDir)): PhpSettings {
+export function phpSettings(
+  features: readonly FeatureConfig[],
+  config: Config,
+  extensions = loadingSettings(config.projectDir),
+): PhpSettings {
   const { php, server, testEnv } = config;
   const iniOverrides = [...extensions];
   if (php.max_execution_time !== undefined) iniOverrides.push(['max_execution_time', String(php.max_execution_time)]);
   if (php.memory_limit !== undefined) iniOverrides.push(['memory_limit', iniQuantity(php.memory_limit)]);
   iniOverrides.push(...php.ini_overrides);
+  const added = enabledOf(features, config).flatMap((feature) => feature.php?.(config) ?? []);
   return {
     iniFile: php.ini_file,
     iniOverrides,
     bodyLimit: server.max_body_size,
-    env: { ...php.env, ...(testEnv ?? databaseVariables(config)) },
-    modules: config.extensions.modules,
+    env: { ...php.env, ...(testEnv ?? Object.fromEntries(added.flatMap(({ env = {} }) => Object.entries(env)))) },
+    modules: added.flatMap(({ modules = [] }) => modules),
   };
 }
 
-/** Whether a developer is saving files, and would rather see an error than have the server give up. */
-export function isWatching({ watch, hot_reload }: Config): boolean {
-  return watch.length > 0 || hot_reload.enabled;
+/** What the features add to the environment of a site's pools, or with none of a pool that belongs to no site. */
+export function poolEnv(features: readonly FeatureConfig[], config: Config, site?: SiteConfig): Variables {
+  const added = enabledOf(features, config).map((feature) => feature.poolEnv?.(config, site) ?? {});
+  return Object.fromEntries(added.flatMap((env) => Object.entries(env)));
 }

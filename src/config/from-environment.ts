@@ -1,14 +1,20 @@
 import { type Assignment, nearest } from './assignment.js';
-import { keys, schema, variableName } from './schema.js';
+import { variableName } from './key.js';
+import type { Reading } from './validate.js';
 
 // Kubernetes makes these for a service called ephpm-server.
 const SERVICE_LINK = /_(SERVICE_(HOST|PORT\w*)|PORT(_\d+_\w+)?)$/;
 
 /** A variable that starts like a section's and names no key is added to `faults`. An empty one counts as unset. */
-export function assignmentsInEnvironment(env: NodeJS.ProcessEnv, cwd: string, faults: string[]): Assignment[] {
+export function assignmentsInEnvironment(
+  env: NodeJS.ProcessEnv,
+  cwd: string,
+  { schema, faults }: Reading,
+): Assignment[] {
   const keyOf = new Map<string, string>();
-  for (const key of keys.keys()) keyOf.set(variableName(key), key).set(variableName(key).replaceAll('__', '_'), key);
-  const prefixes = Object.keys(schema).flatMap((section) =>
+  for (const key of schema.keys.keys())
+    keyOf.set(variableName(key), key).set(variableName(key).replaceAll('__', '_'), key);
+  const prefixes = Object.keys(schema.sections).flatMap((section) =>
     ['_', '__'].map((mark) => `EPHPM_${section.replaceAll('.', mark).toUpperCase()}_`),
   );
 

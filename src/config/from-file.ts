@@ -1,9 +1,10 @@
 import { dirname } from 'node:path';
 import { parse, TomlError } from 'smol-toml';
 import { ConfigError } from '../base/errors.js';
-import { type Assignment, type Block, nearest } from './assignment.js';
-import { type BlockName, blockSchemas, DEFAULT_SQLITE_PATH, keys, schema } from './schema.js';
+import type { Assignment, Block } from './assignment.js';
+import type { Sections } from './key.js';
 import { readText } from './text-file.js';
+import type { Reading } from './validate.js';
 import { isTable } from './values.js';
 
 const MAY_HOLD_SECRET = /(?:key|secret|pass(?:word)?|token)\W*=|:\/\/\S*@/i;
@@ -12,72 +13,71 @@ const MAY_HOLD_SECRET = /(?:key|secret|pass(?:word)?|token)\W*=|:\/\/\S*@/i;
 export function readConfigFile(
   path: string,
   name: string,
-  faults: string[],
-): { assignments: Assignment[]; workers: Block[]; sites: Block[]; websockets: Block[] } {
+  { schema, faults }: Reading,
+): { assignments: Assignment[]; blocks: Map<string, Block[]> } {
   const text = readText(path, name);
-  const at = (...keyPath: string[]): string =>
-    `${name}:${lineOf(
-      text,
-      keyPath.flatMap((part, i) => (i === 0 && part.startsWith('db.') ? part.split('.') : part)),
-    )}`;
+  const file = parseFile(text, name);
+  const base = dirname(path);
+  const at = (section: string, ...members: string[]): string =>
+    `${name}:${lineOf(text, [...(Object.hasOwn(file, section) ? [section] : section.split('.')), ...members])}`;
   const assignments: Assignment[] = [];
-  const { worker = [], site = [], websocket = [], db = {}, ...sections } = parseFile(text, name);
-  if (!isTable(db)) faults.push(`${at('db')}: db is not a key. Write [db.sqlite] on a line, and its keys below.`);
-  else Object.assign(sections, sectionsUnder('db', db));
-  if (isTable(sections['db.sqlite']))
-    assignments.push({
-      key: 'db.sqlite.path',
-      value: DEFAULT_SQLITE_PATH,
-      base: dirname(path),
-      origin: () => at('db.sqlite'),
-    });
-  const blocksOf = (kind: BlockName, given: unknown): Block[] => {
-    if (!Array.isArray(given) || !given.every(isTable)) {
-      faults.push(`${at(kind)}: each ${kind} is a block. Write [[${kind}]] on a line, and its keys below.`);
-      return [];
-    }
-    return given.map((values, index) => {
-      const origin = (...members: string[]): string => at(kind, String(index), ...members);
-      return { values, base: dirname(path), origin };
-    });
-  };
-  const blocks = {
-    workers: blocksOf('worker', worker),
-    sites: blocksOf('site', site),
-    websockets: blocksOf('websocket', websocket),
-  };
+  const blocks = new Map<string, Block[]>();
 
-  for (const [section, members] of Object.entries(sections)) {
-    if (!Object.hasOwn(schema, section)) {
-      const fault = isTable(members) || (Array.isArray(members) && members.some(isTable)) ? unknownSection : unknownKey;
-      faults.push(`${at(section)}: ${fault(section)}`);
+  for (const [section, members] of sectionsIn(file, schema.sections)) {
+    const keys = Object.hasOwn(schema.sections, section) ? schema.sections[section] : undefined;
+    const [inner] = sectionsUnder(section, schema.sections);
+    if (Object.hasOwn(schema.blocks, section)) {
+      const blockOf = (values: Record<string, unknown>, index: number): Block => {
+        return { values, base, origin: (...members) => at(section, String(index), ...members) };
+      };
+      if (Array.isArray(members) && members.every(isTable)) blocks.set(section, members.map(blockOf));
+      else
+        faults.push(`${at(section)}: each ${section} is a block. Write [[${section}]] on a line, and its keys below.`);
+    } else if (!keys && inner) {
+      faults.push(`${at(section)}: ${section} is not a key. Write [${inner}] on a line, and its keys below.`);
+    } else if (!keys) {
+      const isSection = isTable(members) || (Array.isArray(members) && members.some(isTable));
+      faults.push(`${at(section)}: ${isSection ? schema.unknownSection(section) : schema.unknownKey(section)}`);
     } else if (!isTable(members)) {
       faults.push(`${at(section)}: ${section} is a section. Write [${section}] on a line, and its keys below.`);
     } else {
+      for (const [member, { opensSection }] of Object.entries(keys))
+        if (opensSection?.implied)
+          assignments.push({
+            key: `${section}.${member}`,
+            value: opensSection.implied,
+            base,
+            origin: () => at(section),
+          });
       for (const [member, value] of Object.entries(members)) {
-        const key = `${section}.${member}`;
         const origin = (): string => at(section, member);
-        if (keys.has(key)) assignments.push({ key, value, base: dirname(path), origin });
-        else faults.push(`${origin()}: ${unknownKey(member, section)}`);
+        if (Object.hasOwn(keys, member)) assignments.push({ key: `${section}.${member}`, value, base, origin });
+        else faults.push(`${origin()}: ${schema.unknownKey(member, section)}`);
       }
     }
   }
-  return { assignments, ...blocks };
+  return { assignments, blocks };
 }
 
-/** The tables in `table`, and those in them that are sections of their own. */
-function sectionsUnder(name: string, table: Record<string, unknown>): Record<string, unknown> {
-  const pairs = Object.entries(table).flatMap(([member, value]): [string, unknown][] => {
-    const section = `${name}.${member}`;
-    if (!isTable(value)) return [[section, value]];
-    const isSection = ([inner]: [string, unknown]): boolean => Object.hasOwn(schema, `${section}.${inner}`);
+function sectionsUnder(name: string, known: Sections): string[] {
+  return Object.keys(known).filter((section) => section.startsWith(`${name}.`));
+}
+
+/** The members of the file, where a table that is a section of its own stands apart, under its dotted name. */
+function sectionsIn(file: Record<string, unknown>, known: Sections): [name: string, members: unknown][] {
+  const apart = (name: string, value: unknown): [string, unknown][] => {
+    const inner = sectionsUnder(name, known);
+    if (!isTable(value) || inner.length === 0) return [[name, value]];
+    const isSection = Object.hasOwn(known, name);
+    const isInner = ([member]: [string, unknown]): boolean => !isSection || inner.includes(`${name}.${member}`);
     const members = Object.entries(value);
+    const own: [string, unknown] = [name, Object.fromEntries(members.filter((one) => !isInner(one)))];
     return [
-      [section, Object.fromEntries(members.filter((pair) => !isSection(pair)))],
-      ...members.filter(isSection).map(([inner, part]): [string, unknown] => [`${section}.${inner}`, part]),
+      ...(isSection ? [own] : []),
+      ...members.filter(isInner).flatMap(([member, one]) => apart(`${name}.${member}`, one)),
     ];
-  });
-  return Object.fromEntries(pairs);
+  };
+  return Object.entries(file).flatMap(([name, value]) => apart(name, value));
 }
 
 function parseFile(text: string, name: string): Record<string, unknown> {
@@ -93,38 +93,6 @@ function parseFile(text: string, name: string): Record<string, unknown> {
     const excerpt = MAY_HOLD_SECRET.test(text) ? '' : `\n${error.codeblock.trimEnd()}`;
     throw new ConfigError(`${name}:${error.line}: invalid TOML: ${cause}.${hint}${excerpt}`);
   }
-}
-
-function heading(section: string | undefined): string {
-  return Object.hasOwn(blockSchemas, section ?? '') ? `[[${section}]]` : `[${section}]`;
-}
-
-function unknownSection(section: string): string {
-  const sections = Object.keys({ ...schema, ...blockSchemas });
-  const guess = nearest(section.toLowerCase(), sections);
-  return `unknown section [${section}]. ${guess ? `Did you mean ${heading(guess)}?` : `The sections are ${sections.join(', ')}.`}`;
-}
-
-export function unknownKey(member: string, section?: string): string {
-  const all = Object.entries({ ...schema, ...blockSchemas }).flatMap(([home, members]) =>
-    Object.keys(members).map((name) => [home, name] as const),
-  );
-  const own = all.filter(([home]) => home === section).map(([, name]) => name);
-  const wanted = member.toLowerCase();
-  const start = `unknown key ${section ? `${section}.` : ''}${member}.`;
-
-  const guess =
-    nearest(wanted, own) ??
-    nearest(
-      wanted,
-      all.map(([, name]) => name),
-    );
-  if (guess && own.includes(guess)) return `${start} Did you mean ${guess}?`;
-  if (guess) return `${start} Did you mean ${guess} under ${heading(all.find(([, name]) => name === guess)?.[0])}?`;
-  if (section === 'php') return `${start} Put other ini settings in ini_overrides. [php] has ${own.join(', ')}.`;
-  return section
-    ? `${start} ${heading(section)} has ${own.join(', ')}.`
-    : `${start} Keys go under a section, such as [server].`;
 }
 
 /** The parser keeps no positions, so this finds the first statement with which the file has the key. */

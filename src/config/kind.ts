@@ -12,6 +12,8 @@ export interface Kind<T> {
   schema(base: string): Schema<T>;
   /** The value as a user would write it, where that differs. */
   write?(value: T): unknown;
+  /** For one that may hold a secret: what may be shown of it, as written. An invalid one is not shown at all. */
+  redact?(written: unknown): unknown;
 }
 
 export function kind<T>(expected: string, schema: Schema<T>, write?: (value: T) => unknown): Kind<T> {

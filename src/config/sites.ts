@@ -1,41 +1,16 @@
 // What [[site]], [server] and [[worker]] mean together.
-
-import type { WebSocketConfig } from '../features/websocket/settings.js';
+import { basename } from 'node:path';
 import type { Block } from './assignment.js';
-import type { Settings, SiteSettings } from './schema.js';
-import { validateBlock } from './validate.js';
-import { type WorkerConfig, workerFor } from './workers.js';
+import { type Config, isDefaultSite, type SiteConfig, type WorkerConfig } from './config.js';
+import type { Settings, SiteSettings } from './core-keys.js';
+import { type Reading, validateBlock } from './validate.js';
+import { workerFor } from './workers.js';
 
-type Rules = Pick<
-  Settings['server'],
-  'index_files' | 'try_files' | 'headers' | 'cache_control' | 'blocked_paths' | 'x_sendfile' | 'x_accel_redirect'
->;
+type Server = Settings['server'];
 
-/** With all that it takes from [server]. */
-export interface SiteConfig extends Rules, Pick<SiteSettings, 'hosts' | 'document_root' | 'env'> {
-  workers: WorkerConfig[];
-  websockets: WebSocketConfig[];
-  /** Where it was declared. Undefined for the one that [server] describes. */
-  origin: string | undefined;
-}
-
-export function isDefaultSite({ hosts }: SiteConfig): boolean {
-  return hosts.includes('*');
-}
-
-/** Those for requests, and those for WebSockets. */
-export function workersOf({ workers, websockets }: SiteConfig): WorkerConfig[] {
-  return [...workers, ...websockets.map(({ worker }) => worker)];
-}
-
-/** The workers that no site names are the default site's. */
-export function sitesOf(
-  blocks: Block[],
-  server: Settings['server'],
-  workers: WorkerConfig[],
-  faults: string[],
-): SiteConfig[] {
-  const sites = blocks.map((block) => declaredSite(block, server, workers, faults));
+export function sitesOf(blocks: Block[], server: Server, workers: WorkerConfig[], reading: Reading): SiteConfig[] {
+  const { faults } = reading;
+  const sites = blocks.map((block) => declaredSite(block, server, workers, reading));
   // The project folder would take in the other sites, without their rules.
   if (sites.length > 1 && server.document_root === undefined) {
     for (const { origin, values } of blocks)
@@ -50,32 +25,42 @@ export function sitesOf(
     }
   }
   if (!owners.has('*') && (sites.length === 0 || server.document_root !== undefined))
-    sites.push(siteOf({ hosts: ['*'] }, server, [], undefined));
+    sites.push(siteOf({ hosts: ['*'] }, server, [], undefined, reading));
+  return sites;
+}
 
-  const unclaimed = workers.filter((worker) => !sites.some((site) => site.workers.includes(worker)));
+/** The default site gets the workers that nothing names, and those for messages that are named like its front controller. */
+export function assignWorkers({ workers, sites, server }: Config, faults: string[]): void {
+  const isClaimed = (worker: WorkerConfig, site: SiteConfig): boolean =>
+    site.workers.includes(worker) ||
+    (site.messageWorkers.includes(worker) && !server.index_files.includes(basename(worker.file)));
+  const unclaimed = workers.filter((worker) => !sites.some((site) => isClaimed(worker, site)));
   const defaultSite = sites.find(isDefaultSite);
   defaultSite?.workers.push(...unclaimed);
   for (const { origin } of defaultSite ? [] : unclaimed)
     faults.push(`${origin}: no site uses this worker. Name it in a site's worker key.`);
-  return sites;
 }
 
-function declaredSite(block: Block, server: Rules, declared: WorkerConfig[], faults: string[]): SiteConfig {
-  const own = validateBlock<SiteSettings>('site', block, faults);
-  if (own.hosts?.length === 0) faults.push(`${block.origin()}: a site needs hosts, such as hosts = ["example.com"].`);
-  const worker = own.worker === undefined ? undefined : workerFor(own.worker, block, declared, faults);
-  return siteOf(own, server, worker ? [worker] : [], block.origin());
+function declaredSite(block: Block, server: Server, declared: WorkerConfig[], reading: Reading): SiteConfig {
+  const own = validateBlock<SiteSettings>('site', block, reading);
+  if (own.hosts?.length === 0)
+    reading.faults.push(`${block.origin()}: a site needs hosts, such as hosts = ["example.com"].`);
+  const worker = own.worker === undefined ? undefined : workerFor(own.worker, block, declared, reading);
+  return siteOf(own, server, worker ? [worker] : [], block.origin(), reading);
 }
 
 function siteOf(
   own: Partial<SiteSettings>,
-  server: Rules,
+  server: Server,
   workers: WorkerConfig[],
   origin: string | undefined,
+  { schema }: Reading,
 ): SiteConfig {
   const ownHeaders = Object.keys(own.headers ?? {}).map((name) => name.toLowerCase());
   const inherited = Object.entries(server.headers).filter(([name]) => !ownHeaders.includes(name.toLowerCase()));
+  const [given, usual]: Record<string, unknown>[] = [own, server];
   return {
+    ...Object.fromEntries(Object.keys(schema.featureSiteKeys).map((name) => [name, given?.[name] ?? usual?.[name]])),
     hosts: own.hosts ?? [],
     document_root: own.document_root,
     index_files: own.index_files ?? server.index_files,
@@ -84,10 +69,8 @@ function siteOf(
     headers: { ...Object.fromEntries(inherited), ...own.headers },
     cache_control: [...(own.cache_control ?? []), ...server.cache_control],
     blocked_paths: [...server.blocked_paths, ...(own.blocked_paths ?? [])],
-    x_sendfile: own.x_sendfile ?? server.x_sendfile,
-    x_accel_redirect: own.x_accel_redirect ?? server.x_accel_redirect,
     workers,
-    websockets: [],
+    messageWorkers: [],
     origin,
   };
 }

@@ -1,17 +1,18 @@
 import type { Assignment, Block } from './assignment.js';
-import { unknownKey } from './from-file.js';
 import type { Kind } from './kind.js';
-import { type BlockName, blockSchemas, type Key } from './schema.js';
+import type { Schema } from './schema.js';
 import { isTable } from './values.js';
+
+export interface Reading {
+  schema: Schema;
+  faults: string[];
+}
 
 /** Undefined if the value is invalid, which is added to `faults`. */
 export function validate<T>(kind: Kind<T>, { key, value, base, origin }: Assignment, faults: string[]): T | undefined {
   const result = kind.schema(base).safeParse(value);
   if (result.success) return result.data;
-  // These are secrets, or may hold some.
-  const isSecret =
-    /(\.env|\.worker|[._]key|\.password|\.secret|\.otlp_endpoint|[._]urls?)$/.test(key) ||
-    JSON.stringify(value).includes('PRIVATE KEY');
+  const isSecret = kind.redact !== undefined || JSON.stringify(value).includes('PRIVATE KEY');
   const shown = isSecret
     ? ''
     : `, got ${JSON.stringify(faultyPart(value, result.error.issues[0]?.path[0])).slice(0, 200)}`;
@@ -20,12 +21,13 @@ export function validate<T>(kind: Kind<T>, { key, value, base, origin }: Assignm
 }
 
 /** The valid values of a block, and the defaults of those that it leaves out. */
-export function validateBlock<T>(name: BlockName, { values, base, origin }: Block, faults: string[]): Partial<T> {
-  const schema = blockSchemas[name];
+export function validateBlock<T>(name: string, block: Block, { schema, faults }: Reading): Partial<T> {
+  const { values, base, origin } = block;
+  const keys = schema.blocks[name] ?? {};
   for (const member of Object.keys(values)) {
-    if (!Object.hasOwn(schema, member)) faults.push(`${origin(member)}: ${unknownKey(member, name)}`);
+    if (!Object.hasOwn(keys, member)) faults.push(`${origin(member)}: ${schema.unknownKey(member, name)}`);
   }
-  const members = Object.entries<Key<unknown>>(schema).map(([member, { kind, fallback }]) => {
+  const members = Object.entries(keys).map(([member, { kind, fallback }]) => {
     const value = values[member] ?? fallback;
     const assignment = { key: `${name}.${member}`, value, base, origin: () => origin(member) };
     return [member, value === undefined ? undefined : validate(kind, assignment, faults)];

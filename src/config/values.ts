@@ -1,11 +1,12 @@
 // The kinds of value a key can hold.
+
 import { isIPv6 } from 'node:net';
 import { resolve } from 'node:path';
 import { z } from 'zod/v3';
 import { homeDir } from '../base/state-dir.js';
 import { iniQuantity } from '../engine/settings.js';
-import { publicKeyOf } from '../features/mercure/jwt-key.js';
 import { type Kind, kind, line, list, parsed, structured } from './kind.js';
+import { mayHoldSecrets } from './secrets.js';
 
 export function integer(max: number, min = 0): Kind<number> {
   return kind(
@@ -146,6 +147,14 @@ export const address: Kind<ListenAddress> = {
     }),
 };
 
+export function isLoopback(address: ListenAddress): boolean {
+  return 'path' in address || /^(localhost|127(\.\d{1,3}){3}|::1)$/i.test(address.host);
+}
+
+export function isLoopbackUrl(url: string): boolean {
+  return /^(unix:|https?:\/\/(127(\.\d+){3}|\[(::1|::ffff:127[\d.]+)\]|([\w-]+\.)*localhost):\d+$)/i.test(url);
+}
+
 export const fileNames = kind(
   'a list of file names, such as ["index.php", "index.html"]',
   list(line.regex(/^[^./][^/]*$/)),
@@ -188,21 +197,11 @@ export const iniSettings = kind(
   Object.fromEntries,
 );
 
-export const variables = kind(
-  'a table of variables, such as { APP_ENV = "production" }',
-  structured(z.record(z.string().regex(/^[^=\0]+$/), scalar)),
-);
-
-export const jwtKey = kind(
-  'a shared secret as text, or a public key in PEM: RSA of at least 2048 bits, P-256, P-384, P-521 or Ed25519',
-  z.string().refine((text) => {
-    try {
-      publicKeyOf(text);
-      return text.trim() !== '';
-    } catch {
-      return false;
-    }
-  }),
+export const variables = mayHoldSecrets(
+  kind(
+    'a table of variables, such as { APP_ENV = "production" }',
+    structured(z.record(z.string().regex(/^[^=\0]+$/), scalar)),
+  ),
 );
 
 function readOrigin(text: string): string | undefined {
@@ -215,9 +214,4 @@ function readOrigin(text: string): string | undefined {
 export const origins = kind(
   'a list of origins with no path, such as ["https://example.com"], or ["*"]',
   list(parsed(readOrigin)),
-);
-
-export const topic = kind(
-  'a topic of up to 500 characters that is neither "*" nor a template',
-  z.string().regex(/^(?!\*$)[^\p{Cc}{}]{1,500}$/u),
 );

@@ -1,9 +1,11 @@
 // The kinds of value that describe hosts, networks, paths and headers.
+
 import { isIP } from 'node:net';
 import { domainToASCII } from 'node:url';
 import { z } from 'zod/v3';
 import { type Kind, kind, line, list, parsed, structured } from './kind.js';
-import { address, boolean, duration, isTable, type ListenAddress, oneOf, path, scalar } from './values.js';
+import { mayHoldSecrets } from './secrets.js';
+import { duration, isTable, oneOf, scalar } from './values.js';
 
 export function someOf<const T extends string>(...choices: T[]): Kind<T[]> {
   return kind(`a list of some of ${choices.join(', ')}`, list(oneOf(...choices).schema('')));
@@ -26,7 +28,7 @@ export const networks = kind(
 );
 
 /** As a client would send it: in lower case and Punycode, with an IPv6 address in brackets. */
-function readHost(text: string): string | undefined {
+export function readHost(text: string): string | undefined {
   if (isIP(text.replace(/^\[(.*)\]$/, '$1')) === 6) return URL.parse(`http://[${text.replace(/[[\]]/g, '')}]`)?.host;
   const host = /[/:?#@\\]/.test(text) ? '' : domainToASCII(text).replace(/\.$/, '');
   return /^[\w-]{1,63}(\.[\w-]{1,63})*$/.test(host) && host.length <= 240 ? host : undefined;
@@ -42,43 +44,6 @@ function readHostPattern(text: string): string | undefined {
 export const hosts = kind(
   'a list of host names with no scheme or port, such as ["example.com", "*.example.com"]',
   list(parsed(readHostPattern)),
-);
-
-export const domains = kind(
-  'a list of domains with no scheme, port or wildcard, such as ["example.com", "www.example.com"]',
-  list(parsed(readHost)),
-);
-
-export const email = kind('an email address', z.string().regex(/^[^\s@,]+@[^\s@,]+$/));
-
-export const httpsUrl = kind(
-  'an https:// URL',
-  z.string().refine((text) => URL.parse(text)?.protocol === 'https:'),
-);
-
-export const httpUrl = kind(
-  'an http:// or https:// URL with no password in it',
-  z.string().refine((text) => /^https?:$/.test(URL.parse(text)?.protocol ?? '') && !URL.parse(text)?.username),
-);
-
-export const MIN_SECRET_LENGTH = 16;
-export const secret = kind(
-  `${MIN_SECRET_LENGTH} or more characters of ASCII, with no spaces`,
-  z
-    .string()
-    .min(MIN_SECRET_LENGTH)
-    .regex(/^[!-~]*$/),
-);
-
-export const redirectAddress: Kind<boolean | ListenAddress> = {
-  expected: 'true, false, or an address such as ":80"',
-  write: (value) => (typeof value === 'boolean' ? value : address.write?.(value)),
-  schema: (base) => z.union([boolean.schema(base), address.schema(base)]),
-};
-
-export const mediaTypes = kind(
-  'a list of media types, such as ["text/*", "application/json"]',
-  list(z.string().regex(/^[\w*.+/-]+$/)),
 );
 
 const MAX_ALTERNATIVES = 256;
@@ -128,17 +93,9 @@ export const cacheRules = kind<[pattern: string, value: string][]>(
     Object.fromEntries(rules.filter(([pattern], at) => rules.findIndex(([first]) => first === pattern) === at)),
 );
 
-export const aliases: Kind<Record<string, string>> = {
-  expected: 'a table of folders by path, such as { "/protected/" = "storage/private" }',
-  schema: (base) => structured(z.record(line.startsWith('/'), path.schema(base))),
-};
-
-export const siteWorker = kind(
-  'a script, the name of a [[worker]], or a table such as { file = "public/index.php", num = 4 }',
-  z.union([line.min(1), z.record(z.string(), z.unknown())]),
-);
-
-export const urlPath = kind(
-  'a path as it is sent in a URL, with no query, such as "/chat"',
-  z.string().regex(/^(?=\/)(?:\/(?!\.\.?(?:\/|$))[\w.~!$&'()+,;=:@%-]+)*\/?$/),
+export const siteWorker = mayHoldSecrets(
+  kind(
+    'a script, the name of a [[worker]], or a table such as { file = "public/index.php", num = 4 }',
+    z.union([line.min(1), z.record(z.string(), z.unknown())]),
+  ),
 );

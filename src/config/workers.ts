@@ -1,19 +1,15 @@
 import { existsSync, realpathSync, statSync } from 'node:fs';
 import { ConfigError } from '../base/errors.js';
 import type { Block } from './assignment.js';
-import type { WorkerSettings } from './schema.js';
-import { validateBlock } from './validate.js';
+import type { WorkerConfig } from './config.js';
+import type { WorkerSettings } from './core-keys.js';
+import { type Reading, validateBlock } from './validate.js';
 import { path } from './values.js';
 
-export interface WorkerConfig extends WorkerSettings {
-  /** Where it was declared, for messages. */
-  origin: string;
-}
-
-export function workerOf(block: Block, faults: string[]): WorkerConfig | undefined {
-  const { file, name, num = 0, env = {}, watch = [] } = validateBlock<WorkerSettings>('worker', block, faults);
+export function workerOf(block: Block, reading: Reading): WorkerConfig | undefined {
+  const { file, name, num = 0, env = {}, watch = [] } = validateBlock<WorkerSettings>('worker', block, reading);
   if (block.values.file === undefined)
-    faults.push(`${block.origin()}: a worker needs a file, such as file = "public/index.php".`);
+    reading.faults.push(`${block.origin()}: a worker needs a file, such as file = "public/index.php".`);
   return file === undefined ? undefined : { file, name, num, env, watch, origin: block.origin() };
 }
 
@@ -22,14 +18,14 @@ export function workerFor(
   given: string | Record<string, unknown>,
   { base, origin }: Block,
   declared: WorkerConfig[],
-  faults: string[],
+  reading: Reading,
 ): WorkerConfig | undefined {
   if (typeof given !== 'string')
-    return workerOf({ values: given, base, origin: (...members) => origin('worker', ...members) }, faults);
+    return workerOf({ values: given, base, origin: (...members) => origin('worker', ...members) }, reading);
   const file = path.schema(base).parse(given);
   return (
     declared.find((worker) => worker.name === given || worker.file === file) ??
-    workerOf({ values: { file }, base, origin: () => origin('worker') }, faults)
+    workerOf({ values: { file }, base, origin: () => origin('worker') }, reading)
   );
 }
 

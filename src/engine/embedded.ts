@@ -1,6 +1,6 @@
 import type { Logger } from '../base/logging/logger.js';
+import { cpuCount } from '../base/machine.js';
 import { system } from '../base/system.js';
-import { cpuCount } from '../config/resources.js';
 import { Engine } from './engine.js';
 import type { Host } from './host-calls.js';
 import type { PoolSize } from './pool.js';
@@ -56,7 +56,7 @@ export class Embedded {
     this.engine.keepProcessAlive(false);
   }
 
-  startWorker(spec: WorkerSpec, size: PoolSize, patient: boolean): Worker {
-    return new Worker({ ...spec, size, patient }, this.engine, this.log);
+  startWorker(spec: WorkerSpec, size: PoolSize, retriesBoot: boolean): Worker {
+    return new Worker({ ...spec, size, retriesBoot }, this.engine, this.log);
   }
 }

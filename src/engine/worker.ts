@@ -20,7 +20,7 @@ export interface WorkerSpec {
 export interface WorkerOptions extends WorkerSpec {
   size: PoolSize;
   /** Keep trying, and count as started, if it cannot boot. */
-  patient: boolean;
+  retriesBoot: boolean;
   /** Tell clients why it cannot boot. */
   showsErrors?: boolean;
   maxRequests?: number;
@@ -43,7 +43,7 @@ export class Worker implements WorkerListener {
   readonly script: string;
   readonly pool: Pool;
   readonly bootRequest: PhpRequest;
-  /** Resolves when every thread has booted. If `patient`, also when a boot fails. */
+  /** Resolves when every thread has booted. If `retriesBoot`, also when a boot fails. */
   readonly started: Promise<void>;
   private settle: (error?: Error) => void = () => {};
   /** Resolves at the first boot after a restart, with the fault if it fails. */
@@ -121,7 +121,7 @@ export class Worker implements WorkerListener {
     this.log.error({ worker: this.name, attempt: failures }, `The worker failed to boot: ${reason}`);
     // Paths and messages are for the developer's eyes only.
     this.pool.refusal = this.options.showsErrors ? fault : 'The application is not ready.';
-    if (this.options.patient) this.settle();
+    if (this.options.retriesBoot) this.settle();
     else if (failures >= TRIES_AT_START)
       this.settle(new UserError(`The worker ${this.script} failed to boot:\n${reason}`));
   }

@@ -3,7 +3,7 @@ import { getHeapStatistics } from 'node:v8';
 const COLLECT_EVERY_BYTES = 4 << 20;
 const MAX_SURVIVING_BYTES = 12 << 20;
 
-let spent = 0;
+let garbage = 0;
 /** The least that buffers have taken since the last full collection. */
 let floor = Number.POSITIVE_INFINITY;
 
@@ -11,10 +11,10 @@ let floor = Number.POSITIVE_INFINITY;
  * Counts bytes that have passed through short-lived buffers. Left alone, V8 lets 60 MB of those pile up during a
  * large transfer. A minor collection frees most; those that waited on a socket meanwhile need a full one.
  */
-export function noteSpent(bytes: number): void {
-  spent += bytes;
-  if (spent < COLLECT_EVERY_BYTES) return;
-  spent = 0;
+export function noteGarbage(bytes: number): void {
+  garbage += bytes;
+  if (garbage < COLLECT_EVERY_BYTES) return;
+  garbage = 0;
   globalThis.gc?.({ type: 'minor' });
   const held = getHeapStatistics().external_memory;
   floor = Math.min(floor, held);

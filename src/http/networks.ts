@@ -1,5 +1,5 @@
 import { BlockList, isIPv6 } from 'node:net';
-import { remembered } from '../base/memoize.js';
+import { memoize } from '../base/memoize.js';
 
 /** Whether an address is in one of `networks`, each an address or a CIDR range. */
 export function networkMatcher(networks: string[]): (address: string) => boolean {
@@ -10,5 +10,5 @@ export function networkMatcher(networks: string[]): (address: string) => boolean
     if (bits === undefined) list.addAddress(address, familyOf(address));
     else list.addSubnet(address, Number(bits), familyOf(address));
   }
-  return remembered((address) => list.check(address, familyOf(address)));
+  return memoize((address) => list.check(address, familyOf(address)));
 }

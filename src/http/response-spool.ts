@@ -1,6 +1,6 @@
 import type { Blocks } from '../engine/blocks.js';
 import type { Sink } from './body.js';
-import { noteSpent } from './buffer-gc.js';
+import { noteGarbage } from './buffer-gc.js';
 import type { Response } from './exchange.js';
 import { RESPONSE_FILE_BYTES, RESPONSE_MEMORY_BYTES } from './limits.js';
 import { TempFile } from './temp-file.js';
@@ -58,7 +58,7 @@ export class ResponseSpool implements Sink {
 
   private send(chunk: Buffer): void {
     this.response.write(chunk, () => this.release(chunk));
-    if (!this.blocks.holds(chunk)) noteSpent(chunk.length);
+    if (!this.blocks.holds(chunk)) noteGarbage(chunk.length);
   }
 
   private keep(chunk: Buffer): Buffer {
@@ -80,7 +80,7 @@ export class ResponseSpool implements Sink {
     try {
       this.file ??= new TempFile();
       this.file.append(chunk);
-      if (!this.blocks.holds(chunk)) noteSpent(chunk.length);
+      if (!this.blocks.holds(chunk)) noteGarbage(chunk.length);
       return true;
     } catch (error) {
       this.onError(error);

@@ -6,6 +6,7 @@ import type { Logger } from '../base/logging/logger.js';
 import { siteRoot } from '../config/derived.js';
 import { workerScript } from '../config/workers.js';
 import type { Engine } from '../engine/engine.js';
+import { features } from '../features/index.js';
 import { Dispatcher } from '../http/dispatcher.js';
 import type { Handler } from '../http/exchange.js';
 import { FetchExchange } from '../http/fetch-exchange.js';
@@ -17,24 +18,24 @@ import type { StreamResponse } from '../http/stream-response.js';
 import { Pools } from '../server/serving/pools.js';
 import { NodeExchange } from './node-exchange.js';
 import { type Settled, settle } from './options.js';
-import { extensionWorkerScripts, inTurn, interruptUntil, release, retain, withProcessOptions } from './shared.js';
+import { extensionWorkerScripts, interruptUntil, release, retain, serially, withProcessOptions } from './shared.js';
 import type { Php, PhpOptions } from './types.js';
 
 export function openApplication(given: PhpOptions): Promise<Application> {
-  return inTurn(async () => {
+  return serially(async () => {
     if (!isMainThread) throw new Error('createPhp() works only in the main thread.');
     const options = withProcessOptions(given);
     const settled = settle(options);
     const { config } = settled;
     // Before PHP starts, which fixes its settings for good.
-    const sites = config.sites.map((site) => new Site(site, siteRoot(config, site), new OwnFiles(config)));
+    const sites = config.sites.map((site) => new Site(site, siteRoot(config, site), new OwnFiles(features, config)));
     for (const worker of config.workers) workerScript(worker);
     const log = createEmbeddedLogger(options.log);
     let pools: Pools | undefined;
     try {
       const engine = await retain(options, settled, log);
       for (const site of sites) site.withhold(extensionWorkerScripts());
-      pools = new Pools(config, false, sites, engine, log);
+      pools = new Pools(features, config, false, sites, engine, log);
       await pools.started();
       return new Application(settled, engine, pools, log);
     } catch (error) {
@@ -121,7 +122,7 @@ export class Application implements Php {
     await Promise.allSettled([...this.open].map(letGo));
     await this.pools.stop();
     clearTimeout(this.deadline);
-    await inTurn(release);
+    await serially(release);
   }
 }
 

@@ -1,12 +1,14 @@
 // The options of createPhp(), checked by the schema of ephpm.toml, which is not read.
+
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { BadValue, ConfigError } from '../base/errors.js';
-import { type Config, loadConfig } from '../config/load.js';
-import type { KeyName } from '../config/schema.js';
+import type { Config } from '../config/config.js';
+import { loadConfig } from '../config/load.js';
 import { check, optionalFunction, withKeys } from '../config/shape.js';
 import { variables } from '../config/values.js';
 import { toBytes } from '../engine/wire.js';
+import { features } from '../features/index.js';
 import { normalizePath } from '../http/target.js';
 import type { PhpOptions } from './types.js';
 
@@ -19,7 +21,7 @@ const KEYS = {
   ini: 'php.ini_overrides',
   maxBodySize: 'server.max_body_size',
   requestTimeout: 'server.request_timeout',
-} satisfies Partial<Record<keyof PhpOptions, KeyName>>;
+} satisfies Partial<Record<keyof PhpOptions, string>>;
 
 export interface Settled {
   config: Config;
@@ -49,7 +51,7 @@ function settleChecked(options: PhpOptions): Settled {
   check(env.success, `env must be ${variables.expected}`);
 
   const extensions = listed.map(pathOf).map((one) => (typeof one === 'string' ? resolve(one) : one));
-  const config = loadConfig({
+  const config = loadConfig(features, {
     file: false,
     env: {},
     flags: [

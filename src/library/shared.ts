@@ -1,17 +1,16 @@
 // PHP starts once in a process, so all that createPhp() returns share one engine, and its extensions.
+
 import { isDeepStrictEqual } from 'node:util';
 import { ConfigError } from '../base/errors.js';
 import type { Logger } from '../base/logging/logger.js';
-import { phpSettings } from '../config/derived.js';
+import { phpSettings, poolEnv } from '../config/derived.js';
 import { poolSize } from '../config/resources.js';
 import { Embedded } from '../engine/embedded.js';
 import type { Engine } from '../engine/engine.js';
 import { createHost, type Host } from '../engine/host-calls.js';
 import { CHECK_EVERY_MS } from '../engine/watchdog.js';
-import type { Declared } from '../features/extensions/declaration.js';
-import type { Extensions } from '../features/extensions/extensions.js';
-import { manifestOf } from '../features/extensions/manifest.js';
-import { placeText, storeOf } from '../features/kv/location.js';
+import type { Declared, Extensions } from '../features/extensions/public.js';
+import { features } from '../features/index.js';
 import type { Settled } from './options.js';
 import type { PhpOptions } from './types.js';
 
@@ -27,7 +26,7 @@ let overdue = 0;
 /** Opening and closing take turns. */
 let turn: Promise<unknown> = Promise.resolve();
 
-export function inTurn<T>(work: () => Promise<T>): Promise<T> {
+export function serially<T>(work: () => Promise<T>): Promise<T> {
   const result = turn.then(work);
   turn = result.catch(() => {});
   return result;
@@ -56,11 +55,11 @@ export async function retain(options: PhpOptions, settled: Settled, log: Logger)
   const { config } = settled;
   embedded.wake(config.server.request_timeout, config.server.queue_timeout, log);
   if (declared.length > 0) {
-    extensions = new (await import('../features/extensions/extensions.js')).Extensions(declared, {
+    extensions = new (await import('../features/extensions/public.js')).Extensions(declared, {
       maxBodySize: config.server.max_body_size,
       startWorker: (spec) =>
         embedded.startWorker(
-          { ...spec, env: { ...options.env, ...spec.env, _EPHPM_KV: placeText(storeOf(config)) } },
+          { ...spec, env: { ...options.env, ...spec.env, ...poolEnv(features, config) } },
           poolSize(config, spec.num),
           false,
         ),
@@ -97,12 +96,12 @@ async function startPhp(
   log: Logger,
 ): Promise<NonNullable<typeof shared>> {
   if (failure) throw failure;
-  const declared =
-    listed.length > 0 ? await (await import('../features/extensions/load.js')).loadExtensions(listed) : [];
+  const module = listed.length > 0 ? await import('../features/extensions/public.js') : undefined;
+  const declared = (await module?.loadExtensions(listed)) ?? [];
   const none = createHost({});
   const host: Host = { call: (call) => (extensions ?? none).call(call), notice: (call) => extensions?.notice(call) };
-  const manifest = declared.length > 0 ? manifestOf(declared) : undefined;
-  const settings = phpSettings(config);
+  const manifest = module?.manifestOf(declared);
+  const settings = phpSettings(features, config);
   try {
     return { first: { ...first }, declared, embedded: new Embedded(settings, manifest, host, log) };
   } catch (error) {

@@ -1,5 +1,7 @@
 // The public types of createPhp().
+
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { LogEntry } from '../base/logging/log-entry.js';
 
 export interface PhpOptions {
   /** The folder to serve. Relative paths here start at the working directory. */
@@ -27,13 +29,6 @@ export interface PhpOptions {
   maxBodySize?: number | string;
   /** Such as "300s". */
   requestTimeout?: string;
-}
-
-export interface LogEntry {
-  level: 'info' | 'warn' | 'error';
-  message: string;
-  /** Such as the request's method and URL. */
-  fields: Record<string, unknown>;
 }
 
 /** Its functions may be passed around without it. */

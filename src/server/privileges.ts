@@ -5,7 +5,7 @@ import type { Account } from '../config/account.js';
 type WithInitgroups = NodeJS.Process & { initgroups(user: string, extraGroup: number): void };
 
 /** Becomes `account` for good, and checks that it can read `needed`: PHP would skip a php.ini without a word. */
-export function dropPrivileges({ name, uid, gid, home }: Account, needed: (string | undefined)[]): void {
+export function dropPrivileges({ name, uid, gid, home }: Account, needed: string[]): void {
   try {
     (process as WithInitgroups).initgroups(name, gid);
     process.setgid?.(gid);
@@ -16,7 +16,7 @@ export function dropPrivileges({ name, uid, gid, home }: Account, needed: (strin
   Object.assign(process.env, { HOME: home, USER: name, LOGNAME: name });
   for (const path of needed) {
     try {
-      if (path) accessSync(path, constants.R_OK);
+      accessSync(path, constants.R_OK);
     } catch {
       throw new UserError(
         `The user ${name} (server.user) cannot read ${path}. Check its permissions, and its folders'.`,

@@ -2,7 +2,7 @@ import { deepEqual, doesNotMatch, equal, match } from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { loadConfig } from '../../dist/src/config/load.js';
+import { loadConfig } from '../support/config.js';
 import { tempDir } from '../support/files.js';
 import { ephpm, ephpmBin, freePort, run } from '../support/processes.js';
 import { serve } from '../support/server.js';

@@ -1,9 +1,9 @@
 import { deepEqual, doesNotMatch, equal, match, throws } from 'node:assert/strict';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { cgroupCpus } from '../../dist/src/base/machine.js';
 import { documentRoot } from '../../dist/src/config/derived.js';
-import { loadConfig } from '../../dist/src/config/load.js';
-import { cgroupCpus } from '../../dist/src/config/resources.js';
+import { loadConfig } from '../support/config.js';
 import { tempDir } from '../support/files.js';
 import { ephpm } from '../support/processes.js';
 

@@ -3,11 +3,12 @@ import { ok } from 'node:assert/strict';
 import { Agent } from 'node:http';
 import { join, resolve } from 'node:path';
 import { test } from 'node:test';
-import { loadConfig } from '../../dist/src/config/load.js';
+import { features } from '../../dist/src/features/index.js';
 import { OwnFiles } from '../../dist/src/http/routing/own-files.js';
 import { route } from '../../dist/src/http/routing/router.js';
 import { Site } from '../../dist/src/http/routing/site.js';
 import { parseTarget } from '../../dist/src/http/target.js';
+import { loadConfig } from '../support/config.js';
 import { tempDir } from '../support/files.js';
 import { serve } from '../support/server.js';
 
@@ -87,7 +88,7 @@ test(`no route leaves the root, sends a private file or runs what is not PHP (se
   const seen = new Set();
   for (const tryFiles of TRY_FILES) {
     const config = loadConfig({ cwd: root, env: { EPHPM_SERVER_TRY_FILES: JSON.stringify(tryFiles) } });
-    const site = new Site(config.sites[0], root, new OwnFiles(config));
+    const site = new Site(config.sites[0], root, new OwnFiles(features, config));
     const lookup = (path) => {
       ok(`${resolve(root + path)}/`.startsWith(`${root}/`), `looked at ${path}`);
       return site.lookup(path);

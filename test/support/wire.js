@@ -3,10 +3,10 @@ import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { createLogger } from '../../dist/src/base/logging/logger.js';
-import { loadConfig } from '../../dist/src/config/load.js';
 import { DatabaseProxy } from '../../dist/src/features/database/proxy/proxy.js';
-import { proxyOf } from '../../dist/src/features/database/target.js';
+import { proxyOf } from '../../dist/src/features/database/settings.js';
 import { targetsOf } from '../../dist/src/features/database/targets.js';
+import { loadConfig } from './config.js';
 import { proxyToml } from './database.js';
 import { tempDir } from './files.js';
 

@@ -1,10 +1,10 @@
 import { type Logger, pino } from 'pino';
-import type { PhpOptions } from '../../library/types.js';
+import type { LogEntry } from './log-entry.js';
 import { prettyLine } from './pretty.js';
 import { redactRunning, redactUrl } from './redact.js';
 
 /** stdout belongs to the program around us. */
-export function createEmbeddedLogger(receive?: PhpOptions['log']): Logger {
+export function createEmbeddedLogger(receive?: (entry: LogEntry) => void): Logger {
   const pass = (line: string): void => {
     const { level, msg: message, time: _, ...fields } = JSON.parse(line);
     // Later, so that a receiver that throws cannot cut a batch of PHP's output short.

@@ -1,12 +1,16 @@
 import { isatty } from 'node:tty';
 import { type Logger, pino, stdTimeFunctions } from 'pino';
-import type { Settings } from '../../config/schema.js';
 import { Output } from './output.js';
 import { prettyLine } from './pretty.js';
 import { redactRunning, redactUrl } from './redact.js';
 import { STDOUT } from './stdio.js';
 
 export type { Logger };
+
+export interface LogSettings {
+  level: string;
+  format: 'pretty' | 'json' | undefined;
+}
 
 let output: Output | undefined;
 let latest: Logger | undefined;
@@ -20,13 +24,13 @@ function sharedOutput(): Output {
 }
 
 /** Turns a line of JSON into what is written. */
-function formatter({ format }: Settings['logging']): (line: string) => string {
+function formatter({ format }: LogSettings): (line: string) => string {
   const terminal = isatty(STDOUT);
   const colour = terminal && !process.env.NO_COLOR;
   return (format ?? (terminal ? 'pretty' : 'json')) === 'pretty' ? (line) => prettyLine(line, colour) : (line) => line;
 }
 
-export function createLogger(settings: Settings['logging']): Logger {
+export function createLogger(settings: LogSettings): Logger {
   const [stream, format] = [sharedOutput(), formatter(settings)];
   latest = pino(
     {
@@ -42,7 +46,7 @@ export function createLogger(settings: Settings['logging']): Logger {
 }
 
 /** Takes finished lines of JSON, for the access log. */
-export function createLineWriter(settings: Settings['logging']): (line: string) => void {
+export function createLineWriter(settings: LogSettings): (line: string) => void {
   const [stream, format] = [sharedOutput(), formatter(settings)];
   return (line) => stream.gather(format(line));
 }

@@ -1,5 +1,5 @@
 import { system } from '../system.js';
-import { flushOutput, queueOutput, STDOUT } from './stdio.js';
+import { beforeLastFlush, queueOutput, STDOUT } from './stdio.js';
 
 const GATHER_MS = 20;
 const GATHER_LENGTH = 64 << 10;
@@ -12,10 +12,7 @@ export class Output {
   private dropped = 0;
 
   constructor(private readonly onDropped: (lines: number) => void) {
-    process.prependListener('exit', () => {
-      this.sendGathered();
-      flushOutput();
-    });
+    beforeLastFlush(() => this.sendGathered());
   }
 
   write(line: string): void {

@@ -10,10 +10,22 @@ const STREAMS = { stdout: STDOUT, stderr: 2 };
 const FLUSH_PATIENCE_MS = 5000;
 
 const used = new Set<number>();
+let isFlushedAtExit = false;
+
+function flushAtExit(): void {
+  if (!isFlushedAtExit) process.on('exit', flushOutput);
+  isFlushedAtExit = true;
+}
+
+/** For output that has yet to be queued when the process exits. */
+export function beforeLastFlush(queue: () => void): void {
+  flushAtExit();
+  process.prependListener('exit', queue);
+}
 
 /** False if 8 MB are waiting, and then the text is dropped. */
 export function queueOutput(fd: number, text: string | Buffer): boolean {
-  if (used.size === 0) process.on('exit', flushOutput);
+  flushAtExit();
   used.add(fd);
   return system().queueOutput(fd, text);
 }

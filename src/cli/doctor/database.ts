@@ -3,10 +3,10 @@ import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { unescape as unescapeText } from 'node:querystring';
 import { parseEnv } from 'node:util';
-import type { Config } from '../../config/load.js';
 import type { PhpSettings } from '../../engine/settings.js';
+import type { Finding } from '../../server/finding.js';
 import { wordpressDir } from '../framework.js';
-import { type Finding, runProbe } from './finding.js';
+import { runProbe } from './probe.js';
 
 interface Connection {
   /** Where its settings are. */
@@ -23,6 +23,7 @@ interface Connection {
 
 type Env = Record<string, string | undefined>;
 
+const topic = 'database';
 const DRIVERS: Record<string, string> = {
   mysql: 'mysql',
   mariadb: 'mysql',
@@ -32,17 +33,14 @@ const DRIVERS: Record<string, string> = {
   sqlite: 'sqlite',
 };
 
-export function checkDatabase(config: Config, dir: string, settings: PhpSettings): Finding {
-  const topic = 'database';
-  const { path, create } = config['db.sqlite'];
-  if (path && create && !existsSync(path))
-    return { topic, level: 'ok', message: `SQLite: ${path} will be made at the start` };
-  const connection = path
-    ? { source: 'db.sqlite.path', driver: 'sqlite', name: path }
-    : (ofWordpress(dir) ?? ofVariables(dir, config));
-  if (!connection)
-    return { topic, level: 'note', message: 'Not checked: no settings for MySQL, PostgreSQL or SQLite were found.' };
+/** `added` are the variables that the configuration gives the application in `dir`. */
+export function checkDatabase(added: Env, dir: string, settings: PhpSettings): Finding {
+  const connection = ofWordpress(dir) ?? ofVariables(dir, added);
+  if (connection) return tryConnection(connection, dir, settings);
+  return { topic, level: 'note', message: 'Not checked: no settings for MySQL, PostgreSQL or SQLite were found.' };
+}
 
+export function tryConnection(connection: Connection, dir: string, settings: PhpSettings): Finding {
   const { source, driver, name, host = '127.0.0.1', port, socket, user = '', password = '' } = connection;
   const address = socket ? `unix_socket=${socket}` : `host=${host}${port ? `;port=${port}` : ''}`;
   const dsn = driver === 'sqlite' ? `sqlite:${name}` : `${driver}:${address};dbname=${name}`;
@@ -76,14 +74,9 @@ function ofWordpress(dir: string): Connection | undefined {
 }
 
 /** As Laravel and Symfony read them: the environment wins over the files. */
-function ofVariables(dir: string, config: Config): Connection | undefined {
+function ofVariables(dir: string, added: Env): Connection | undefined {
   const files = ['.env', '.env.local'].map((name) => join(dir, name)).filter(existsSync);
-  const env: Env = Object.assign(
-    {},
-    ...files.map((file) => parseEnv(readFileSync(file, 'utf8'))),
-    process.env,
-    config.php.env,
-  );
+  const env: Env = Object.assign({}, ...files.map((file) => parseEnv(readFileSync(file, 'utf8'))), process.env, added);
   const source = files.at(-1) ?? 'the environment';
   const url = env.DB_URL || env.DATABASE_URL;
   const found = url

@@ -1,17 +1,17 @@
 import { UserError } from '../../base/errors.js';
 import { type InspectOptions, printable, printJson } from '../../base/terminal.js';
+import type { Config } from '../../config/config.js';
 import { applicationDir, DOCROOT_ARGUMENT, phpSettings } from '../../config/derived.js';
-import type { Config } from '../../config/load.js';
+import { enabledOf } from '../../config/feature-config.js';
 import { staleExtensionWarnings } from '../../engine/added-extensions.js';
-import { checkProxied } from '../../features/database/doctor.js';
-import { proxyOf } from '../../features/database/target.js';
+import { features } from '../../features/index.js';
+import type { Finding, TrySqlite } from '../../server/finding.js';
 import { checkAddress } from '../address-check.js';
 import { inspectionSettings } from '../ext/listing.js';
 import { problemsOf } from '../problems.js';
-import { checkDatabase } from './database.js';
+import { checkDatabase, tryConnection } from './database.js';
 import { checkEngine } from './engine.js';
 import { checkExtensions } from './extensions.js';
-import type { Finding } from './finding.js';
 
 export interface DoctorOptions extends InspectOptions {
   scan: boolean;
@@ -25,28 +25,24 @@ const INDENT = ' '.repeat(21);
 
 export async function doctor(docroot: string | undefined, options: DoctorOptions): Promise<void> {
   const flags = [{ key: 'server.document_root', flag: DOCROOT_ARGUMENT, value: docroot } as const];
-  const { config, problems } = problemsOf({ file: options.config, flags });
-  const settings = phpSettings(config, inspectionSettings(config.projectDir, undefined).iniOverrides);
+  const { config, problems } = await problemsOf({ file: options.config, flags });
+  const settings = phpSettings(features, config, inspectionSettings(config.projectDir, undefined).iniOverrides);
   const checks: Check[] = options.scanOnly
     ? []
     : [
         ['engine', () => checkEngine(settings)],
         ['port', () => checkPort(config)],
       ];
-  if (!options.scanOnly && proxyOf(config)) checks.push(['database', () => checkProxied(config)]);
+  const owner = enabledOf(features, config).find((feature) => feature.checkDatabase);
+  const trySqlite: TrySqlite = (name, source) =>
+    tryConnection({ source, driver: 'sqlite', name }, config.projectDir, settings);
+  if (!options.scanOnly && owner) checks.push(['database', () => owner.checkDatabase?.(config, trySqlite) ?? []]);
   const applications = new Map(config.sites.map((site) => [applicationDir(config, site), site]));
   for (const [dir, { env }] of applications) {
     const named = (finding: Finding): Finding =>
       applications.size > 1 ? { ...finding, message: `${dir}: ${finding.message}` } : finding;
-    if (!options.scanOnly && !proxyOf(config))
-      checks.push([
-        'database',
-        () => [
-          named(
-            checkDatabase({ ...config, php: { ...config.php, env: { ...config.php.env, ...env } } }, dir, settings),
-          ),
-        ],
-      ]);
+    if (!options.scanOnly && !owner)
+      checks.push(['database', () => [named(checkDatabase({ ...config.php.env, ...env }, dir, settings))]]);
     checks.push(['extensions', () => checkExtensions(dir, settings, options.scan).map(named)]);
   }
 

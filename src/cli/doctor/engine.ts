@@ -2,8 +2,8 @@ import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { endOfSupport } from '../../engine/end-of-support.js';
 import type { PhpSettings } from '../../engine/settings.js';
+import type { Finding } from '../../server/finding.js';
 import type { EngineReport } from './engine-probe.js';
-import type { Finding } from './finding.js';
 
 const WARN_AHEAD_DAYS = 180;
 const PROBE_TIMEOUT_MS = 30_000;

@@ -1,7 +1,7 @@
 import type { PhpSettings } from '../../engine/settings.js';
+import type { Finding } from '../../server/finding.js';
 import { CLI_ONLY, loadedWith } from '../ext/listing.js';
 import { composerNeeds, type Need, wordpressNeeds } from './declared.js';
-import type { Finding } from './finding.js';
 import { scanSource } from './scan.js';
 
 const MAX_PLACES = 5;

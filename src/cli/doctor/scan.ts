@@ -4,7 +4,7 @@ import { join, relative } from 'node:path';
 import { CATALOG } from '../../../php-build/catalog.js';
 import type { PhpSettings } from '../../engine/settings.js';
 import type { Need } from './declared.js';
-import { runProbe } from './finding.js';
+import { runProbe } from './probe.js';
 
 interface Scanned {
   uses: { kind: 'function' | 'class'; name: string; file: string; line: number }[];

@@ -4,10 +4,12 @@ import { PECL, parseWanted } from '../../../php-build/extension-source.js';
 import { ConfigError, errorMessage, UserError } from '../../base/errors.js';
 import { type InspectOptions, printJson, printTable } from '../../base/terminal.js';
 import { nearest } from '../../config/assignment.js';
+import { phpSettings } from '../../config/derived.js';
 import { loadConfig } from '../../config/load.js';
 import { argumentsFile, extensionsFolder, filesIn } from '../../engine/added-extensions.js';
 import { evaluate } from '../../engine/run-php.js';
 import type { PhpSettings } from '../../engine/settings.js';
+import { features } from '../../features/index.js';
 import { buildExtensions } from './build.js';
 import { inspectionSettings, type Listed, listExtensions, normalName } from './listing.js';
 
@@ -20,8 +22,12 @@ export interface ExtBuildOptions {
 }
 
 function project({ config }: InspectOptions): { dir: string; settings: PhpSettings; listed(): Listed[] } {
-  const { projectDir: dir, php, extensions } = loadConfig({ file: config });
-  const settings = { ...inspectionSettings(dir, php.ini_file), modules: extensions.modules };
+  const loaded = loadConfig(features, { file: config });
+  const { projectDir: dir, php } = loaded;
+  const settings = {
+    ...inspectionSettings(dir, php.ini_file),
+    modules: phpSettings(features, loaded, []).modules ?? [],
+  };
   settings.iniOverrides.push(...php.ini_overrides);
   return { dir, settings, listed: () => listExtensions(dir, settings) };
 }

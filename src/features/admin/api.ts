@@ -1,69 +1,75 @@
 // The routes of the Node API. docs/node-api.md describes them.
-import { errorMessage, UserError } from '../../base/errors.js';
-import type { Monitor } from '../observability/monitor.js';
-import type { TraceFilter } from '../observability/trace-ring.js';
-import type { Status, Thread } from '../observability/types.js';
-import { type Answer, json, type Routes, refusal } from './guarded-server.js';
-import { durationIn, numberIn } from './parameters.js';
+import { z } from 'zod/v3';
+import { errorMessage } from '../../base/errors.js';
+import { effectiveConfig } from '../../config/effective.js';
+import type { SupervisorContext } from '../../server/supervisor/part.js';
+import type { Observability } from '../observability/index.js';
+import type { App } from './app.js';
+import { HttpError, traceQuery, wholeNumber } from './parameters.js';
+import type { AdminConfig } from './settings.js';
 
-export interface Node {
-  readonly monitor: Monitor;
-  inspect(withStacks?: boolean): Promise<{ status: Status; threads: Thread[] }>;
-  config(): object;
-  reload(): Promise<void>;
-  /** With no id, all of them. False if no worker has that thread. Rejects if they cannot boot. */
-  restartWorkers(id: number | undefined): Promise<boolean>;
+const BOOT_TIMEOUT_MS = 120_000;
+const OK = { ok: true };
+
+type Context = SupervisorContext<AdminConfig>;
+
+export function addApiRoutes(app: App, context: Context, observability: Observability): void {
+  const { monitor } = observability;
+  app.get('/api/status', async () => (await observability.inspect()).status);
+  app.get('/api/threads', async () => (await observability.inspect(true)).threads);
+  app.get('/api/config', async () => effectiveConfig(context.features, context.config));
+
+  app.get(
+    '/api/history',
+    { schema: { querystring: z.object({ after: wholeNumber.default('0') }) } },
+    async ({ query }) => monitor.history.filter(({ time }) => time > query.after),
+  );
+
+  app.get('/api/traces', { schema: { querystring: traceQuery } }, async ({ query }) => {
+    const { min_duration: minMs, status, after, limit, errors, sort } = query;
+    await observability.inspect();
+    return monitor.traces.list({ minMs, status, after, limit, onlyErrors: errors, slowestFirst: sort === 'duration' });
+  });
+
+  // A request's id may have slashes in it.
+  app.get('/api/traces/*', { schema: { params: z.object({ '*': z.string() }) } }, async ({ params }, reply) => {
+    if (params['*'] === '') return reply.callNotFound();
+    await observability.inspect();
+    const trace = monitor.traces.find(params['*']);
+    if (!trace) throw new HttpError(404, 'There is no such trace. It was not kept, or has made room for others.');
+    return trace;
+  });
+
+  app.get('/metrics', async (_request, reply) => {
+    const { type, text } = await observability.metrics();
+    return reply.type(type).send(text);
+  });
+
+  app.post('/api/reload', async () => {
+    await context.server.reload().catch((error) => {
+      throw new HttpError(409, errorMessage(error));
+    });
+    return OK;
+  });
+
+  app.post(
+    '/api/workers/restart',
+    { schema: { querystring: z.object({ id: wholeNumber.optional() }) } },
+    async ({ query: { id } }) => {
+      if (id === undefined) await restartWorkers(context);
+      else if (!(await observability.restartThread(id)))
+        throw new HttpError(404, `No worker has a thread ${id}. Classic threads start afresh for every request.`);
+      return OK;
+    },
+  );
 }
 
-export function apiRoutes(node: Node): Routes {
-  const { monitor, inspect } = node;
-  const routes: Record<string, (query: URLSearchParams) => Promise<Answer>> = {
-    'GET /api/status': async () => json((await inspect()).status),
-    'GET /api/threads': async () => json((await inspect(true)).threads),
-    'GET /api/config': async () => json(node.config()),
-    async 'GET /api/history'(query) {
-      const after = numberIn(query, 'after') ?? 0;
-      return json(monitor.history.filter(({ time }) => time > after));
-    },
-    async 'GET /api/traces'(query) {
-      const filter = filterOf(query);
-      await inspect();
-      return json(monitor.traces.list(filter));
-    },
-    async 'GET /metrics'() {
-      const { metricsText } = await import('../observability/metrics.js');
-      const { type, text } = await metricsText(monitor, (await inspect()).status);
-      return { status: 200, type, body: text };
-    },
-    'POST /api/reload': () =>
-      node.reload().then(
-        () => json({ ok: true }),
-        (error) => refusal(409, errorMessage(error)),
-      ),
-    async 'POST /api/workers/restart'(query) {
-      const id = numberIn(query, 'id');
-      const unknown = `No worker has a thread ${id}. Classic threads start afresh for every request.`;
-      return node.restartWorkers(id).then(
-        (isFound) => (isFound ? json({ ok: true }) : refusal(404, unknown)),
-        (error) => refusal(409, errorMessage(error)),
-      );
-    },
-  };
-  return async (method, { pathname, searchParams }) => {
-    const id = method === 'GET' ? /^\/api\/traces\/(.+)$/.exec(pathname)?.[1] : undefined;
-    if (id === undefined) return routes[`${method} ${pathname}`]?.(searchParams);
-    await inspect();
-    const trace = monitor.traces.find(new URLSearchParams(`id=${id.replaceAll('+', '%2B')}`).get('id') ?? '');
-    return trace ? json(trace) : refusal(404, 'There is no such trace. It was not kept, or has made room for others.');
-  };
-}
-
-/** Throws a UserError that starts with the parameter's name. */
-export function filterOf(query: URLSearchParams): TraceFilter {
-  const minMs = durationIn(query, 'min_duration');
-  const [status, sort] = [query.get('status')?.toLowerCase(), query.get('sort') ?? 'time'];
-  if (status !== undefined && !/^\d(\d\d|xx)$/.test(status)) throw new UserError('status must be such as 404 or 5xx.');
-  if (sort !== 'time' && sort !== 'duration') throw new UserError('sort must be time or duration.');
-  const [after, limit = 20] = [numberIn(query, 'after'), numberIn(query, 'limit')];
-  return { minMs, status, after, limit, onlyErrors: query.has('errors'), slowestFirst: sort === 'duration' };
+async function restartWorkers({ server, config }: Context): Promise<void> {
+  server.log.info('Restarting the workers, as asked through the Node API');
+  await server.restartWorkers();
+  const answers = await server.awaitBoot(BOOT_TIMEOUT_MS);
+  const [fault] = answers.flat();
+  if (fault) throw new HttpError(409, fault);
+  if (answers.length < config.server.processes)
+    throw new HttpError(409, 'Not every serving process has booted its workers. The log has more.');
 }

@@ -1,6 +1,10 @@
 import { request as plainRequest } from 'node:http';
 import { ConfigError, errorCode, errorMessage, UserError } from '../../base/errors.js';
-import type { Answer } from './guarded-server.js';
+
+export interface Answer {
+  status: number;
+  body: Buffer;
+}
 
 // docs/limits.md states these.
 const LOOK_TIMEOUT_MS = 5000;
@@ -52,14 +56,14 @@ export class NodeClient {
     };
     return new Promise<Answer>((resolve, reject) => {
       const sent = request((options.socketPath ? 'http://localhost' : url) + path, options, (response) => {
-        const [chunks, { statusCode: status = 0, headers }] = [[] as Buffer[], response];
+        const [chunks, { statusCode: status = 0 }] = [[] as Buffer[], response];
         let size = 0;
         response.on('error', reject).on('data', (chunk: Buffer) => {
           size += chunk.length;
           if (size > MAX_ANSWER_BYTES) sent.destroy(new Error('its answer is too large'));
           chunks.push(chunk);
         });
-        response.on('end', () => resolve({ status, type: headers['content-type'] ?? '', body: Buffer.concat(chunks) }));
+        response.on('end', () => resolve({ status, body: Buffer.concat(chunks) }));
       });
       sent.on('error', reject).end();
     }).catch((error) => {

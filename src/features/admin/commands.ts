@@ -1,16 +1,7 @@
-// The commands that ask a running server. Names and flags only, as in program.ts.
 import type { Command } from 'commander';
-import { configOption, inspecting, secretOption } from '../../cli/project-commands.js';
-import type { NodeOptions } from './connect.js';
-import type { AdminOptions } from './dashboard-command.js';
-import type { TraceOptions } from './traces-command.js';
-
-export function asking(parent: Command, usage: string, description: string): Command {
-  return inspecting(parent, usage, description)
-    .option('--pid <PID>', 'the server with this pid (default: the one for this folder)')
-    .option('--node <ADDRESS>', 'the server whose Node API is at this HOST:PORT')
-    .addOption(secretOption());
-}
+import { commandNamed, configOption } from '../../base/command-options.js';
+import type { Feature } from '../../server/feature.js';
+import { addNodeCommand, type NodeRequest, secretOption } from './command-options.js';
 
 function filtering(command: Command): Command {
   return command
@@ -19,30 +10,41 @@ function filtering(command: Command): Command {
     .option('--limit <N>', 'how many to list (default: 20)');
 }
 
-export function addNodeCommands(program: Command): void {
+export function addCommands(program: Command, features: readonly Feature[]): void {
+  const given = <Flags>(command: Command): NodeRequest<Flags> => ({
+    ...command.optsWithGlobals<Flags & object>(),
+    features,
+  });
   const status = (): Promise<typeof import('./status-command.js')> => import('./status-command.js');
   const tracing = (): Promise<typeof import('./traces-command.js')> => import('./traces-command.js');
 
-  asking(program, 'status', 'show how a running server is doing').action(async (options: NodeOptions) =>
-    (await status()).showStatus(options),
+  addNodeCommand(program, 'status', 'show how a running server is doing').action(async (_: unknown, self: Command) =>
+    (await status()).showStatus(given(self)),
   );
 
-  const workers = asking(program, 'workers', 'show what each PHP thread is doing').action(
-    async (options: NodeOptions) => (await status()).showThreads(options),
+  const workers = addNodeCommand(program, 'workers', 'show what each PHP thread is doing').action(
+    async (_: unknown, self: Command) => (await status()).showThreads(given(self)),
   );
-  asking(workers, 'restart', 'boot the worker scripts again, with fresh code')
+  addNodeCommand(workers, 'restart', 'boot the worker scripts again, with fresh code')
     .option('--id <N>', 'only this thread')
-    .action(async (_: unknown, self: Command) => (await status()).restart(self.optsWithGlobals()));
+    .action(async (_: unknown, self: Command) => (await status()).restart(given(self)));
 
-  const traces = filtering(asking(program, 'traces', 'list recent, slow and failed requests'))
+  const traces = filtering(addNodeCommand(program, 'traces', 'list recent, slow and failed requests'))
     .option('--slowest', 'sort by duration')
-    .action(async (options: TraceOptions) => (await tracing()).list(options));
-  asking(traces, 'show <ID>', 'show where one request spent its time').action(
-    async (id: string, _: unknown, self: Command) => (await tracing()).show(id, self.optsWithGlobals()),
+    .action(async (_: unknown, self: Command) => (await tracing()).list(given(self)));
+  addNodeCommand(traces, 'show <ID>', 'show where one request spent its time').action(
+    async (id: string, _: unknown, self: Command) => (await tracing()).show(id, given(self)),
   );
-  filtering(asking(traces, 'tail', 'print traces as they are kept')).action(async (_: unknown, self: Command) =>
-    (await tracing()).tail(self.optsWithGlobals()),
+  filtering(addNodeCommand(traces, 'tail', 'print traces as they are kept')).action(async (_: unknown, self: Command) =>
+    (await tracing()).tail(given(self)),
   );
+
+  commandNamed(program, 'config')
+    .option('--node [ADDRESS]', "that of a running server (default: this project's)")
+    .addOption(secretOption())
+    .action(async (section: string | undefined, _: unknown, self: Command) =>
+      (await import('./config-command.js')).showConfig(section, given(self)),
+    );
 
   program
     .command('admin')
@@ -51,5 +53,5 @@ export function addNodeCommands(program: Command): void {
     .option('--nodes <ADDRESSES>', "their Node APIs, with commas between (default: this project's server)")
     .addOption(secretOption())
     .option('-l, --listen <ADDRESS>', 'where to serve it', '127.0.0.1:9091')
-    .action(async (options: AdminOptions) => (await import('./dashboard-command.js')).admin(options));
+    .action(async (_: unknown, self: Command) => (await import('./dashboard-command.js')).admin(given(self)));
 }

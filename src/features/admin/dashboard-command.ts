@@ -1,30 +1,31 @@
 // ephpm admin: the dashboard in a process of its own, which loads no PHP.
 
 import { ConfigError, errorMessage, UserError } from '../../base/errors.js';
-import { tokenFile } from '../../base/state-dir.js';
 import { address } from '../../config/values.js';
-import { secret as secretKind } from '../../config/web-values.js';
-import { openListener } from '../../server/supervisor/listener.js';
+import { openListener } from '../../server/listener.js';
+import { createApp } from './app.js';
 import { NodeClient, nodeUrl } from './client.js';
-import { connect, type NodeOptions, secretOf } from './connect.js';
-import { dashboardRoutes } from './dashboard.js';
+import type { NodeRequest } from './command-options.js';
+import { connect, secretOf } from './connect.js';
+import { addDashboard } from './dashboard.js';
 import { serveGuarded } from './guarded-server.js';
+import { tokenFile, tokenKind } from './settings.js';
 import { storedToken } from './token.js';
 import { WatchedNode } from './watched-node.js';
 
-export interface AdminOptions extends NodeOptions {
+interface Flags {
   nodes?: string;
   listen: string;
 }
 
 const MAX_NODES = 100;
 
-export async function admin(options: AdminOptions): Promise<void> {
+export async function admin(options: NodeRequest<Flags>): Promise<void> {
   const at = address.schema(process.cwd()).safeParse(options.listen).data;
   if (!at) throw new ConfigError(`--listen must be ${address.expected}, got "${options.listen}".`);
   const secret = secretOf(options);
-  if (secret !== undefined && !secretKind.schema('').safeParse(secret).success)
-    throw new ConfigError(`--secret must be ${secretKind.expected}.`);
+  if (secret !== undefined && !tokenKind.schema('').safeParse(secret).success)
+    throw new ConfigError(`--secret must be ${tokenKind.expected}.`);
   const addresses = options.nodes?.split(/[\s,]+/).filter(Boolean);
   if (addresses && (addresses.length === 0 || addresses.length > MAX_NODES))
     throw new ConfigError(`--nodes must name from 1 to ${MAX_NODES} nodes.`);
@@ -34,11 +35,16 @@ export async function admin(options: AdminOptions): Promise<void> {
   ) ?? [() => connect(options)];
   const nodes = await Promise.all(finders.map(async (find) => new WatchedNode(await find(), find)));
   const token = secret ?? ownToken();
-  const listener = await openListener(at, 'http', '--listen');
-  serveGuarded(listener.fd, () => token, dashboardRoutes(nodes)).ref();
+  const app = await createApp((created) => addDashboard(created, nodes, options.features));
+  const listener = await openListener({ address: at, scheme: 'http', setting: '--listen' });
+  serveGuarded(
+    listener.giveAway(),
+    () => token,
+    async () => app,
+  ).ref();
   for (const signal of ['SIGINT', 'SIGTERM'])
     process.on(signal, () => {
-      listener.unlink?.();
+      listener.close();
       process.exit(0);
     });
   console.log(

@@ -1,44 +1,48 @@
 // The dashboard's files, and its way to the nodes. The browser talks to this server alone.
-import { readdirSync, readFileSync } from 'node:fs';
-import { type Answer, json, type Routes } from './guarded-server.js';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import fastifyStatic from '@fastify/static';
+import { z } from 'zod/v3';
+import { installDir } from '../../base/native-files.js';
+import type { Reporting } from '../../server/status-report.js';
+import type { App } from './app.js';
 import type { WatchedNode } from './watched-node.js';
 
-const TYPES: Record<string, string> = {
-  html: 'text/html',
-  css: 'text/css',
-  js: 'text/javascript',
-  svg: 'image/svg+xml',
-};
+const SOURCE_DIR = join(installDir, 'dist/src');
+/** The scripts keep their places below that, so that their imports hold. */
+const FOR_BROWSERS = /^\/(base\/format|features\/[\w-]+\/(format|browser\/[\w-]+))\.js$/;
+/** The server's own header says that nothing is stored. */
+const UNCACHED = { cacheControl: false, etag: false, lastModified: false, acceptRanges: false };
 
-function readFiles(): Map<string, Answer> {
-  const inFolder = (dir: URL, prefix = ''): [string, URL][] =>
-    readdirSync(dir).map((name) => [prefix + name, new URL(name, dir)]);
-  const files: [string, URL][] = [
-    ...inFolder(new URL('browser/', import.meta.url), 'browser/').filter(([name]) => name.endsWith('.js')),
-    ['format.js', new URL('format.js', import.meta.url)],
-    ...inFolder(new URL('../../../../resources/dashboard/', import.meta.url)),
-    ['browser/uplot.js', new URL(import.meta.resolve('uplot/dist/uPlot.esm.js'))],
-    ['uplot.css', new URL(import.meta.resolve('uplot/dist/uPlot.min.css'))],
-  ];
-  return new Map(
-    files.map(([name, url]) => {
-      const type = `${TYPES[name.split('.').at(-1) ?? '']}; charset=utf-8`;
-      return [name === 'index.html' ? '/' : `/${name}`, { status: 200, type, body: readFileSync(url) }];
-    }),
+const inPackage = (name: string): string => fileURLToPath(import.meta.resolve(name));
+
+export async function addDashboard(
+  app: App,
+  nodes: WatchedNode[],
+  features: readonly (Reporting & { name: string })[],
+): Promise<void> {
+  const panels = await Promise.all(
+    features.map(async ({ name, report }) => ((await report?.())?.hasPanel ? name : [])),
   );
-}
+  app.get('/panels', async () => panels.flat());
+  app.get('/nodes', async () => nodes.map(({ url }) => url));
+  app.all(
+    '/nodes/:index(^\\d+$)/api/*',
+    { schema: { params: z.object({ index: z.coerce.number() }) } },
+    async ({ method, url, params }, reply) => {
+      const node = nodes[params.index];
+      if (!node) return reply.callNotFound();
+      const { status, body } = await node.ask(method === 'HEAD' ? 'GET' : method, url.slice(url.indexOf('/api/')));
+      // A node must not serve the browser a page.
+      return reply.code(status).type('application/json').send(body);
+    },
+  );
 
-export function dashboardRoutes(nodes: WatchedNode[]): Routes {
-  const files = readFiles();
-  return async (method, { pathname, search }) => {
-    const [, index, path] = /^\/nodes\/(\d+)(\/api\/.*)$/.exec(pathname) ?? [];
-    const node = nodes[Number(index)];
-    if (!node)
-      return method !== 'GET'
-        ? undefined
-        : pathname === '/nodes'
-          ? json(nodes.map(({ url }) => url))
-          : files.get(pathname);
-    return node.ask(method, path + search);
-  };
+  await app.register(fastifyStatic, { ...UNCACHED, root: join(installDir, 'resources/dashboard'), wildcard: false });
+  const scripts = { ...UNCACHED, decorateReply: false, index: false as const };
+  await app.register(fastifyStatic, { ...scripts, root: SOURCE_DIR, allowedPath: (path) => FOR_BROWSERS.test(path) });
+  const addFile = (url: string, path: string): unknown =>
+    app.get(url, (_request, reply) => reply.sendFile(path.slice(dirname(path).length), dirname(path)));
+  addFile('/features/admin/browser/uplot.js', inPackage('uplot/dist/uPlot.esm.js'));
+  addFile('/uplot.css', inPackage('uplot/dist/uPlot.min.css'));
 }

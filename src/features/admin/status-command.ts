@@ -1,18 +1,21 @@
 // ephpm status and ephpm workers.
 
 import { ConfigError } from '../../base/errors.js';
+import { counted, sizeText, timeText } from '../../base/format.js';
 import { printJson, printTable } from '../../base/terminal.js';
-import type { Load, Status, Thread } from '../observability/types.js';
-import { connect, type NodeOptions } from './connect.js';
-import { counted, frameText, serverText, sizeText, timeText } from './format.js';
+import { reportsOf } from '../../server/status-report.js';
+import type { Load, Status, Thread } from '../observability/public.js';
+import type { NodeRequest } from './command-options.js';
+import { connect } from './connect.js';
+import { frameText } from './format.js';
 
 const loadText = ({ busy, idle, queued }: Load): string => `${busy} busy, ${idle} idle, ${queued} queued`;
 
-export async function showStatus(options: NodeOptions): Promise<void> {
+export async function showStatus(options: NodeRequest): Promise<void> {
   const status = await (await connect(options)).call<Status>('GET', '/api/status');
   if (options.json) return printJson(status);
-  const { kv, opcache, pools, processes } = status;
-  const keys = `${counted(kv.keys, 'key')}, ${sizeText(kv.used)} of ${sizeText(kv.limit)}, ${kv.evicted} evicted`;
+  const { opcache, pools, processes } = status;
+  const reports = await reportsOf(options.features);
   printTable([
     ['server', `${status.url}, ephpm ${status.version}, pid ${status.pid} on ${status.host}`],
     [
@@ -38,19 +41,11 @@ export async function showStatus(options: NodeOptions): Promise<void> {
           ],
         ]
       : []),
-    ['KV', kv.store === 'redis' ? `on Redis, which is ${kv.connected ? 'up' : 'DOWN'}` : keys],
-    ...(status.database?.servers ?? []).map((one) => [
-      'database',
-      `${one.address}, ${serverText(one)}, ${one.lent} of ${one.max} connections lent, ${one.waiting} waiting`,
-    ]),
-    ...status.certificates.map(({ names, expires, issued }) => [
-      'certificate',
-      `${names.join(', ')}: ${issued ? `until ${expires.slice(0, 10)}` : 'NOT ISSUED yet'}`,
-    ]),
+    ...reports.flatMap((report) => report.statusLines(status)),
   ]);
 }
 
-export async function showThreads(options: NodeOptions): Promise<void> {
+export async function showThreads(options: NodeRequest): Promise<void> {
   const threads = await (await connect(options)).call<Thread[]>('GET', '/api/threads');
   if (options.json) return printJson(threads);
   if (threads.length === 0) return console.log('No PHP thread has started yet.');
@@ -64,7 +59,7 @@ export async function showThreads(options: NodeOptions): Promise<void> {
   ]);
 }
 
-export async function restart(options: NodeOptions & { id?: string }): Promise<void> {
+export async function restart(options: NodeRequest<{ id?: string }>): Promise<void> {
   const { id, json } = options;
   if (id !== undefined && !/^\d+$/.test(id)) throw new ConfigError(`--id must be a number, got "${id}".`);
   const answer = await (await connect(options)).call('POST', `/api/workers/restart${id ? `?id=${id}` : ''}`);

@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { existsSync, linkSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { errorCode } from '../../base/errors.js';
-import { stateDir, tokenFile } from '../../base/state-dir.js';
-import { MIN_SECRET_LENGTH } from '../../config/web-values.js';
+import { stateDir } from '../../base/state-dir.js';
+import { MIN_SECRET_LENGTH, tokenFile } from './settings.js';
 
 export const newToken = (): string => randomBytes(32).toString('base64url');
 

@@ -1,23 +1,25 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { errorCode } from '../../base/errors.js';
+import { sizeText, timeText } from '../../base/format.js';
 import { printable, printJson, printTable } from '../../base/terminal.js';
-import type { Trace, TraceSummary } from '../observability/types.js';
-import { filterOf } from './api.js';
-import { connect, type NodeOptions, queryOfFlags } from './connect.js';
-import { frameText, rowsOf, sizeText, timeText } from './format.js';
+import type { Trace, TraceSummary } from '../observability/public.js';
+import type { NodeRequest } from './command-options.js';
+import { connect } from './connect.js';
+import { frameText, rowsOf } from './format.js';
+import { queryOfFlags, traceQuery } from './parameters.js';
 
-export interface TraceOptions extends NodeOptions {
+type TraceOptions = NodeRequest<{
   minDuration?: string;
   status?: string;
   limit?: string;
   slowest?: boolean;
-}
+}>;
 
 const TAIL_EVERY_MS = 500;
 const BAR_WIDTH = 24;
 
 function queryOf({ minDuration, status, limit, slowest }: TraceOptions): URLSearchParams {
-  return queryOfFlags({ min_duration: minDuration, status, limit, sort: slowest && 'duration' }, filterOf);
+  return queryOfFlags({ min_duration: minDuration, status, limit, sort: slowest && 'duration' }, traceQuery);
 }
 
 function cellsOf({ id, time, status, duration_ms, method, host, url, error }: TraceSummary): string[] {
@@ -57,7 +59,7 @@ export async function tail(options: TraceOptions): Promise<never> {
   }
 }
 
-export async function show(id: string, options: NodeOptions): Promise<void> {
+export async function show(id: string, options: NodeRequest): Promise<void> {
   const trace = await (await connect(options)).call<Trace>('GET', `/api/traces/${encodeURIComponent(id)}`);
   if (options.json) return printJson(trace);
   const { method, host, url, status, duration_ms: total, calls, errors, stack } = trace;

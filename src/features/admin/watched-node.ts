@@ -1,6 +1,5 @@
 import { errorMessage } from '../../base/errors.js';
-import type { NodeClient } from './client.js';
-import { type Answer, refusal } from './guarded-server.js';
+import type { Answer, NodeClient } from './client.js';
 
 const HANG_MS = 1000;
 
@@ -38,12 +37,12 @@ export class WatchedNode {
     try {
       this.client ??= await this.find();
       const answer = await this.client.send(method, path);
-      // A 401 would make the browser ask for this server's token again, and a node must not serve it a page.
+      // A 401 would make the browser ask for this server's token again.
       if (answer.status === 401) throw new Error(`${this.url} refused the token.`);
       this.hung = undefined;
-      return { ...answer, type: 'application/json' };
+      return answer;
     } catch (error) {
-      const answer = refusal(502, errorMessage(error));
+      const answer = { status: 502, body: Buffer.from(`${JSON.stringify({ error: errorMessage(error) })}\n`) };
       this.client = undefined;
       this.hung = performance.now() - startedAt > HANG_MS ? answer : undefined;
       return answer;

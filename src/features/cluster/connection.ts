@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Cluster, Redis, type RedisOptions } from 'ioredis';
 import { errorMessage, UserError } from '../../base/errors.js';
-import type { RedisStore } from '../kv/location.js';
 import { MAX_PENDING, RECONNECT_MS, REDIS_TIMEOUT_MS } from './limits.js';
+import type { RedisAddress } from './settings.js';
 
 export type Client = Redis | Cluster;
 export type Argument = string | number | Buffer;
@@ -15,7 +15,7 @@ export class Refused extends UserError {
   }
 }
 
-export interface LinkOptions {
+export interface RedisConnectionOptions {
   /** `fault` is undefined once it is connected. Only a change is told. */
   onState?(fault: string | undefined): void;
   /** Makes it a connection to one server, on which this subscribes. */
@@ -38,7 +38,7 @@ const OPTIONS = {
 } satisfies RedisOptions;
 
 /** A connection to Redis or a Redis Cluster. While there is none, commands fail at once, and it is tried again. */
-export class Link {
+export class RedisConnection {
   readonly name: string;
   private readonly seeds: RedisOptions[];
   private client: Client | undefined;
@@ -49,8 +49,8 @@ export class Link {
   private closed = false;
 
   constructor(
-    private readonly store: RedisStore,
-    private readonly options: LinkOptions = {},
+    private readonly store: RedisAddress,
+    private readonly options: RedisConnectionOptions = {},
   ) {
     this.name = store.name;
     this.seeds = store.urls.map(optionsOf);

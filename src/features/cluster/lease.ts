@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { Link } from './connection.js';
+import type { RedisConnection } from './connection.js';
 import { HEARTBEAT_MS, LEASE_MS } from './limits.js';
 
 const TAKE = `local holder = redis.call('get', KEYS[1])
@@ -16,27 +16,27 @@ export class Lease {
   private isOver = false;
 
   constructor(
-    private readonly link: Link,
+    private readonly redis: RedisConnection,
     private readonly key: string | Buffer,
   ) {}
 
   /** False if another has it. */
   async take(): Promise<boolean> {
     if (this.isOver) return false;
-    const isOurs = (await this.link.script(TAKE, [this.key], this.token, LEASE_MS)) === '1' && !this.isOver;
+    const isOurs = (await this.redis.script(TAKE, [this.key], this.token, LEASE_MS)) === '1' && !this.isOver;
     if (isOurs) this.renewing ??= setInterval(() => this.renew().catch(() => {}), HEARTBEAT_MS).unref();
     return isOurs;
   }
 
   /** False if it has been lost. It is not taken again, since another may have had it meanwhile. */
   async renew(): Promise<boolean> {
-    return (await this.link.script(KEEP_FOR, [this.key], this.token, LEASE_MS)) === '1';
+    return (await this.redis.script(KEEP_FOR, [this.key], this.token, LEASE_MS)) === '1';
   }
 
   /** Redis gets this after any take() that is on its way. If it is down, the lock runs out by itself. */
   async release(afterMs = 0): Promise<void> {
     this.isOver = true;
     clearInterval(this.renewing);
-    await this.link.script(KEEP_FOR, [this.key], this.token, Math.round(afterMs)).catch(() => {});
+    await this.redis.script(KEEP_FOR, [this.key], this.token, Math.round(afterMs)).catch(() => {});
   }
 }

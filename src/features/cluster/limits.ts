@@ -8,5 +8,3 @@ export const MAX_PENDING = 10_000;
 export const HEARTBEAT_MS = 1000;
 /** How long a node's registration and its locks outlive it. */
 export const LEASE_MS = 5000;
-/** For another node to carry out a WebSocket command. */
-export const NODE_ANSWER_MS = 1000;

@@ -1,6 +1,6 @@
 // The list of nodes. Each renews its own entry, by Redis's clock, and clears away those that have run out.
 
-import type { Link } from './connection.js';
+import type { RedisConnection } from './connection.js';
 import { LEASE_MS } from './limits.js';
 
 export interface NodeInfo {
@@ -11,7 +11,8 @@ export interface NodeInfo {
   version: string;
   /** In ISO 8601. */
   started: string;
-  websockets: boolean;
+  /** The features' own. */
+  [field: string]: unknown;
 }
 
 export interface Member extends NodeInfo {
@@ -34,15 +35,15 @@ end
 return alive`;
 
 /** With `self`, it registers that first. */
-export async function listMembers(link: Link, self?: NodeInfo): Promise<Member[]> {
+export async function listMembers(redis: RedisConnection, self?: NodeInfo): Promise<Member[]> {
   const own = self ? [self.id, JSON.stringify(self)] : [];
-  const [now, ...entries] = (await link.script(RENEW, [`${link.name}:nodes`], LEASE_MS, ...own)) as unknown[];
+  const [now, ...entries] = (await redis.script(RENEW, [`${redis.name}:nodes`], LEASE_MS, ...own)) as unknown[];
   return entries.map(String).map((entry) => {
     const seen = Number.parseInt(entry, 10);
     return { ...(JSON.parse(entry.slice(entry.indexOf(' '))) as NodeInfo), seen, silentMs: Number(now) - seen };
   });
 }
 
-export async function unregister(link: Link, id: string): Promise<void> {
-  await link.call('hdel', `${link.name}:nodes`, id);
+export async function unregister(redis: RedisConnection, id: string): Promise<void> {
+  await redis.call('hdel', `${redis.name}:nodes`, id);
 }

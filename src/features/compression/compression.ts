@@ -1,11 +1,11 @@
 import type { Transform } from 'node:stream';
 import Negotiator from 'negotiator';
-import { remembered } from '../../base/memoize.js';
-import type { Settings } from '../../config/schema.js';
+import { memoize } from '../../base/memoize.js';
 import type { Request } from '../../http/exchange.js';
 import { ABOUT_THE_BYTES, type Head } from '../../http/head.js';
 import { pathMatcher, wildcardMatcher } from '../../http/routing/patterns.js';
 import { CODECS, type Codec, type EncodingName } from './encodings.js';
+import type { CompressionConfig } from './settings.js';
 
 /** Each takes a few megabytes. */
 const MAX_ENCODERS = 128;
@@ -21,10 +21,10 @@ export class Compression {
   private readonly hasType: (header: string) => boolean;
   private encoders = 0;
 
-  constructor({ encodings, min_size, types, precompressed }: Settings['compression']) {
+  constructor({ encodings, min_size, types, precompressed }: CompressionConfig['compression']) {
     this.minSize = Math.max(min_size, 1);
     this.mayBePrecompressed = pathMatcher(precompressed);
-    this.acceptedBy = remembered((header) => {
+    this.acceptedBy = memoize((header) => {
       const negotiator = new Negotiator({ headers: { 'accept-encoding': header } });
       const offered = [...encodings, 'identity'];
       const ranked = Reflect.apply(negotiator.encodings, negotiator, [offered, { preferred: offered }]) as string[];
@@ -32,7 +32,7 @@ export class Compression {
       return (identity < 0 ? ranked : ranked.slice(0, identity)) as EncodingName[];
     });
     const isListed = wildcardMatcher(types);
-    this.hasType = remembered((header) => {
+    this.hasType = memoize((header) => {
       const type = header.replace(/\s*[;,].*/s, '');
       return isListed(type) && type.toLowerCase() !== 'text/event-stream';
     });

@@ -1,8 +1,8 @@
 import type { Transform } from 'node:stream';
 import zlib from 'node:zlib';
-import type { Settings } from '../../config/schema.js';
+import type { CompressionConfig } from './settings.js';
 
-export type EncodingName = Settings['compression']['encodings'][number];
+export type EncodingName = CompressionConfig['compression']['encodings'][number];
 
 export interface Codec {
   now(body: Buffer): Buffer;

@@ -1,8 +1,8 @@
-// ephpm db. Names and flags only, as in program.ts.
 import type { Command } from 'commander';
+import { addInspectCommand } from '../../base/command-options.js';
 import type { InspectOptions } from '../../base/terminal.js';
-import { inspecting } from '../../cli/project-commands.js';
-import { asking } from '../admin/commands.js';
+import type { Feature } from '../../server/feature.js';
+import { addNodeCommand } from '../admin/public.js';
 import type { DbOptions } from './proxy-commands.js';
 
 function listing(command: Command, usual: string): Command {
@@ -12,27 +12,32 @@ function listing(command: Command, usual: string): Command {
     .option('--since <TIME>', 'only those seen in this last while, such as 15m');
 }
 
-export function addDbCommands(program: Command): void {
+export function addCommands(program: Command, features: readonly Feature[]): void {
   const db = program.command('db').description('look at the database proxy and its queries');
   const run = (name: 'status' | 'pool' | 'drain' | 'digests' | 'digest' | 'reset' | 'slow') =>
     async function (this: Command): Promise<void> {
-      await (await import('./proxy-commands.js'))[name](this.optsWithGlobals<DbOptions>(), this.args[0] ?? '');
+      await (await import('./proxy-commands.js'))[name](
+        { ...this.optsWithGlobals<DbOptions>(), features },
+        this.args[0] ?? '',
+      );
     };
 
-  asking(db, 'status', 'show the proxy, the database and its replicas').action(run('status'));
-  const pool = asking(db, 'pool', "show each server's connections").action(run('pool'));
-  asking(pool, 'drain', 'replace the connections: idle ones now, and the others when they come back').action(
+  addNodeCommand(db, 'status', 'show the proxy, the database and its replicas').action(run('status'));
+  const pool = addNodeCommand(db, 'pool', "show each server's connections").action(run('pool'));
+  addNodeCommand(pool, 'drain', 'replace the connections: idle ones now, and the others when they come back').action(
     run('drain'),
   );
-  const digests = listing(asking(db, 'digests', 'list the kinds of query, and what they cost'), 'total').action(
+  const digests = listing(addNodeCommand(db, 'digests', 'list the kinds of query, and what they cost'), 'total').action(
     run('digests'),
   );
-  asking(digests, 'reset', 'forget the digests and the slow queries').action(run('reset'));
-  asking(db, 'digest <ID>', 'show one of them').action(run('digest'));
-  listing(asking(db, 'slow', 'list the slow queries'), 'time')
+  addNodeCommand(digests, 'reset', 'forget the digests and the slow queries').action(run('reset'));
+  addNodeCommand(db, 'digest <ID>', 'show one of them').action(run('digest'));
+  listing(addNodeCommand(db, 'slow', 'list the slow queries'), 'time')
     .option('--with-explain', 'add the plan of each, without running it')
     .action(run('slow'));
-  inspecting(db, 'query <SQL>', "run one statement on the project's database")
+  addInspectCommand(db, 'query <SQL>', "run one statement on the project's database")
     .option('--limit <N>', 'how many rows to print (default: all)')
-    .action(async (sql: string, options: InspectOptions) => (await import('./query-command.js')).query(sql, options));
+    .action(async (sql: string, options: InspectOptions) =>
+      (await import('./query-command.js')).query(features, sql, options),
+    );
 }

@@ -1,39 +1,41 @@
-// The Node API's routes for the database proxy. docs/node-api.md describes them.
+// The Node API's routes for the proxy. docs/node-api.md describes them.
+import { z } from 'zod/v3';
+import { errorMessage } from '../../base/errors.js';
+import { type App, HttpError, presence, timeWithUnit, wholeNumber } from '../admin/public.js';
+import { type Listing, type Question, SORTS } from './proxy/types.js';
+import type { DatabasePart } from './supervisor.js';
 
-import { UserError } from '../../base/errors.js';
-import { json, type Routes, refusal } from '../admin/guarded-server.js';
-import { durationIn, numberIn } from '../admin/parameters.js';
-import { type Answers, type Listing, type Question, SORTS } from './proxy/types.js';
+export const listingQuery = z.object({
+  sort: z.enum(SORTS, { message: `must be one of ${SORTS.join(', ')}` }).optional(),
+  limit: wholeNumber.default('20'),
+  since: timeWithUnit.optional(),
+  explain: presence,
+});
 
-export type AskProxy = <Q extends Question>(question: Q) => Promise<Answers[Q['about']]>;
-
-/** Throws a UserError that starts with the parameter's name. */
-export function listingOf(query: URLSearchParams, usual: Listing['sort']): Listing {
-  const sort = SORTS.find((name) => name === (query.get('sort') ?? usual));
-  if (!sort) throw new UserError(`sort must be one of ${SORTS.join(', ')}.`);
-  return { sort, limit: numberIn(query, 'limit') ?? 20, sinceMs: durationIn(query, 'since') };
+function listingOf({ sort, limit, since }: z.output<typeof listingQuery>, usual: Listing['sort']): Listing {
+  return { sort: sort ?? usual, limit, sinceMs: since };
 }
 
-function questionOf(method: string, { pathname, searchParams: query }: URL): Question | undefined {
-  const route = `${method} ${pathname}`;
-  const id = /^GET \/api\/db\/digests\/([^/]+)$/.exec(route)?.[1];
-  if (id) return { about: 'digest', id };
-  if (route === 'GET /api/db') return { about: 'status' };
-  if (route === 'POST /api/db/drain') return { about: 'drain' };
-  if (route === 'POST /api/db/digests/reset') return { about: 'reset' };
-  if (route === 'GET /api/db/digests') return { about: 'digests', listing: listingOf(query, 'total') };
-  if (route !== 'GET /api/db/slow') return undefined;
-  return { about: 'slow', listing: listingOf(query, 'time'), explain: query.has('explain') };
-}
-
-export function databaseRoutes(ask: AskProxy | undefined): Routes {
-  return async (method, url) => {
-    const question = questionOf(method, url);
-    if (!question) return undefined;
-    if (!ask) return refusal(404, 'That server has no database proxy. Set db.mysql.url or db.postgres.url.');
-    return ask(question).then(
-      (answer) => (answer ? json(answer) : refusal(404, 'There is no such digest.')),
-      (error: Error) => refusal(503, error.message),
-    );
+export function addRoutes(app: App, part: DatabasePart | undefined): void {
+  const ask = async (question: Question): Promise<object> => {
+    if (!part?.sidecar)
+      throw new HttpError(404, 'That server has no database proxy. Set db.mysql.url or db.postgres.url.');
+    const answer = await part.sidecar.ask(question).catch((error) => {
+      throw new HttpError(503, errorMessage(error));
+    });
+    if (!answer) throw new HttpError(404, 'There is no such digest.');
+    return answer;
   };
+  const listed = { schema: { querystring: listingQuery } };
+
+  app.get('/api/db', () => ask({ about: 'status' }));
+  app.post('/api/db/drain', () => ask({ about: 'drain' }));
+  app.get('/api/db/digests', listed, ({ query }) => ask({ about: 'digests', listing: listingOf(query, 'total') }));
+  app.post('/api/db/digests/reset', () => ask({ about: 'reset' }));
+  app.get('/api/db/digests/:id', { schema: { params: z.object({ id: z.string() }) } }, ({ params: { id } }) =>
+    ask({ about: 'digest', id }),
+  );
+  app.get('/api/db/slow', listed, ({ query }) =>
+    ask({ about: 'slow', listing: listingOf(query, 'time'), explain: query.explain }),
+  );
 }

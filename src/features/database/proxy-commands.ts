@@ -1,15 +1,16 @@
+import { timeText } from '../../base/format.js';
 import { printable, printJson, printTable } from '../../base/terminal.js';
-import { connect, type NodeOptions, queryOfFlags } from '../admin/connect.js';
-import { serverText, timeText } from '../admin/format.js';
-import { listingOf } from './node-api.js';
+import { connect, type NodeRequest, queryOfFlags } from '../admin/public.js';
+import { serverText } from './format.js';
+import { listingQuery } from './node-api.js';
 import type { Answers, DatabaseStatus, Digest, SlowQuery, Table } from './proxy/types.js';
 
-export interface DbOptions extends NodeOptions {
+export type DbOptions = NodeRequest<{
   sort?: string;
   limit?: string;
   since?: string;
   withExplain?: boolean;
-}
+}>;
 
 const LISTED_CHARACTERS = 160;
 
@@ -17,7 +18,7 @@ const LISTED_CHARACTERS = 160;
 async function ask<T>(options: DbOptions, route: string, show: (answer: T) => void): Promise<void> {
   const { sort, limit, since, withExplain } = options;
   const flags = { sort, limit, since, explain: withExplain && '' };
-  const query = queryOfFlags(flags, (given) => listingOf(given, 'time'));
+  const query = queryOfFlags(flags, listingQuery);
   const [method, path] = route.split(' ') as ['GET' | 'POST', string];
   const answer = await (await connect(options)).call<T>(method, `/api/${path}?${query}`);
   (options.json ? printJson : show)(answer);

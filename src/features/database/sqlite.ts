@@ -1,14 +1,15 @@
 // [db.sqlite]: a database file that the application is pointed at.
+
 import { accessSync, chownSync, closeSync, constants, existsSync, mkdirSync, openSync, statSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { ConfigError, errorMessage } from '../../base/errors.js';
 import { realPathOrSame } from '../../base/real-path.js';
 import type { Account } from '../../config/account.js';
-import type { Config } from '../../config/load.js';
 import type { Variables } from '../../engine/addon.js';
+import type { DatabaseConfig } from './settings.js';
 
 /** The _EPHPM_ ones are for native/common/sqlite_settings.cc. */
-export function sqliteVariables({ 'db.sqlite': sqlite }: Config): Variables {
+export function sqliteVariables({ 'db.sqlite': sqlite }: DatabaseConfig): Variables {
   if (sqlite.path === undefined) return {};
   const path = realPathOrSame(sqlite.path);
   const url = `sqlite:///${path.split('/').map(encodeURIComponent).join('/')}`;
@@ -25,7 +26,7 @@ export function sqliteVariables({ 'db.sqlite': sqlite }: Config): Variables {
 }
 
 /** Why the database could not be used, as far as can be told without opening it. */
-export function sqliteFault({ 'db.sqlite': { path, create }, origins }: Config): string | undefined {
+export function sqliteFault({ 'db.sqlite': { path, create }, origins }: DatabaseConfig): string | undefined {
   if (path === undefined) return undefined;
   const start = `${origins['db.sqlite.path']}: the database ${path}`;
   if (basename(path) === ':memory:')
@@ -43,7 +44,7 @@ export function sqliteFault({ 'db.sqlite': { path, create }, origins }: Config):
 }
 
 /** Makes the file if it is missing: Laravel will not. What is made belongs to `account`. */
-export function prepareSqlite(config: Config, account?: Account): void {
+export function prepareSqlite(config: DatabaseConfig, account?: Account): void {
   const { path } = config['db.sqlite'];
   const fault = sqliteFault(config);
   if (fault) throw new ConfigError(fault);

@@ -1,12 +1,12 @@
 import { X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { ConfigError, errorCode } from '../../base/errors.js';
-import type { Config } from '../../config/load.js';
 import type { Driver } from './proxy/driver.js';
-import { proxyOf, type Target, targetOf } from './target.js';
+import { type DatabaseConfig, proxyOf } from './settings.js';
+import { type Target, targetOf } from './target.js';
 
 /** The primary, and then the replicas that are in use, with their certificates read. */
-export function targetsOf(config: Config): Target[] {
+export function targetsOf(config: DatabaseConfig): Target[] {
   const proxy = proxyOf(config);
   if (!proxy) return [];
   const { kind, url, options } = proxy;

@@ -2,8 +2,7 @@
 import { resolve } from 'node:path';
 import { type Kind, list, parsed } from '../../config/kind.js';
 import { duration } from '../../config/values.js';
-import type { Kind as Dialect } from './proxy/statement.js';
-import { FOR_APPLICATION, FORMS, SSL_MODES, targetOf } from './target.js';
+import { type Dialect, FOR_APPLICATION, FORMS, SSL_MODES, targetOf } from './target.js';
 
 function readUrl(kind: Dialect, base: string, text: string): string | undefined {
   const [url, { scheme, socket }] = [URL.parse(text), FORMS[kind]];

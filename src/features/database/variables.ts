@@ -1,11 +1,12 @@
 // The variables that point an application at its database.
-import { basename, dirname } from 'node:path';
-import type { Config } from '../../config/load.js';
-import type { Variables } from '../../engine/addon.js';
-import { sqliteVariables } from './sqlite.js';
-import { addressOf, FOR_APPLICATION, proxyOf, requiresTls, type Target, targetOf } from './target.js';
 
-export function databaseVariables(config: Config): Variables {
+import { basename, dirname } from 'node:path';
+import type { Variables } from '../../engine/addon.js';
+import { type DatabaseConfig, proxyOf } from './settings.js';
+import { sqliteVariables } from './sqlite.js';
+import { addressOf, FOR_APPLICATION, requiresTls, type Target, targetOf } from './target.js';
+
+export function databaseVariables(config: DatabaseConfig): Variables {
   const proxy = proxyOf(config);
   if (!proxy) return sqliteVariables(config);
   const { kind, url, options } = proxy;

@@ -2,7 +2,6 @@
 
 import { realpathSync } from 'node:fs';
 import type { Logger } from '../../base/logging/logger.js';
-import type { SiteConfig } from '../../config/sites.js';
 import { toBytes } from '../../engine/wire.js';
 import { describeRequest, type Reply, type ResponseFilter } from '../../http/exchange.js';
 import type { Head } from '../../http/head.js';
@@ -10,6 +9,7 @@ import type { OwnFiles } from '../../http/routing/own-files.js';
 import { etagOf, OpenFile, typeOf } from '../../http/static/open-file.js';
 import { sendStatus } from '../../http/status-page.js';
 import { fsPath, normalizePath, parseTarget } from '../../http/target.js';
+import type { DownloadFolders } from './settings.js';
 
 /** These were about the script's own output. */
 const REPLACED = ['content-length', 'content-encoding', 'content-range', 'accept-ranges'];
@@ -28,7 +28,7 @@ export class Downloads implements ResponseFilter {
   private readonly aliases: { prefix: string; dir: string }[];
 
   constructor(
-    { x_sendfile, x_accel_redirect }: SiteConfig,
+    { x_sendfile, x_accel_redirect }: DownloadFolders,
     private readonly ownFiles: OwnFiles,
     private readonly log: Logger,
   ) {

@@ -1,4 +1,5 @@
 // ephpm ext new, and ephpm ext stubs.
+
 import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
@@ -8,7 +9,9 @@ import { installDir } from '../../base/native-files.js';
 import type { InspectOptions } from '../../base/terminal.js';
 import { loadConfig } from '../../config/load.js';
 import { evaluate } from '../../engine/run-php.js';
+import type { Feature } from '../../server/feature.js';
 import { loadExtensions } from './load.js';
+import type { ExtensionsConfig } from './settings.js';
 import { stubOf } from './stubs.js';
 
 export interface StubsOptions extends InspectOptions {
@@ -17,12 +20,14 @@ export interface StubsOptions extends InspectOptions {
 
 const shown = (path: string): string => relative(process.cwd(), path) || '.';
 
-export function create(name: string, options: InspectOptions): void {
+export function create(features: readonly Feature[], name: string, options: InspectOptions): void {
   if (!/^[a-z][a-z\d_-]{0,63}$/.test(name))
     throw new ConfigError('A name has lower-case letters, digits, - and _, and starts with a letter.');
   if (evaluate<string[]>(undefined, "array_map('strtolower', get_loaded_extensions())").concat('ephpm').includes(name))
     throw new UserError(`PHP has an extension named ${name} already. Pick another name.`);
-  const { projectDir, file = join(projectDir, 'ephpm.toml') } = loadConfig({ file: options.config });
+  const { projectDir, file = join(projectDir, 'ephpm.toml') } = loadConfig<ExtensionsConfig>(features, {
+    file: options.config,
+  });
   const module = join(projectDir, 'extensions', `${name}.ts`);
   const test = module.replace(/ts$/, 'test.php');
   const files = { [module]: 'extension.ts.txt', [test]: 'extension.test.php.txt' };
@@ -68,8 +73,8 @@ function withModule(toml: string, entry: string): string | undefined {
   });
 }
 
-export async function stubs(options: StubsOptions): Promise<never> {
-  const { projectDir, extensions } = loadConfig({ file: options.config });
+export async function stubs(features: readonly Feature[], options: StubsOptions): Promise<never> {
+  const { projectDir, extensions } = loadConfig<ExtensionsConfig>(features, { file: options.config });
   const declared = await loadExtensions(extensions.modules);
   const dir = options.output ? resolve(options.output) : join(projectDir, '.ephpm/stubs');
   // That folder is ours, and may hold the stub of an extension that is gone.

@@ -5,7 +5,7 @@ import type { HostCall, HostReply } from '../../engine/host-calls.js';
 import type { Pool } from '../../engine/pool.js';
 
 /** A message or a request on its way through a worker. */
-export interface Errand {
+export interface WorkerJob {
   pool: Pool;
   /** Undefined until it has been queued. */
   job(): number | undefined;
@@ -15,7 +15,7 @@ export interface Errand {
 interface Parked {
   call: HostCall & { pool: Pool };
   /** What was sent during the call, and since when. Whether it is awaited cannot be seen. */
-  errands: Map<Errand, number>;
+  workerJobs: Map<WorkerJob, number>;
 }
 
 /** A function that sends without waiting has returned by then. */
@@ -38,7 +38,7 @@ export class Deadlocks {
     // Tracking slows every promise down on Node 20, so it starts late. From then on a context may linger in the engine.
     if (!isFromWorker || !call.pool) return this.isTracking ? this.current.run(undefined, run) : run();
     this.isTracking = true;
-    const parked: Parked = { call: { ...call, pool: call.pool }, errands: new Map() };
+    const parked: Parked = { call: { ...call, pool: call.pool }, workerJobs: new Map() };
     const reply = this.current.run(parked, run);
     if (!(reply instanceof Promise)) return reply;
     this.parked.set(call.thread, parked);
@@ -47,9 +47,9 @@ export class Deadlocks {
   }
 
   /** Returns what to call when the errand is over. */
-  track(errand: Errand): () => void {
-    const errands = this.current.getStore()?.errands.set(errand, performance.now());
-    return () => errands?.delete(errand);
+  track(workerJob: WorkerJob): () => void {
+    const workerJobs = this.current.getStore()?.workerJobs.set(workerJob, performance.now());
+    return () => workerJobs?.delete(workerJob);
   }
 
   endScript(thread: number): void {
@@ -62,14 +62,14 @@ export class Deadlocks {
       this.timer = undefined;
     }
     const waits = this.endlessWaits();
-    for (const [parked, errands] of waits) {
-      for (const [errand, awaited] of errands) {
+    for (const [parked, workerJobs] of waits) {
+      for (const [workerJob, awaited] of workerJobs) {
         // Failing the errands that wait for a thread, and close a circle, frees all the others.
-        if (this.runnerOf(errand) || !leadsTo(awaited, parked, waits)) continue;
-        errand.fail(
+        if (this.runnerOf(workerJob) || !leadsTo(awaited, parked, waits)) continue;
+        workerJob.fail(
           new Error(
             `Deadlock: ${parked.call.name}(), called by the worker ${parked.call.pool.name}, waits for the worker ` +
-              `${errand.pool.name}, whose threads all wait in turn. Send without awaiting, or use another worker.`,
+              `${workerJob.pool.name}, whose threads all wait in turn. Send without awaiting, or use another worker.`,
           ),
         );
       }
@@ -77,38 +77,38 @@ export class Deadlocks {
   }
 
   /** Starts from all that are parked, and leaves out those that may yet go on, until only the stuck ones are left. */
-  private endlessWaits(): Map<Parked, Map<Errand, Parked[]>> {
+  private endlessWaits(): Map<Parked, Map<WorkerJob, Parked[]>> {
     const suspectBefore = performance.now() - SUSPECT_AFTER_MS;
     for (let stuck = [...this.parked.values()]; ; ) {
-      const waits = new Map<Parked, Map<Errand, Parked[]>>();
+      const waits = new Map<Parked, Map<WorkerJob, Parked[]>>();
       for (const parked of stuck) {
-        const errands = [...parked.errands]
+        const workerJobs = [...parked.workerJobs]
           .filter(([, since]) => since < suspectBefore)
-          .map(([errand]) => [errand, this.blockersOf(errand, stuck)] as const)
+          .map(([workerJob]) => [workerJob, this.blockersOf(workerJob, stuck)] as const)
           .filter(([, blockers]) => blockers.length > 0);
-        if (errands.length > 0) waits.set(parked, new Map(errands));
+        if (workerJobs.length > 0) waits.set(parked, new Map(workerJobs));
       }
       if (waits.size === stuck.length) return waits;
       stuck = [...waits.keys()];
     }
   }
 
-  private runnerOf(errand: Errand): Parked | undefined {
-    return [...this.parked.values()].find(({ call }) => call.job === errand.job());
+  private runnerOf(workerJob: WorkerJob): Parked | undefined {
+    return [...this.parked.values()].find(({ call }) => call.job === workerJob.job());
   }
 
   /** Empty unless the errand cannot end before one of `stuck` does. */
-  private blockersOf(errand: Errand, stuck: Parked[]): Parked[] {
-    const runner = this.runnerOf(errand);
+  private blockersOf(workerJob: WorkerJob, stuck: Parked[]): Parked[] {
+    const runner = this.runnerOf(workerJob);
     if (runner) return stuck.includes(runner) ? [runner] : [];
-    const { pool } = errand;
+    const { pool } = workerJob;
     const threads = stuck.filter(({ call }) => call.pool === pool);
     // Until a first thread has booted, no other tries.
     return threads.length >= pool.size.max || pool.booted === 0 ? threads : [];
   }
 }
 
-function leadsTo(from: Parked[], goal: Parked, waits: Map<Parked, Map<Errand, Parked[]>>): boolean {
+function leadsTo(from: Parked[], goal: Parked, waits: Map<Parked, Map<WorkerJob, Parked[]>>): boolean {
   const reached = new Set(from);
   for (const one of reached) for (const next of [...(waits.get(one)?.values() ?? [])].flat()) reached.add(next);
   return reached.has(goal);

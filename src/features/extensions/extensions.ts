@@ -1,5 +1,5 @@
 import { describeError, errorMessage, UserError } from '../../base/errors.js';
-import { cpuCount } from '../../config/resources.js';
+import { cpuCount } from '../../base/machine.js';
 import { failureReply, type Host, type HostCall, type HostReply } from '../../engine/host-calls.js';
 import { unpack } from '../../engine/unpack.js';
 import { Deadlocks } from './deadlocks.js';

@@ -1,8 +1,19 @@
 import { statSync } from 'node:fs';
 import { createJiti, type Jiti } from 'jiti';
 import { ConfigError, errorMessage } from '../../base/errors.js';
-import * as ephpm from '../../index.js';
 import { checkClashes, type Declared, declare } from './declaration.js';
+import { defineExtension, float, PhpException } from './definition.js';
+
+const PACKAGE_MAIN = new URL('../../index.js', import.meta.url).href;
+
+/** What `import … from 'ephpm'` gives a module. The package's main imports this feature, and so is loaded only if it is used. */
+const ephpm = {
+  defineExtension,
+  float,
+  PhpException,
+  createPhp: async (options: unknown): Promise<unknown> =>
+    ((await import(PACKAGE_MAIN)) as { createPhp(options: unknown): unknown }).createPhp(options),
+};
 
 let jiti: Jiti | undefined;
 

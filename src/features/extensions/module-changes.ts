@@ -1,13 +1,13 @@
 import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { watch } from 'chokidar';
-import { type Burst, Bursts } from '../../server/supervisor/watch/bursts.js';
+import { type ChangeBatch, ChangeBatcher } from '../../server/supervisor/watch/change-batcher.js';
 import { filesOf } from './imports.js';
 
 /** Watches the extensions' modules and their imports. Resolves, to a function that stops it, once all are watched. */
 export async function followModules(
   modules: string[],
-  onChanged: (burst: Burst) => void,
+  onChanged: (batch: ChangeBatch) => void,
 ): Promise<() => Promise<void>> {
   let files = new Set(filesOf(modules));
   const folders = (): string[] =>
@@ -19,18 +19,18 @@ export async function followModules(
     depth: 0,
     ignored: (path, stats) => stats?.isFile() === true && !/\.([cm]?[jt]s|json)$/.test(path),
   });
-  const bursts = new Bursts({
+  const batcher = new ChangeBatcher({
     onCodeChanging: () => {},
-    onOver: (burst) => {
+    onOver: (batch) => {
       files = new Set(filesOf(modules));
       if (!watcher.closed) watcher.add(folders());
-      onChanged(burst);
+      onChanged(batch);
     },
   });
   watcher.on('error', () => {});
   watcher.on('all', (_, path) => {
     if (files.has(path))
-      bursts.add({ path, effect: 'modify', time: Date.now(), identity: undefined }, { isCode: true, isShown: true });
+      batcher.add({ path, effect: 'modify', time: Date.now(), identity: undefined }, { isCode: true, isShown: true });
   });
   await new Promise<void>((ready) => watcher.once('ready', ready));
   return () => watcher.close();

@@ -6,7 +6,7 @@ import type { Worker, WorkerSpec } from '../../engine/worker.js';
 import { FetchExchange } from '../../http/fetch-exchange.js';
 import { phpRequestOf, ScriptRunner } from '../../http/scripts/script-runner.js';
 import { parseTarget } from '../../http/target.js';
-import type { Deadlocks, Errand } from './deadlocks.js';
+import type { Deadlocks, WorkerJob } from './deadlocks.js';
 import type { DeclaredWorker } from './declaration.js';
 import type { PhpWorker } from './definition.js';
 
@@ -106,7 +106,9 @@ export class OwnedWorker {
     });
   }
 
-  private run<T>(send: (worker: Worker) => Pick<Errand, 'job'> & { cancel(): void; result: Promise<T> }): Promise<T> {
+  private run<T>(
+    send: (worker: Worker) => Pick<WorkerJob, 'job'> & { cancel(): void; result: Promise<T> },
+  ): Promise<T> {
     if (this.closed) return Promise.reject(new Error(`The worker ${this.name} has stopped.`));
     if (this.unfinished.size >= MAX_QUEUED)
       return Promise.reject(new Error(`The worker ${this.name} has ${MAX_QUEUED} messages and requests waiting.`));

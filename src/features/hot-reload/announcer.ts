@@ -1,10 +1,9 @@
-import type { Logger } from '../../base/logging/logger.js';
-import type { Fleet } from '../../server/supervisor/fleet.js';
-import type { Burst } from '../../server/supervisor/watch/bursts.js';
+import type { SupervisorContext } from '../../server/supervisor/part.js';
+import type { ChangeBatch } from '../../server/supervisor/watch/change-batcher.js';
 import type { Change } from '../../server/supervisor/watch/watcher.js';
-import type { Sequencer } from '../mercure/sequencer.js';
-import { checkUpdate } from '../mercure/update.js';
 import { payloadOf } from './payload.js';
+import type { HotReloadProtocol } from './protocol.js';
+import type { HotReloadConfig } from './settings.js';
 
 /** A worker that takes longer is announced anyway. The browser's request then waits for it. */
 const BOOT_TIMEOUT_MS = 30_000;
@@ -26,10 +25,8 @@ export class Announcer {
   private warned = false;
 
   constructor(
-    private readonly topic: string,
-    private readonly sequencer: Sequencer,
-    private readonly fleet: Fleet,
-    private readonly log: Logger,
+    private readonly context: SupervisorContext<HotReloadConfig, HotReloadProtocol>,
+    private readonly publish: (data: string) => void,
   ) {}
 
   /** A page that writes a file would otherwise be fetched again, and write it again. */
@@ -38,28 +35,27 @@ export class Announcer {
   }
 
   /** Call it after the restart, if there is one. */
-  announce({ changes, paths }: Burst): void {
+  announce({ changes, paths }: ChangeBatch): void {
     this.echoes = this.onlyEchoes ? this.echoes + 1 : 0;
     this.onlyEchoes = true;
     this.lastUpdate = performance.now();
     this.lastPaths = paths;
     if (changes.length === 0) return;
-    const booted = this.fleet.askAll({ about: 'boot' }, BOOT_TIMEOUT_MS);
+    const booted = this.context.server.awaitBoot(BOOT_TIMEOUT_MS);
     this.announcing = Promise.all([booted, this.announcing]).then(() => {
       this.lastUpdate = performance.now();
-      this.log.debug({ path: changes[0]?.path, count: changes.length }, 'Telling browsers of a change');
-      this.sequencer.publish(checkUpdate({ topics: [this.topic], data: payloadOf(changes) }));
+      this.context.log.debug({ path: changes[0]?.path, count: changes.length }, 'Telling browsers of a change');
+      this.publish(payloadOf(changes));
     });
   }
 
   private async check(): Promise<void> {
     const batch = this.unchecked.splice(0);
-    const answers = await this.fleet.askAll(
-      { about: 'writes', paths: batch.map(({ change }) => change.path) },
-      ANSWER_TIMEOUT_MS,
-    );
-    const byPhp = new Set(answers.flatMap((answer) => answer.byPhp));
-    const duringCommand = new Set(answers.flatMap((answer) => answer.duringCommand));
+    const { server, channel } = this.context;
+    const paths = batch.map(({ change }) => change.path);
+    const answers = await channel.ask(server.children('member', 'successor'), 'ownWrites', paths, ANSWER_TIMEOUT_MS);
+    const byPhp = new Set(answers.flatMap((answer) => answer?.byPhp ?? []));
+    const duringCommand = new Set(answers.flatMap((answer) => answer?.duringCommand ?? []));
     for (const { change, accept } of batch) {
       const { path, effect } = change;
       if (byPhp.has(path)) continue;
@@ -68,7 +64,7 @@ export class Announcer {
       const isEcho = isRepeat && duringCommand.has(path) && performance.now() - this.lastUpdate < ECHO_MS;
       if (isEcho && this.echoes >= MAX_ECHOES) {
         if (!this.warned)
-          this.log.warn({ path }, 'A command that PHP runs keeps changing this. Narrow hot_reload.watch.');
+          this.context.log.warn({ path }, 'A command that PHP runs keeps changing this. Narrow hot_reload.watch.');
         this.warned = true;
         continue;
       }

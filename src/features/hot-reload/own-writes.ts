@@ -1,9 +1,10 @@
 // In a serving process: which of the changed files PHP wrote itself.
+
 import { readdirSync, readFileSync, readlinkSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { realPathOrSame } from '../../base/real-path.js';
 import type { Engine } from '../../engine/engine.js';
-import type { OwnWrites } from '../../server/messages.js';
+import type { OwnWrites } from './protocol.js';
 
 /** A file that is gone has no time to compare, so PHP's last moments count. */
 const RECENT_MS = 1000;

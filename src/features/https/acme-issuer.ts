@@ -1,17 +1,18 @@
 // One order at an ACME CA (RFC 8555), proved by HTTP-01. Each step follows from the order's status, so an attempt
 // that was cut short goes on where it stopped: a CA issues only a few certificates a week for one name.
+
 import { createPrivateKey } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import acme from 'acme-client';
 import { abortRequestsOn, Refusal, retryAfterOf } from './acme-http.js';
-import { type KeyPair, validityOf } from './certificate.js';
+import { checked, type KeyPair, validityOf } from './certificate.js';
 import { type OrderStore, type PendingOrder, parseOrder } from './pending-order.js';
 import { locateRenewalInfo } from './renewal-info.js';
 import { IssueFailure } from './retry.js';
 import type { TlsSettings } from './settings.js';
-import { checked, createFile, readKeyFile } from './storage.js';
+import { createFile, readKeyFile } from './storage.js';
 
 // docs/limits.md states these.
 const FIRST_POLL_MS = 250;

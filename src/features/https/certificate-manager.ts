@@ -2,12 +2,12 @@ import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { ConfigError, errorMessage } from '../../base/errors.js';
 import type { Logger } from '../../base/logging/logger.js';
-import { asDate, type KeyPair, validityOf } from './certificate.js';
+import { asDate, checked, type KeyPair, validityOf } from './certificate.js';
 import { OrderFile, type OrderStore } from './pending-order.js';
 import { RenewalSchedule } from './renewal-schedule.js';
 import { retryDelayMs } from './retry.js';
 import { isLocalName, type TlsSettings } from './settings.js';
-import { checked, readPair, replaceFile, Storage, textOf } from './storage.js';
+import { readPair, replaceFile, Storage, textOf } from './storage.js';
 
 /** Timers stand still while a machine sleeps, and overflow after 24 days. */
 const LONGEST_WAIT_MS = 600_000;
@@ -27,7 +27,7 @@ export interface SharedCertificates {
   offer(token: string, answer: string): Promise<void>;
 }
 
-interface Kept {
+interface ManagedCertificate {
   domain: string;
   pair: KeyPair;
   /** False while `pair` is a stand-in. */
@@ -46,8 +46,8 @@ interface Kept {
 }
 
 /** Gets and renews the certificates of tls.auto, one for each domain. Only the supervisor has one. */
-export class Keeper {
-  private readonly kept: Kept[] = [];
+export class CertificateManager {
+  private readonly kept: ManagedCertificate[] = [];
   private readonly storage: Storage;
   private timer: NodeJS.Timeout | undefined;
   private retired = false;
@@ -66,23 +66,23 @@ export class Keeper {
   static async open(
     settings: TlsSettings,
     log: Logger,
-    earlier: Keeper | undefined,
+    earlier: CertificateManager | undefined,
     shared: SharedCertificates | undefined,
-  ): Promise<Keeper> {
-    const keeper = new Keeper(
+  ): Promise<CertificateManager> {
+    const manager = new CertificateManager(
       settings,
       log,
       earlier?.challenges ?? new Map(),
       earlier?.shutdown ?? new AbortController(),
       shared,
     );
-    const fault = keeper.storage.fault();
+    const fault = manager.storage.fault();
     if (fault) throw new ConfigError(fault);
-    const known = earlier?.storage.acmeDir === keeper.storage.acmeDir ? earlier.kept : [];
+    const known = earlier?.storage.acmeDir === manager.storage.acmeDir ? earlier.kept : [];
     for (const domain of settings.domains)
-      keeper.kept.push(known.find((one) => one.domain === domain) ?? (await keeper.load(domain)));
-    await Promise.allSettled(keeper.kept.map((one) => keeper.exchange(one)));
-    return keeper;
+      manager.kept.push(known.find((one) => one.domain === domain) ?? (await manager.load(domain)));
+    await Promise.allSettled(manager.kept.map((one) => manager.exchange(one)));
+    return manager;
   }
 
   get held(): readonly { pair: KeyPair; issued: boolean }[] {
@@ -112,7 +112,7 @@ export class Keeper {
     return join(this.storage.localDir, 'ca.crt');
   }
 
-  private async load(domain: string): Promise<Kept> {
+  private async load(domain: string): Promise<ManagedCertificate> {
     const path = this.storage.pathFor(domain);
     let pair: KeyPair | undefined;
     try {
@@ -150,13 +150,13 @@ export class Keeper {
     this.timer = setTimeout(() => void this.renewDue(onChange), wait).unref();
   }
 
-  private async tend(one: Kept, onChange: () => Promise<void>): Promise<void> {
+  private async tend(one: ManagedCertificate, onChange: () => Promise<void>): Promise<void> {
     if (await this.exchange(one).catch(() => false)) await onChange();
     if (checkAt(one) <= Date.now()) await this.checkRenewalInfo(one);
     if (dueAt(one) <= Date.now() && !this.retired) await this.renew(one, onChange);
   }
 
-  private async checkRenewalInfo({ domain, pair, schedule }: Kept): Promise<void> {
+  private async checkRenewalInfo({ domain, pair, schedule }: ManagedCertificate): Promise<void> {
     const { signal } = this.shutdown;
     try {
       const info = await (await import('./renewal-info.js')).fetchRenewalInfo(this.settings.directory, pair, signal);
@@ -171,11 +171,11 @@ export class Keeper {
     }
   }
 
-  private async renew(one: Kept, onChange: () => Promise<void>): Promise<void> {
+  private async renew(one: ManagedCertificate, onChange: () => Promise<void>): Promise<void> {
     const { signal } = this.shutdown;
     const { domain, issued } = one;
     try {
-      const isOwn = await this.inTurn(one, async () => {
+      const isOwn = await this.serially(one, async () => {
         const pair = await (isLocalName(domain) ? this.issueLocally(domain) : this.order(one, onChange));
         one.replaced = issued ? one.pair : undefined;
         const isStored = this.use(one, checked(pair));
@@ -202,7 +202,7 @@ export class Keeper {
   }
 
   /** In a cluster, one node issues, and the others take its result. Returns whether it was this one. */
-  private async inTurn(one: Kept, issue: () => Promise<void>): Promise<boolean> {
+  private async serially(one: ManagedCertificate, issue: () => Promise<void>): Promise<boolean> {
     if (!this.shared || isLocalName(one.domain)) return issue().then(() => true);
     const lock = await this.shared.lock(this.sharedName(one.domain));
     if (!lock) one.retryAt = Date.now() + ASK_AGAIN_MS;
@@ -223,7 +223,7 @@ export class Keeper {
   }
 
   /** Returns whether it has taken another node's. */
-  private async exchange(one: Kept): Promise<boolean> {
+  private async exchange(one: ManagedCertificate): Promise<boolean> {
     if (isLocalName(one.domain)) return false;
     const { pair: own, replaced } = one;
     const pair = await this.shared?.exchange(this.sharedName(one.domain), one.issued ? own : undefined, replaced);
@@ -241,14 +241,14 @@ export class Keeper {
   }
 
   /** Returns whether it is on the disk too. */
-  private use(one: Kept, pair: KeyPair): boolean {
+  private use(one: ManagedCertificate, pair: KeyPair): boolean {
     const schedule = new RenewalSchedule(validityOf(pair), one.schedule);
     Object.assign(one, { pair, issued: true, schedule, retryAt: 0, failures: 0 });
     this.withdrawChallenge(one);
     return this.store(one.domain, pair);
   }
 
-  private withdrawChallenge(one: Kept): void {
+  private withdrawChallenge(one: ManagedCertificate): void {
     if (one.token !== undefined) this.challenges.delete(one.token);
     one.token = undefined;
   }
@@ -257,7 +257,7 @@ export class Keeper {
     return (await import('./local-issuer.js')).issueLocally(domain, this.storage.localDir);
   }
 
-  private async order(one: Kept, onChange: () => Promise<void>): Promise<KeyPair> {
+  private async order(one: ManagedCertificate, onChange: () => Promise<void>): Promise<KeyPair> {
     const { settings, shared, storage } = this;
     const { accountKeyIn, issueByAcme } = await import('./acme-issuer.js');
     const ownKey = await accountKeyIn(storage.acmeDir);
@@ -293,10 +293,10 @@ function scheduleOf(pair: KeyPair): RenewalSchedule {
   return new RenewalSchedule(validityOf(pair));
 }
 
-function dueAt({ schedule, retryAt }: Kept): number {
+function dueAt({ schedule, retryAt }: ManagedCertificate): number {
   return Math.max(schedule.renewAt, retryAt);
 }
 
-function checkAt({ domain, schedule }: Kept): number {
+function checkAt({ domain, schedule }: ManagedCertificate): number {
   return isLocalName(domain) ? Number.POSITIVE_INFINITY : schedule.checkAt;
 }

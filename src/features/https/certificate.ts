@@ -1,4 +1,5 @@
-import { X509Certificate } from 'node:crypto';
+import { createPrivateKey, X509Certificate } from 'node:crypto';
+import { createSecureContext } from 'node:tls';
 
 /** A certificate with its chain, and its key, in PEM. */
 export interface KeyPair {
@@ -14,6 +15,16 @@ export interface TlsState {
   challenges: Record<string, string>;
   /** In hex. Shared, so that any process can resume a session. */
   ticketKeys: string;
+}
+
+export class KeyMismatch extends Error {}
+
+/** Throws what a serving process would, if it were given this pair. */
+export function checked(pair: KeyPair): KeyPair {
+  if (!new X509Certificate(pair.cert).checkPrivateKey(createPrivateKey(pair.key)))
+    throw new KeyMismatch('the key does not match the certificate');
+  createSecureContext(pair);
+  return pair;
 }
 
 /** In milliseconds since 1970. */

@@ -1,11 +1,12 @@
 import { randomBytes, X509Certificate } from 'node:crypto';
 import { ConfigError } from '../../base/errors.js';
 import type { Logger } from '../../base/logging/logger.js';
-import type { Config } from '../../config/load.js';
 import { asDate, type TlsState, validityOf } from './certificate.js';
-import { Keeper, type SharedCertificates } from './certificate-manager.js';
+import { CertificateManager, type SharedCertificates } from './certificate-manager.js';
 import { expiryFault, type GivenPair, readGivenPair } from './given.js';
 import { DAY_MS } from './retry.js';
+import type { HttpsConfig } from './settings.js';
+import type { HttpsStatus } from './status.js';
 
 const WARN_BEFORE_MS = 14 * DAY_MS;
 const TICKET_KEY_BYTES = 48;
@@ -17,13 +18,13 @@ export class Certificates {
 
   private constructor(
     private readonly given: GivenPair[],
-    private readonly keeper: Keeper | undefined,
+    private readonly manager: CertificateManager | undefined,
     private readonly log: Logger,
   ) {}
 
   /** Throws a ConfigError if nothing could be served. One expired certificate must not take the other sites down. */
   static async open(
-    config: Config,
+    config: HttpsConfig,
     log: Logger,
     earlier: Certificates | undefined,
     shared: SharedCertificates | undefined,
@@ -31,21 +32,24 @@ export class Certificates {
     const { tls } = config;
     const given = tls.cert.map((_, index) => readGivenPair(config, index));
     if (!tls.auto && given.every(expiryFault)) throw new ConfigError(given.map(expiryFault).join('\n'));
-    return new Certificates(given, tls.auto ? await Keeper.open(tls, log, earlier?.keeper, shared) : undefined, log);
+    return new Certificates(
+      given,
+      tls.auto ? await CertificateManager.open(tls, log, earlier?.manager, shared) : undefined,
+      log,
+    );
   }
 
   get state(): TlsState {
     const given = (lapsed: boolean): GivenPair[] => this.given.filter((pair) => Boolean(expiryFault(pair)) === lapsed);
     return {
-      pairs: [...given(false), ...(this.keeper?.pairs ?? []), ...given(true)].map(({ cert, key }) => ({ cert, key })),
-      challenges: Object.fromEntries(this.keeper?.challenges ?? []),
+      pairs: [...given(false), ...(this.manager?.pairs ?? []), ...given(true)].map(({ cert, key }) => ({ cert, key })),
+      challenges: Object.fromEntries(this.manager?.challenges ?? []),
       ticketKeys: this.ticketKeys.toString('hex'),
     };
   }
 
-  /** One that is not `issued` stands in until the CA has answered. */
-  get summary(): { names: string[]; expires: string; issued: boolean }[] {
-    return [...this.given.map((pair) => ({ pair, issued: true })), ...(this.keeper?.held ?? [])].map(
+  get summary(): HttpsStatus['certificates'] {
+    return [...this.given.map((pair) => ({ pair, issued: true })), ...(this.manager?.held ?? [])].map(
       ({ pair, issued }) => {
         const { subjectAltName, subject = '' } = new X509Certificate(pair.cert);
         const names = (subjectAltName ?? subject)
@@ -59,7 +63,7 @@ export class Certificates {
   /** `share` gives `state` to the serving processes. */
   start(share: () => Promise<void>): void {
     this.warnOfExpiry();
-    this.keeper?.start(share);
+    this.manager?.start(share);
     this.daily = setInterval(() => {
       this.warnOfExpiry();
       // Whoever gets this key can read the sessions that it has sealed.
@@ -71,7 +75,7 @@ export class Certificates {
   /** `forGood` if no others follow. */
   stop(forGood: boolean): void {
     clearInterval(this.daily);
-    this.keeper?.stop(forGood);
+    this.manager?.stop(forGood);
   }
 
   private warnOfExpiry(): void {

@@ -1,8 +1,8 @@
 // The ACME certificates of all nodes, and the lock that lets one of them order. docs/cluster.md describes the keys.
+
 import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { errorMessage, UserError } from '../../base/errors.js';
-import type { Argument, Link } from '../cluster/connection.js';
-import { Lease } from '../cluster/lease.js';
+import { type Argument, Lease, type RedisConnection } from '../cluster/public.js';
 import { type KeyPair, validityOf } from './certificate.js';
 import type { SharedCertificates } from './certificate-manager.js';
 import { ORDER_LIFE_MS, type OrderStore } from './pending-order.js';
@@ -12,7 +12,7 @@ import { pairOf, textOf } from './storage.js';
 const CHALLENGE_MS = 600_000;
 
 export class RedisCertificates implements SharedCertificates {
-  constructor(private readonly link: Link) {}
+  constructor(private readonly redis: RedisConnection) {}
 
   async exchange(name: string, own: KeyPair | undefined, replaced: KeyPair | undefined): Promise<KeyPair | undefined> {
     const leftMs = replaced ? validityOf(replaced).to - Date.now() : 0;
@@ -41,7 +41,7 @@ export class RedisCertificates implements SharedCertificates {
   }
 
   async lock(name: string): Promise<Lease | undefined> {
-    const lease = new Lease(this.link, this.keyOf(`lock:${name}`));
+    const lease = new Lease(this.redis, this.keyOf(`lock:${name}`));
     return (await lease.take().catch(asOutage)) ? lease : undefined;
   }
 
@@ -52,7 +52,7 @@ export class RedisCertificates implements SharedCertificates {
   /** For a serving process, since the CA may ask any node. */
   async answerTo(token: string): Promise<string | undefined> {
     if (!/^[\w-]{1,256}$/.test(token)) return undefined;
-    return (await this.link.call('get', this.keyOf(`challenge:${token}`)).catch(() => null))?.toString();
+    return (await this.redis.call('get', this.keyOf(`challenge:${token}`)).catch(() => null))?.toString();
   }
 
   /** Dates alone cannot tell: a renewal may expire sooner than the old certificate, and be backdated further. */
@@ -67,11 +67,11 @@ export class RedisCertificates implements SharedCertificates {
   }
 
   private call(command: string, key: string, ...args: Argument[]): Promise<unknown> {
-    return this.link.call(command, this.keyOf(key), ...args).catch(asOutage);
+    return this.redis.call(command, this.keyOf(key), ...args).catch(asOutage);
   }
 
   private keyOf(name: string): string {
-    return `${this.link.name}:tls:v1:${name}`;
+    return `${this.redis.name}:tls:v1:${name}`;
   }
 }
 

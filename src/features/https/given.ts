@@ -1,10 +1,10 @@
 // The certificates of tls.cert and tls.key.
-import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto';
+
+import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { readFileSync, statSync } from 'node:fs';
-import { createSecureContext } from 'node:tls';
 import { ConfigError, errorCode, errorMessage } from '../../base/errors.js';
-import type { Config } from '../../config/load.js';
-import { asDate, type KeyPair, validityOf } from './certificate.js';
+import { asDate, checked, KeyMismatch, type KeyPair, validityOf } from './certificate.js';
+import type { HttpsConfig } from './settings.js';
 
 export interface GivenPair extends KeyPair {
   /** Starts a message about it. */
@@ -18,7 +18,7 @@ const CAUSES: Record<string, string> = {
 };
 
 /** Throws a ConfigError with the cause, unless the pair can be used. Its dates are not looked at. */
-export function readGivenPair({ tls, origins }: Config, index: number): GivenPair {
+export function readGivenPair({ tls, origins }: HttpsConfig, index: number): GivenPair {
   const certPath = tls.cert[index] ?? '';
   const keyPath = tls.key[index] ?? certPath;
   const keyOrigin = origins[tls.key.length > 0 ? 'tls.key' : 'tls.cert'];
@@ -26,15 +26,17 @@ export function readGivenPair({ tls, origins }: Config, index: number): GivenPai
   const keyLabel = `${keyOrigin}: the key ${keyPath}`;
   const pair = { cert: readPem(certPath, label), key: readPem(keyPath, keyLabel), label };
 
-  if (!leafOf(pair).checkPrivateKey(keyOf(pair.key, keyLabel, tls.key.length > 0))) {
-    throw new ConfigError(
-      `${keyLabel} does not match the certificate ${certPath}. If that file holds a chain, your own certificate must come first.`,
-    );
-  }
+  // These two name what is wrong with a file by itself.
+  checkCertificate(pair);
+  checkKey(pair.key, keyLabel, tls.key.length > 0);
   try {
-    createSecureContext(pair);
+    checked(pair);
   } catch (error) {
-    throw new ConfigError(`${label} cannot be used: ${errorMessage(error).split(':').at(-1)}.`);
+    throw new ConfigError(
+      error instanceof KeyMismatch
+        ? `${keyLabel} does not match the certificate ${certPath}. If that file holds a chain, your own certificate must come first.`
+        : `${label} cannot be used: ${errorMessage(error).split(':').at(-1)}.`,
+    );
   }
   return pair;
 }
@@ -59,9 +61,9 @@ function readPem(path: string, label: string): string {
   throw new ConfigError(`${label} cannot be read: ${cause}.`);
 }
 
-function leafOf({ cert, label }: GivenPair): X509Certificate {
+function checkCertificate({ cert, label }: GivenPair): void {
   try {
-    return new X509Certificate(cert);
+    new X509Certificate(cert);
   } catch {
     if (cert.includes('BEGIN CERTIFICATE-')) throw new ConfigError(`${label} is damaged.`);
     const hint = cert.includes('PRIVATE KEY') ? 'It is a key: are tls.cert and tls.key swapped?' : 'It must be in PEM.';
@@ -69,11 +71,11 @@ function leafOf({ cert, label }: GivenPair): X509Certificate {
   }
 }
 
-function keyOf(pem: string, label: string, hasOwnFile: boolean): KeyObject {
+function checkKey(pem: string, label: string, hasOwnFile: boolean): void {
   if (/BEGIN ENCRYPTED|Proc-Type: 4,ENCRYPTED/.test(pem))
     throw new ConfigError(`${label} is encrypted. Remove its passphrase with openssl pkey.`);
   try {
-    return createPrivateKey(pem);
+    createPrivateKey(pem);
   } catch {
     if (pem.includes('PRIVATE KEY')) throw new ConfigError(`${label} is damaged.`);
     throw new ConfigError(`${label} has no private key in PEM.${hasOwnFile ? '' : ' Set tls.key.'}`);

@@ -1,15 +1,38 @@
-// The TLS side of one serving process. Loaded only if it is on.
-
 import type { HttpServer } from '../../http/connections/http-server.js';
 import { type Handler, isUnanswered } from '../../http/exchange.js';
 import { sendRedirect, sendStatus, sendText } from '../../http/status-page.js';
 import { parseTarget } from '../../http/target.js';
+import type { ServingContext, ServingPart } from '../../server/serving/part.js';
+import { type ClusterConfig, cluster, redisOf } from '../cluster/index.js';
 import type { TlsState } from './certificate.js';
+import type { HttpsProtocol } from './protocol.js';
+import type { HttpsConfig } from './settings.js';
 import { TlsServer } from './tls-server.js';
 
 const CHALLENGE_PATH = '/.well-known/acme-challenge/';
 
-export class Https {
+export async function preload(config: HttpsConfig & ClusterConfig): Promise<void> {
+  if (redisOf(config)) await import('./cluster-certificates.js');
+}
+
+export async function serve({
+  config,
+  start,
+  partOf,
+}: ServingContext<HttpsConfig, HttpsProtocol>): Promise<ServingPart<HttpsProtocol>> {
+  const redis = config.tls.auto ? partOf(cluster)?.redis : undefined;
+  const shared = redis && new (await import('./cluster-certificates.js')).RedisCertificates(redis);
+  const https = new Https(start.state, start.port, shared);
+  return {
+    attach({ server }) {
+      https.attach(server);
+      return { stage: 'secure', wrap: (next) => https.before(next) };
+    },
+    answers: { update: (state) => https.update(state) },
+  };
+}
+
+class Https {
   private server: TlsServer | undefined;
 
   constructor(

@@ -1,13 +1,53 @@
-// What the keys of [tls] mean together.
 import { isIP } from 'node:net';
 import { join } from 'node:path';
+import { z } from 'zod/v3';
 import { stateDir } from '../../base/state-dir.js';
-import type { Config } from '../../config/load.js';
-import type { Settings } from '../../config/schema.js';
-import type { SiteConfig } from '../../config/sites.js';
-import type { ListenAddress } from '../../config/values.js';
+import type { Config } from '../../config/config.js';
+import type { Settling } from '../../config/feature-config.js';
+import { key, optional, type SettingsOf } from '../../config/key.js';
+import { type Kind, kind, list, parsed } from '../../config/kind.js';
+import * as kinds from '../../config/values.js';
+import * as web from '../../config/web-values.js';
 
-export type TlsSettings = Settings['tls'];
+const domains = kind(
+  'a list of domains with no scheme, port or wildcard, such as ["example.com", "www.example.com"]',
+  list(parsed(web.readHost)),
+);
+
+const email = kind('an email address', z.string().regex(/^[^\s@,]+@[^\s@,]+$/));
+
+const httpsUrl = kind(
+  'an https:// URL',
+  z.string().refine((text) => URL.parse(text)?.protocol === 'https:'),
+);
+
+const redirectKind: Kind<boolean | kinds.ListenAddress> = {
+  expected: 'true, false, or an address such as ":80"',
+  write: (value) => (typeof value === 'boolean' ? value : kinds.address.write?.(value)),
+  schema: (base) => z.union([kinds.boolean.schema(base), kinds.address.schema(base)]),
+};
+
+/** The key itself may have been pasted in the place of its path. */
+const mayBeKey: Kind<string[]> = { ...kinds.paths, redact: (paths) => paths };
+
+export const keys = {
+  tls: {
+    cert: key(kinds.paths, [], 'Serve [HTTPS](https.md) with this PEM file, chain included, or with a list of them.'),
+    key: key(mayBeKey, [], "The key of each. Unset, it is in the certificate's file."),
+    auto: key(kinds.boolean, false, "Get and renew certificates for `domains`. This accepts the CA's terms."),
+    domains: key(domains, [], 'Unset, they are the hosts of the sites, or with none `localhost`.'),
+    email: optional(email, 'A contact for the account at the CA.'),
+    directory: key(httpsUrl, 'https://acme-v02.api.letsencrypt.org/directory', "The URL of the CA's ACME directory."),
+    storage: optional(kinds.path, 'The folder for keys and certificates. Unset, it is `~/.local/state/ephpm/tls`.'),
+    http_redirect: optional(
+      redirectKind,
+      'Where to redirect plain HTTP from: an address, `true` for port 80, or `false`. Unset, it is on for a public CA.',
+    ),
+  },
+};
+
+export type HttpsConfig = Config & SettingsOf<typeof keys>;
+export type TlsSettings = HttpsConfig['tls'];
 
 const LOOPBACK_ADDRESSES = ['127.0.0.1', '[::1]'];
 
@@ -26,15 +66,15 @@ export function storageDir({ storage }: TlsSettings): string {
 }
 
 /** Where plain HTTP is listened for beside HTTPS, if anywhere. */
-export function redirectAddress({ tls, server: { listen } }: Settings): ListenAddress | undefined {
+export function redirectAddress({ tls, server: { listen } }: HttpsConfig): kinds.ListenAddress | undefined {
   if (!usesTls(tls) || !tls.http_redirect) return undefined;
   return tls.http_redirect === true ? { host: 'host' in listen ? listen.host : '', port: 80 } : tls.http_redirect;
 }
 
 /** Fills in what follows from other keys, and adds to `faults` what does not fit together. */
-export function settleTls(settings: Settings, sites: SiteConfig[], origins: Config['origins'], faults: string[]): void {
-  const { tls, server } = settings;
-  const fault = (key: keyof TlsSettings, text: string): void => void faults.push(`${origins[`tls.${key}`]}: ${text}`);
+export function settle({ tls, server, sites, origins, unsettled }: HttpsConfig, { faults }: Settling): void {
+  if (unsettled.some((name) => name.startsWith('tls.'))) return;
+  const fault = (name: keyof TlsSettings, text: string): void => void faults.push(`${origins[`tls.${name}`]}: ${text}`);
   if (tls.key.length > 0 && tls.key.length !== tls.cert.length)
     fault('key', `tls.key needs one file for each of tls.cert. They have ${tls.key.length} and ${tls.cert.length}.`);
   if (tls.http_redirect && !usesTls(tls))

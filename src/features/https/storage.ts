@@ -1,5 +1,6 @@
 // docs/https.md describes this format. What a release has stored must open in every later one.
-import { createHash, createPrivateKey, randomBytes, X509Certificate } from 'node:crypto';
+
+import { createHash, randomBytes } from 'node:crypto';
 import {
   accessSync,
   constants,
@@ -12,9 +13,9 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { createSecureContext } from 'node:tls';
 import { errorCode, errorMessage } from '../../base/errors.js';
 import type { KeyPair } from './certificate.js';
+import { checked } from './certificate.js';
 import { isLocalName, storageDir, type TlsSettings } from './settings.js';
 
 /** The folder of tls.auto. A key and its certificate share a file, so that they change in one step. */
@@ -63,14 +64,6 @@ export function pairOf(text: string): KeyPair {
   const start = text.indexOf('-----BEGIN CERTIFICATE-----');
   const pair = { key: text.slice(0, start), cert: text.slice(start) };
   return checked(pair);
-}
-
-/** Throws what a serving process would, if it were given this pair. */
-export function checked(pair: KeyPair): KeyPair {
-  if (!new X509Certificate(pair.cert).checkPrivateKey(createPrivateKey(pair.key)))
-    throw new Error('the key does not match the certificate');
-  createSecureContext(pair);
-  return pair;
 }
 
 /** For a key that others have been told to trust, and that is therefore not replaced unasked. */

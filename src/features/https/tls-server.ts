@@ -15,7 +15,7 @@ const HANDSHAKE_RECORD = 0x16;
 const ignore = (): void => {};
 
 /** A connection on which no protocol has been agreed yet. */
-class Newcomer implements Connection {
+class PendingConnection implements Connection {
   readonly isSpare = true;
   private readonly opened = performance.now();
   private leaving = false;
@@ -73,7 +73,7 @@ export class TlsServer {
   take(socket: Socket, arrival: Arrival): void {
     const { connections, stallTimeoutMs, keepAliveMs } = this.host;
     const handshakeMs = Math.min(HANDSHAKE_TIMEOUT_MS, stallTimeoutMs);
-    connections.add(new Newcomer(socket, arrival === 'handed-over' ? keepAliveMs : handshakeMs));
+    connections.add(new PendingConnection(socket, arrival === 'handed-over' ? keepAliveMs : handshakeMs));
     const onEnd = (): void => void socket.destroy();
     socket.on('error', ignore).once('end', onEnd);
     socket.once('data', (first: Buffer) => {

@@ -1,5 +1,4 @@
-import { kvAddon, type Usage } from '../../engine/kv-addon.js';
-import type { Store } from './location.js';
+import type { Usage } from '../../engine/kv-addon.js';
 import type { Reply } from './reply.js';
 
 /** A namespace. PHP's functions use database 0. */
@@ -32,15 +31,4 @@ export interface Backend {
   /** So that counts leave expired keys out. */
   sweep(): void;
   close(): void;
-}
-
-/** Loads all that it needs, and returns what opens it. With `isServer`, that also looks after a local store. */
-export async function loadBackend(store: Store): Promise<(isServer: boolean) => Backend> {
-  if (store.kind === 'redis') {
-    const { RedisBackend } = await import('./redis-backend.js');
-    return () => new RedisBackend(store);
-  }
-  const { LocalBackend } = await import('./local-backend.js');
-  kvAddon();
-  return (isServer) => new LocalBackend(store, isServer);
 }

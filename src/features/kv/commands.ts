@@ -1,17 +1,16 @@
-// ephpm kv and ephpm cluster. Names and flags only, as in program.ts.
 import type { Command } from 'commander';
-import type { InspectOptions } from '../../base/terminal.js';
-import { inspecting } from '../../cli/project-commands.js';
+import { addInspectCommand } from '../../base/command-options.js';
+import type { Feature } from '../../server/feature.js';
 import type { KvActions, KvOptions } from './key-commands.js';
 
-export function addKvCommands(program: Command): void {
+export function addCommands(program: Command, features: readonly Feature[]): void {
   const kv = program.command('kv').description("look at and change the project's KV store");
   const add = (name: keyof KvActions, usage: string, description: string): Command =>
-    inspecting(kv, `${name} ${usage}`.trim(), description)
+    addInspectCommand(kv, `${name} ${usage}`.trim(), description)
       .option('--site <HOST>', 'the site whose keys to use (default: the one for this folder)')
       .option('--db <N>', "the Redis database, 0 to 15 (default: 0, which is PHP's)")
       .action(async function (this: Command) {
-        await (await import('./key-commands.js')).runKv(name, this.args, this.opts<KvOptions>());
+        await (await import('./key-commands.js')).runKv(features, name, this.args, this.opts<KvOptions>());
       });
   const TTL = ['--ttl <TIME>', 'let it expire after these seconds, or a duration such as 5m'] as const;
 
@@ -31,9 +30,4 @@ export function addKvCommands(program: Command): void {
   add('flush', '', "remove all of a site's keys").option('--yes', 'really');
   add('export', '[FILE]', "write a site's keys to a file, or to stdout");
   add('import', '[FILE]', 'read such a file, or stdin');
-
-  const cluster = program.command('cluster').description('look at the nodes that share a Redis');
-  inspecting(cluster, 'status', 'list the nodes that are up').action(async (options: InspectOptions) =>
-    (await import('../cluster/status-command.js')).status(options),
-  );
 }

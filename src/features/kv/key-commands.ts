@@ -7,14 +7,15 @@ import { realPathOrSame } from '../../base/real-path.js';
 import { scratchFolder } from '../../base/scratch-folder.js';
 import { type InspectOptions, printable, printJson, printTable } from '../../base/terminal.js';
 import { workingDirectory } from '../../base/working-directory.js';
+import type { FeatureConfig } from '../../config/feature-config.js';
 import { duration } from '../../config/values.js';
 import { toBytes } from '../../engine/wire.js';
-import { loadBackend } from './backend.js';
 import { KvClient, type Shown, shown } from './client.js';
 import { DATABASES, MAX_VALUE_BYTES } from './limits.js';
+import { loadBackend } from './load-backend.js';
 import { locateKv } from './locate.js';
-import type { Store } from './location.js';
 import { fits, pairsOf } from './redis-commands/command.js';
+import type { Store } from './settings.js';
 import { exportLines, importFile } from './transfer.js';
 
 export interface KvOptions extends InspectOptions {
@@ -146,7 +147,12 @@ const actions = {
   },
 };
 
-export function runKv(name: keyof KvActions, args: string[], options: KvOptions): Promise<void> {
+export function runKv(
+  features: readonly FeatureConfig[],
+  name: keyof KvActions,
+  args: string[],
+  options: KvOptions,
+): Promise<void> {
   // As in `ephpm kv keys | head`.
   process.stdout.on('error', (error) => process.exit(errorCode(error) === 'EPIPE' ? 0 : 1));
   return asSentences(async () => {
@@ -158,7 +164,7 @@ export function runKv(name: keyof KvActions, args: string[], options: KvOptions)
     if (args.some((arg) => arg.includes('\ufffd')))
       throw new ConfigError('an argument is not UTF-8. Give a binary value on stdin, and a binary key by kv import');
     const configFile = options.config ?? (process.env.EPHPM_CONFIG || undefined);
-    const { store, site } = await locateKv({ cwd: workingDirectory(), script: '', configFile }, options.site);
+    const { store, site } = await locateKv(features, { cwd: workingDirectory(), script: '', configFile }, options.site);
     const backend = (await loadBackend(store))(false);
     const client = new KvClient(backend, { site, database: Number(db) });
     const file = args[0] === '-' ? undefined : args[0];

@@ -3,9 +3,10 @@ import { type Keys, kvAddon, type Usage } from '../../engine/kv-addon.js';
 import { toBytes } from '../../engine/wire.js';
 import type { Backend, Call, Space, Watched } from './backend.js';
 import { ARGUMENT_OVERHEAD_BYTES, MAX_REPLY_BYTES } from './limits.js';
-import { DEFAULT_SITE, type LocalStore, placeText } from './location.js';
+import { DEFAULT_SITE, locationText } from './location.js';
 import { commandOf } from './redis-commands/table.js';
 import { type Reply, ReplyError, replyOf } from './reply.js';
+import type { LocalStore } from './settings.js';
 
 const FULL = new ReplyError('OOM command not allowed when used memory > kv.memory_limit.');
 
@@ -23,7 +24,7 @@ export class LocalBackend implements Backend {
 
   constructor(store: LocalStore, withJanitor: boolean) {
     const { addon } = this;
-    withUserErrors(() => addon.open(placeText(store), withJanitor));
+    withUserErrors(() => addon.open(locationText(store), withJanitor));
     this.limit = store.limit;
     this.keys = {
       ...addon,

@@ -1,28 +1,35 @@
 // Which store, and which site in it, a command means.
-import { existsSync, lstatSync, readdirSync, statSync } from 'node:fs';
-import { basename, dirname, join, resolve } from 'node:path';
+
+import { readdirSync, statSync } from 'node:fs';
+import { basename, dirname, resolve } from 'node:path';
 import { UserError } from '../../base/errors.js';
 import { realPathOrSame } from '../../base/real-path.js';
 import { accountOf } from '../../config/account.js';
-import { loadConfig } from '../../config/load.js';
+import type { FeatureConfig } from '../../config/feature-config.js';
 import { listSupervisors } from '../../server/control/client.js';
-import { findProjectServer, projectPaths, type Whereabouts } from '../../server/control/project-server.js';
+import { askProject, type Invocation } from '../../server/control/project-server.js';
 import { mayControl } from '../../server/control/protocol.js';
 import {
   asItsOwner,
-  type Place,
-  placeOf,
+  locationOf,
   prepareFolder,
   projectIn,
-  type Store,
+  type StoreLocation,
   siteNamed,
   storeOf,
 } from './location.js';
+import type { KvConfig, Store } from './settings.js';
 
-/** A running server knows best, since its flags and variables may differ from ours. Its errors are clauses. */
-export async function locateKv(where: Whereabouts, host: string | undefined): Promise<{ store: Store; site: string }> {
+/** Its errors are clauses. */
+export async function locateKv(
+  features: readonly FeatureConfig[],
+  where: Invocation,
+  host: string | undefined,
+): Promise<{ store: Store; site: string }> {
   const ofTestRun = process.env._EPHPM_TEST_KV;
-  const { store, sites } = ofTestRun ? (JSON.parse(ofTestRun) as Place) : await projectPlace(where);
+  const { store, sites } = ofTestRun
+    ? (JSON.parse(ofTestRun) as StoreLocation)
+    : await projectLocation(features, where);
   const around = (path: string): string | undefined =>
     sites
       .map(({ name, dir }) => ({ name, dir: `${realPathOrSame(dir)}/` }))
@@ -38,39 +45,25 @@ export async function locateKv(where: Whereabouts, host: string | undefined): Pr
 }
 
 /** For a command that a served script has started, in whatever folder. */
-export function ofParentScript(): Whereabouts | undefined {
+export function ofParentScript(): Invocation | undefined {
   const project = projectIn(process.env._EPHPM_KV);
   if (project === undefined) return undefined;
   const isFolder = statSync(project, { throwIfNoEntry: false })?.isDirectory();
   return { cwd: isFolder ? project : dirname(project), script: '', configFile: isFolder ? undefined : project };
 }
 
-async function projectPlace(where: Whereabouts): Promise<Place> {
-  const found = await findProjectServer(where);
-  if (found?.instance.kv) return found.instance.kv;
-  const cwd = where.configFile ? undefined : projectPaths(where).map(projectAround).find(Boolean);
-  if (cwd === undefined) return configuredPlace(where);
-  const project = { cwd, script: '', configFile: undefined };
-  return (await findProjectServer(project))?.instance.kv ?? configuredPlace(project);
+function projectLocation(features: readonly FeatureConfig[], where: Invocation): Promise<StoreLocation> {
+  return askProject(features, where, {
+    instance: (instance) => (instance as { kv?: StoreLocation }).kv,
+    config: configuredLocation,
+  });
 }
 
-/** The nearest folder with an ephpm.toml. A stranger's, as in /tmp, would decide where private data goes. */
-function projectAround(start: string): string | undefined {
-  const trusted = [0, process.getuid?.(), statSync(start, { throwIfNoEntry: false })?.uid];
-  for (let dir = start; ; dir = dirname(dir)) {
-    const file = join(dir, 'ephpm.toml');
-    if (existsSync(file) && trusted.includes(lstatSync(file).uid)) return dir;
-    if (dir === dirname(dir)) return undefined;
-  }
-}
-
-function configuredPlace({ cwd, configFile }: Whereabouts): Place {
-  // That variable is about the server alone.
-  const config = loadConfig({ cwd, file: configFile, env: { ...process.env, FRANKENPHP_CONFIG: '' } });
+function configuredLocation(config: KvConfig): StoreLocation {
   const store = asItsOwner(storeOf(config, process.getuid?.() === 0 ? accountOf(config) : undefined));
   if (store.kind === 'memory') checkForOtherOwner(store.dir);
   prepareFolder(store);
-  return placeOf(config, store);
+  return locationOf(config, store);
 }
 
 /** Another user's server does not tell us what it serves, and a store of our own would hide that. */

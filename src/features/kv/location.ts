@@ -1,34 +1,14 @@
 // Where a project's keys are.
-import { createHash } from 'node:crypto';
+
 import { chownSync, existsSync, mkdirSync, readFileSync, statfsSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { errorMessage, UserError } from '../../base/errors.js';
 import { realPathOrSame } from '../../base/real-path.js';
 import type { Account } from '../../config/account.js';
+import { isDefaultSite, type SiteConfig } from '../../config/config.js';
 import { applicationDir } from '../../config/derived.js';
-import type { Config } from '../../config/load.js';
-import { isDefaultSite, type SiteConfig } from '../../config/sites.js';
-import { isClustered } from './settings.js';
-
-export interface LocalStore {
-  kind: 'memory' | 'disk';
-  dir: string;
-  limit: number;
-  policy: Config['kv']['eviction_policy'];
-  /** Whose its files are. */
-  uid: number;
-  gid: number;
-}
-
-export interface RedisStore {
-  kind: 'redis';
-  urls: string[];
-  name: string;
-  /** A Redis Cluster's servers as last seen, for new processes too, since the configured ones may be down. */
-  known?: { host: string; port: number }[];
-}
-
-export type Store = LocalStore | RedisStore;
+import { redisOf } from '../cluster/index.js';
+import type { KvConfig, Store } from './settings.js';
 
 export interface KvSite {
   name: string;
@@ -38,7 +18,7 @@ export interface KvSite {
 }
 
 /** All that a program outside the server needs to use the keys. */
-export interface Place {
+export interface StoreLocation {
   store: Store;
   sites: KvSite[];
 }
@@ -48,10 +28,11 @@ export const DEFAULT_SITE = 'default';
 const MEMORY_PARENTS = ['/dev/shm', '/tmp'];
 
 /** `account` is who root is about to become. It makes nothing. */
-export function storeOf(config: Config, account?: Account): Store {
+export function storeOf(config: KvConfig, account?: Account): Store {
   if (config.store) return config.store;
-  const { kv, cluster } = config;
-  if (isClustered(config)) return { kind: 'redis', urls: cluster.redis_url, name: cluster.name };
+  const { kv } = config;
+  const redis = redisOf(config);
+  if (redis) return redis;
   const { uid, gid } = account ?? { uid: process.getuid?.() ?? 0, gid: process.getgid?.() ?? 0 };
   const common = { limit: kv.memory_limit, policy: kv.eviction_policy, uid, gid };
   if (kv.path) return { kind: 'disk', dir: realPathOrSame(kv.path), ...common };
@@ -59,6 +40,8 @@ export function storeOf(config: Config, account?: Account): Store {
   const project = config.file
     ? join(realPathOrSame(config.projectDir), basename(config.file))
     : realPathOrSame(applicationDir(config, config.sites[0] as SiteConfig));
+  // Not imported, so that `ephpm php` does not load it.
+  const { createHash } = process.getBuiltinModule('node:crypto');
   const name = `ephpm-kv-${createHash('sha256').update(project).digest('hex').slice(0, 16)}-${uid}`;
   const fits = (parent: string): boolean => sizeOf(parent) >= 2 * kv.memory_limit + (16 << 20);
   return { kind: 'memory', dir: join(MEMORY_PARENTS.find(fits) ?? '/dev/shm', name), ...common };
@@ -68,7 +51,7 @@ export function siteName(site: SiteConfig): string {
   return isDefaultSite(site) ? DEFAULT_SITE : (site.hosts[0] ?? DEFAULT_SITE);
 }
 
-export function placeOf(config: Config, store: Store): Place {
+export function locationOf(config: KvConfig, store: Store): StoreLocation {
   const sites = config.sites.map((site) => ({
     name: siteName(site),
     hosts: site.hosts,
@@ -87,7 +70,7 @@ export function siteNamed(sites: KvSite[], host = DEFAULT_SITE): KvSite | undefi
  * For _EPHPM_KV and the addons. native/kv/place.cc reads it. Scripts can see it, so in place of Redis's URL it has
  * `project`: the configuration file, or else the folder, by which a child of a script finds that.
  */
-export function placeText(store: Store, site = DEFAULT_SITE, project = ''): string {
+export function locationText(store: Store, site = DEFAULT_SITE, project = ''): string {
   if (store.kind === 'redis') return `${site} redis ${project}`;
   return [site, store.kind, store.policy, store.limit, store.uid, store.gid, store.dir].join(' ');
 }
@@ -109,7 +92,7 @@ export function prepareFolder(store: Store): void {
 }
 
 /** What would keep the folder from being opened. native/kv/folder.cc has the same rule for its format. */
-export function storeFault(config: Config): string | undefined {
+export function storeFault(config: KvConfig): string | undefined {
   const store = storeOf(config);
   if (store.kind !== 'disk' || !existsSync(store.dir)) return undefined;
   const [where, format] = [`${config.origins['kv.path']}: ${store.dir}`, join(store.dir, 'kv.format')];

@@ -1,10 +1,10 @@
 // The ephpm_kv_* functions and the session handler, on Redis. native/functions/kv_redis.cc calls this.
+
 import { setTimeout as sleep } from 'node:timers/promises';
 import { UserError } from '../../base/errors.js';
 import type { HostFunction } from '../../engine/host-calls.js';
-import { type Link, Refused } from '../cluster/connection.js';
-import { Lease } from '../cluster/lease.js';
-import type { RedisStore } from './location.js';
+import type { RedisAddress } from '../cluster/index.js';
+import { Lease, type RedisConnection, Refused } from '../cluster/public.js';
 import { RedisBackend } from './redis-backend.js';
 
 /** In the order of native/functions/kv_backend.h. */
@@ -36,13 +36,13 @@ return {digest, type(value) == 'string' and value}`;
 
 export class PhpOperations {
   private readonly backend: RedisBackend;
-  readonly link: Link;
+  private readonly redis: RedisConnection;
   /** By PHP thread. */
   private readonly locks = new Map<number | bigint, { name: string; lease: Lease }>();
 
-  constructor(store: RedisStore) {
-    this.backend = new RedisBackend(store);
-    this.link = this.backend.link;
+  constructor(store: RedisAddress, shared?: RedisConnection) {
+    this.backend = new RedisBackend(store, shared);
+    this.redis = this.backend.redis;
   }
 
   readonly run: HostFunction = (args) =>
@@ -52,7 +52,7 @@ export class PhpOperations {
     });
 
   private async dispatch([index, number, waitMs, thread, site, name, value]: Arguments): Promise<Result> {
-    const { link } = this;
+    const { redis } = this;
     const [op, space] = [OPS[index], { site, database: 0 }];
     const key = Buffer.concat([Buffer.from(this.backend.prefixOf(space)), Buffer.from(name)]);
     const held = this.locks.get(thread);
@@ -62,27 +62,27 @@ export class PhpOperations {
       );
     switch (op) {
       case 'get': {
-        const text = (await link.call('get', key)) as Buffer | null;
+        const text = (await redis.call('get', key)) as Buffer | null;
         return text ? [true, 0, text] : [false, 0];
       }
       case 'set':
       case 'insert': {
         const options = [...(number === 0 ? [] : ['px', String(number)]), ...(op === 'insert' ? ['nx'] : [])];
-        return [(await link.call('set', key, value, ...options)) !== null, 0];
+        return [(await redis.call('set', key, value, ...options)) !== null, 0];
       }
       case 'delete':
-        return [(await link.call('unlink', key)) === '1', 0];
+        return [(await redis.call('unlink', key)) === '1', 0];
       case 'expire':
         return [
-          (await (number === 0 ? link.script(PERSIST, [key]) : link.call('pexpire', key, String(number)))) === '1',
+          (await (number === 0 ? redis.script(PERSIST, [key]) : redis.call('pexpire', key, String(number)))) === '1',
           0,
         ];
       case 'timeLeft': {
-        const left = BigInt(String(await link.call('pttl', key)));
+        const left = BigInt(String(await redis.call('pttl', key)));
         return [left !== -2n, left];
       }
       case 'add':
-        return [true, BigInt(String(await link.call('incrby', key, String(number))))];
+        return [true, BigInt(String(await redis.call('incrby', key, String(number))))];
       case 'flush':
         await this.backend.run({ space, args: ['flushdb'] });
         return [true, 0];
@@ -101,7 +101,7 @@ export class PhpOperations {
   /** Redis keeps no versions. So one is 32 bits of the value's digest, under a count that grows with each wait. */
   private async wait(key: Buffer, last: bigint, waitMs: number): Promise<Result> {
     const known = last === 0n ? '' : BigInt.asUintN(32, last).toString(16).padStart(8, '0');
-    const changed = (await this.link.script(IF_CHANGED, [key], known)) as [Buffer, Buffer | null] | null;
+    const changed = (await this.redis.script(IF_CHANGED, [key], known)) as [Buffer, Buffer | null] | null;
     if (!changed) return sleep(Math.min(waitMs, POLL_MS), [false, 0]);
     const [digest, text] = changed;
     const version = ((((last >> 32n) % (2n ** 31n - 1n)) + 1n) << 32n) | BigInt(`0x${digest}`);
@@ -109,8 +109,8 @@ export class PhpOperations {
   }
 
   private async lock(thread: number | bigint, site: string, name: string): Promise<boolean> {
-    const { link, locks } = this;
-    const lease = locks.get(thread)?.lease ?? new Lease(link, `${link.name}:lock:${site}:${name}`);
+    const { redis, locks } = this;
+    const lease = locks.get(thread)?.lease ?? new Lease(redis, `${redis.name}:lock:${site}:${name}`);
     locks.set(thread, { name, lease });
     return (await lease.take()) || sleep(RETRY_LOCK_MS, false);
   }

@@ -1,12 +1,13 @@
 // The KV store's commands on Redis. Each namespace is a prefix there.
+
 import { Cluster, type Redis } from 'ioredis';
 import { errorMessage } from '../../base/errors.js';
 import { toBytes } from '../../engine/wire.js';
-import { type Client, Link, Refused } from '../cluster/connection.js';
+import type { RedisAddress } from '../cluster/index.js';
+import { type Client, RedisConnection, Refused } from '../cluster/public.js';
 import type { Backend, Call, Space } from './backend.js';
 import { escapeGlob } from './glob.js';
 import { MAX_REPLY_BYTES } from './limits.js';
-import type { RedisStore } from './location.js';
 import { cursorOf, pairsOf, scanOptionsOf } from './redis-commands/command.js';
 import { checkFlushOptions } from './redis-commands/keys.js';
 import { scriptOf } from './redis-commands/scripts.js';
@@ -28,15 +29,14 @@ const bytes = (text: string): Buffer => Buffer.from(text, 'latin1');
 const wireName = ({ args }: Call): string => nameOf(args).toUpperCase();
 
 export class RedisBackend implements Backend {
-  readonly link: Link;
-
-  constructor(store: RedisStore) {
-    this.link = new Link(store);
-  }
+  constructor(
+    store: RedisAddress,
+    readonly redis = new RedisConnection(store),
+  ) {}
 
   /** docs/cluster.md describes it. */
   prefixOf({ site, database }: Space): string {
-    return `${this.link.name}:kv:${site}:${database}:`;
+    return `${this.redis.name}:kv:${site}:${database}:`;
   }
 
   call(call: Call): Promise<Reply> {
@@ -50,13 +50,13 @@ export class RedisBackend implements Backend {
     const [name, rest] = [wireName(call), call.args.slice(1)];
     const args = this.prefixed(call);
     const isSplit = (keys === 'all' && rest.length > 1) || nameOf(call.args) === 'mset';
-    if (!isSplit || !(await this.link.use(async (client) => client instanceof Cluster)))
-      return replyTo(call, await this.link.use((client) => client.callBuffer(name, args)));
+    if (!isSplit || !(await this.redis.use(async (client) => client instanceof Cluster)))
+      return replyTo(call, await this.redis.use((client) => client.callBuffer(name, args)));
 
     // The keys may be on different servers.
     const parts =
       keys === 'all' ? args.map((key) => [key]) : pairsOf(rest, 'mset').map((_, i) => args.slice(2 * i, 2 * i + 2));
-    const results = await this.link.use((client) => Promise.all(parts.map((part) => client.callBuffer(name, part))));
+    const results = await this.redis.use((client) => Promise.all(parts.map((part) => client.callBuffer(name, part))));
     const replies = results.flatMap((result) => replyTo(call, result) as Reply[]);
     if (nameOf(call.args) === 'mget') return replies;
     return keys === 'pairs' ? OK : replies.reduce((sum: number, count) => sum + Number(count), 0);
@@ -68,7 +68,7 @@ export class RedisBackend implements Backend {
       if (lone) fail(`'${nameOf(lone.args)}' cannot be part of a transaction with cluster.redis_url`);
       if (calls.length === 0) return [];
       const batch = calls.map((call) => ['callBuffer', wireName(call), ...this.prefixed(call)]);
-      const results = await this.link.use((client) =>
+      const results = await this.redis.use((client) =>
         (client.multi(batch) as unknown as Batch).execBuffer().catch(explainBatch),
       );
       return calls.map((call, i) => {
@@ -91,7 +91,7 @@ export class RedisBackend implements Backend {
   sweep(): void {}
 
   close(): void {
-    this.link.close();
+    this.redis.close();
   }
 
   private prefixed({ space, args }: Call): Buffer[] {
@@ -115,7 +115,7 @@ export class RedisBackend implements Backend {
       checkFlushOptions(args.slice(1));
       const pattern = `${escapeGlob(name === 'flushall' ? prefix.replace(/\d+:$/, '') : prefix)}*`;
       for await (const page of this.pages(pattern))
-        await this.link.use((client) => Promise.all(page.map((key) => client.unlink(key))));
+        await this.redis.use((client) => Promise.all(page.map((key) => client.unlink(key))));
       return OK;
     }
     // A scan may give a key twice.
@@ -142,7 +142,7 @@ export class RedisBackend implements Backend {
   }
 
   private scan(cursor: bigint, pattern: string, options: string[]): Promise<[bigint, Buffer[]]> {
-    return this.link.use(async (client) => {
+    return this.redis.use(async (client) => {
       const servers = await mastersOf(client);
       const index = cursor % MAX_SERVERS;
       const args = [String(cursor / MAX_SERVERS), 'match', bytes(pattern), ...options];

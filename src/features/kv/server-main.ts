@@ -4,25 +4,25 @@ import { describeError } from '../../base/errors.js';
 import { createLogger } from '../../base/logging/logger.js';
 import { kvAddon } from '../../engine/kv-addon.js';
 import { dropPrivileges } from '../../server/privileges.js';
-import { runBeside, type SideSettings } from '../../server/sidecar/main.js';
-import { loadBackend } from './backend.js';
+import { runSidecar, type SidecarSettings } from '../../server/sidecar/main.js';
 import { serveConnection } from './connection.js';
 import { MAX_CONNECTIONS } from './limits.js';
-import { type Place, placeText } from './location.js';
+import { loadBackend } from './load-backend.js';
+import { locationText, type StoreLocation } from './location.js';
 import { type Access, Session } from './session.js';
 
 export interface KvSettings {
-  place: Place;
+  location: StoreLocation;
   password: string | undefined;
 }
 
-runBeside<KvSettings & SideSettings>(async (first) => {
+runSidecar<KvSettings & SidecarSettings>(async (first) => {
   let settings = first;
-  const open = await loadBackend(first.place.store);
+  const open = await loadBackend(first.location.store);
   if (first.account) dropPrivileges(first.account, []);
   const log = createLogger(first.logging);
   const backend = open(true);
-  const access = (): Access => ({ password: settings.password, sites: settings.place.sites });
+  const access = (): Access => ({ password: settings.password, sites: settings.location.sites });
   const server = createServer({ allowHalfOpen: true, noDelay: true, keepAlive: true }, (socket) =>
     serveConnection(socket, new Session(backend, access), (error) => log.error(describeError(error))),
   );
@@ -32,7 +32,7 @@ runBeside<KvSettings & SideSettings>(async (first) => {
     update(next) {
       settings = next;
       // For a new eviction policy.
-      if (next.place.store.kind !== 'redis') kvAddon().open(placeText(next.place.store), true);
+      if (next.location.store.kind !== 'redis') kvAddon().open(locationText(next.location.store), true);
     },
   };
 });

@@ -1,50 +1,53 @@
-// What the keys of [kv] and [cluster] mean together.
-import { kind, list, parsed } from '../../config/kind.js';
-import type { Config } from '../../config/load.js';
-import type { Settings } from '../../config/schema.js';
-import type { ListenAddress } from '../../config/values.js';
+import type { Settling } from '../../config/feature-config.js';
+import { key, optional, type SettingsOf, type ValuesOf } from '../../config/key.js';
+import { secret } from '../../config/secrets.js';
+import * as kinds from '../../config/values.js';
+import { type ClusterConfig, type RedisAddress, redisOf } from '../cluster/index.js';
 
-function readRedisUrl(text: string): string | undefined {
-  const url = URL.parse(text.replace(/^valkey(?=s?:)/i, 'redis'));
-  if (!url || !/^rediss?:$/.test(url.protocol) || !url.hostname || url.search || url.hash) return undefined;
-  try {
-    decodeURIComponent(url.username + url.password);
-  } catch {
-    return undefined;
-  }
-  return /^(\/\d{0,4})?$/.test(url.pathname) ? url.href : undefined;
+export const keys = {
+  kv: {
+    memory_limit: key(kinds.sizeWithin(1 << 20, 2 ** 40), '256MB', 'How much the [KV store](kv.md#memory) may hold.'),
+    eviction_policy: key(
+      kinds.oneOf('allkeys-lru', 'noeviction'),
+      'allkeys-lru',
+      'At that limit, `allkeys-lru` removes keys that have not been used for long, and `noeviction` refuses the write.',
+    ),
+    path: optional(kinds.path, 'A folder in which the keys outlive restarts. Unset, they are in memory.'),
+    listen: optional(kinds.address, 'Where to answer [Redis clients](redis-protocol.md), such as `127.0.0.1:6379`.'),
+    password: optional(secret(kinds.label), 'What those clients must give. Required unless the address is loopback.'),
+  },
+};
+
+export interface LocalStore {
+  kind: 'memory' | 'disk';
+  dir: string;
+  limit: number;
+  policy: ValuesOf<typeof keys.kv>['eviction_policy'];
+  /** Whose its files are. */
+  uid: number;
+  gid: number;
 }
 
-export const redisUrls = kind(
-  'a URL such as "redis://:PASSWORD@10.0.0.5:6379/0" or "rediss://…", with special characters percent-encoded, or a list of them',
-  list(parsed(readRedisUrl)),
-);
+export type Store = LocalStore | RedisAddress;
 
-export const clusterName = kind(
-  'a name of letters, digits, ".", "-" and "_"',
-  parsed((text) => (/^[\w.-]{1,64}$/.test(text) ? text : undefined)),
-);
+export type KvConfig = ClusterConfig &
+  SettingsOf<typeof keys> & {
+    /** Once a server has settled where its keys are. Read it by storeOf(). */
+    store?: Store;
+  };
 
-export function isClustered({ cluster }: Pick<Settings, 'cluster'>): boolean {
-  return cluster.redis_url.length > 0;
-}
-
-export function isLoopback(address: ListenAddress): boolean {
-  return 'path' in address || /^(localhost|127(\.\d{1,3}){3}|::1)$/i.test(address.host);
-}
-
-export function checkKv({ kv }: Settings, origins: Config['origins'], faults: string[]): void {
-  if (kv.listen && kv.password === undefined && !isLoopback(kv.listen))
+export function settle({ kv, origins, unsettled }: KvConfig, { faults }: Settling): void {
+  if (!unsettled.includes('kv.password') && kv.listen && kv.password === undefined && !kinds.isLoopback(kv.listen))
     faults.push(`${origins['kv.listen']}: other machines could reach this address, so it needs kv.password.`);
 }
 
 /** Keys that are set, and that others leave without effect. */
-export function idleKvKeys(config: Config): string[] {
+export function idleKeys(config: KvConfig): string[] {
   const isSet = (key: 'kv.path' | 'kv.memory_limit' | 'kv.eviction_policy' | 'kv.password'): boolean =>
     (config.origins[key] ?? 'default') !== 'default';
   const local = (['kv.path', 'kv.memory_limit', 'kv.eviction_policy'] as const).filter(isSet);
   return [
-    ...(isClustered(config) ? local.map((key) => `${key} has no effect, because the keys are on Redis.`) : []),
+    ...(redisOf(config) ? local.map((key) => `${key} has no effect, because the keys are on Redis.`) : []),
     ...(isSet('kv.password') && !config.kv.listen ? ['kv.password has no effect without kv.listen.'] : []),
   ];
 }

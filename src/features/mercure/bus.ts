@@ -18,15 +18,21 @@ export interface BusListener {
 }
 
 /** Between a LocalBus and the Sequencer. Each of these gets one 'confirmed', in order. */
-export type ToSequencer = { type: 'bus'; update?: Update };
+export type ToSequencer = { update?: Update };
 
 export type FromSequencer =
-  | { type: 'bus'; kind: 'entry'; position: number; update: Update }
+  | { kind: 'entry'; position: number; update: Update }
   /** `end` is the end of the sequencer's history. With `error`, the update was not published. */
-  | { type: 'bus'; kind: 'confirmed'; end: number; error?: string };
+  | { kind: 'confirmed'; end: number; error?: string };
 
 /** Where a new process's copy of the history begins. */
 export interface BusOrigin {
   epoch: string;
   start: number;
+}
+
+export interface BusProtocol {
+  start: BusOrigin;
+  toSupervisor: { submit(message: ToSequencer): void };
+  toServing: { receive(message: FromSequencer): void };
 }

@@ -1,6 +1,6 @@
 // Mercure's updates go through a stream on Redis, which gives all nodes one order, and a new node the history.
 
-import type { Link } from '../cluster/connection.js';
+import type { RedisConnection, Service } from '../cluster/public.js';
 import { HISTORY_BYTES, HISTORY_UPDATES } from './limits.js';
 import type { Sequencer, Upstream } from './sequencer.js';
 import { checkUpdate, type Update } from './update.js';
@@ -22,7 +22,8 @@ const AT_ONCE = 100;
 
 type Entry = [id: Buffer, fields: Buffer[]];
 
-export class Updates implements Upstream {
+export class ClusterUpdates implements Upstream, Service {
+  readonly channels = { updates: () => this.catchUp() };
   private readonly stream: string;
   private last: string | undefined;
   private reading: Promise<void> = Promise.resolve();
@@ -30,17 +31,27 @@ export class Updates implements Upstream {
   private next: Promise<void> | undefined;
 
   constructor(
-    private readonly link: Link,
-    readonly sequencer: Sequencer,
+    private readonly redis: RedisConnection,
+    private readonly sequencer: Sequencer,
   ) {
-    this.stream = `{${link.name}:updates}`;
+    this.stream = `{${redis.name}:updates}`;
   }
 
   async publish(update: Update): Promise<void> {
-    const { link, stream } = this;
+    const { redis, stream } = this;
     const limits = [HISTORY_UPDATES, HISTORY_BYTES];
-    await link.script(APPEND, [stream, `${stream}:state`], JSON.stringify(update), ...limits, link.channel('updates'));
+    await redis.script(
+      APPEND,
+      [stream, `${stream}:state`],
+      JSON.stringify(update),
+      ...limits,
+      redis.channel('updates'),
+    );
     await this.catchUp();
+  }
+
+  onHeartbeat(): Promise<void> {
+    return this.catchUp();
   }
 
   /** While Redis is down, subscribers get what is here. */
@@ -55,7 +66,7 @@ export class Updates implements Upstream {
 
   private async read(): Promise<void> {
     for (let count = AT_ONCE; count === AT_ONCE; ) {
-      const result = await this.link.call('xread', 'count', AT_ONCE, 'streams', this.stream, this.last ?? '0');
+      const result = await this.redis.call('xread', 'count', AT_ONCE, 'streams', this.stream, this.last ?? '0');
       const entries = (result as [Buffer, Entry[]][] | null)?.[0]?.[1] ?? [];
       count = entries.length;
       for (const [id, [, after, , update]] of entries) {

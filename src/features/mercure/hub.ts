@@ -1,12 +1,18 @@
 import { asSentence, BadValue, errorMessage, UserError } from '../../base/errors.js';
 import type { Logger } from '../../base/logging/logger.js';
 import { toBytes } from '../../engine/wire.js';
-import { type Handler, isUnanswered, type Request, type Response, startResponse } from '../../http/exchange.js';
+import {
+  type Gate,
+  type Handler,
+  isUnanswered,
+  type Request,
+  type Response,
+  startResponse,
+} from '../../http/exchange.js';
 import { type Fields, Head } from '../../http/head.js';
 import { connectionLimit } from '../../http/limits.js';
 import { sendStatus, sendText } from '../../http/status-page.js';
 import { parseTarget } from '../../http/target.js';
-import type { RateLimit } from '../rate-limit/rate-limit.js';
 import type { Bus } from './bus.js';
 import { type Form, parseForm, readForm } from './form.js';
 import { MAX_TEMPLATE_VARIABLES, MAX_TOPICS, SUBSCRIBER_SHARE } from './limits.js';
@@ -30,6 +36,8 @@ const STREAM_HEADERS = {
 
 /** The Mercure protocol over HTTP. */
 export class Hub {
+  /** Anyone may subscribe to this one. */
+  openTopic: string | undefined;
   private readonly subscribers: Subscribers;
   private readonly maxSubscribers = Math.floor(connectionLimit() * SUBSCRIBER_SHARE);
   private readonly publisherKey: Verifier | undefined;
@@ -49,11 +57,11 @@ export class Hub {
   }
 
   /** Answers the hub's path, and leaves the rest to `next`. */
-  before(next: Handler, rateLimit: RateLimit | undefined): Handler {
+  before(next: Handler, refuses: Gate | undefined): Handler {
     return (request, response, peer) => {
       const target = request.url?.includes(HUB_PATH) ? parseTarget(request.url) : undefined;
       if (target?.path !== HUB_PATH) next(request, response, peer);
-      else if (!rateLimit?.refuses(response, peer, (matches) => matches(HUB_PATH)))
+      else if (!refuses?.(response, peer, (matches) => matches(HUB_PATH)))
         void this.handle(request, response, target.query);
     };
   }
@@ -135,7 +143,8 @@ export class Hub {
   }
 
   private async rightsOfSubscriber(request: Request, query: Form): Promise<Rights> {
-    const { anonymous, openTopic } = this.settings;
+    const { openTopic } = this;
+    const { anonymous } = this.settings;
     // Cookies are shared by all ports of a host, and another project's must not break hot reload.
     if (query.get('topic')?.every((topic) => topic === openTopic)) return ANONYMOUS;
     const token = tokenOf(request, query.get('authorization')?.[0]);

@@ -35,11 +35,11 @@ export class LocalBus implements Bus {
   }
 
   publish(update: Update): Promise<void> {
-    return this.request({ type: 'bus', update }, sizeOf(update) + OVERHEAD_BYTES);
+    return this.request({ update }, sizeOf(update) + OVERHEAD_BYTES);
   }
 
   catchUp(): Promise<void> {
-    return this.request({ type: 'bus' }, OVERHEAD_BYTES);
+    return this.request({}, OVERHEAD_BYTES);
   }
 
   receive(message: FromSequencer): void {

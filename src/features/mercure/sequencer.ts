@@ -63,7 +63,7 @@ export class Sequencer {
           () => ({ end: this.history.end }),
           (error) => ({ end: 0, error: errorMessage(error) }),
         );
-        confirmed = confirmed.then(async () => send({ type: 'bus', kind: 'confirmed', ...(await outcome) }));
+        confirmed = confirmed.then(async () => send({ kind: 'confirmed', ...(await outcome) }));
       },
       detach: () => this.links.delete(link),
     };
@@ -77,7 +77,7 @@ export class Sequencer {
       const cost = entry.size + OVERHEAD_BYTES;
       link.next = entry.position + 1;
       link.bytesOnTheWay += cost;
-      link.send({ type: 'bus', kind: 'entry', position: entry.position, update: entry.update }, () => {
+      link.send({ kind: 'entry', position: entry.position, update: entry.update }, () => {
         link.bytesOnTheWay -= cost;
         this.feed(link);
       });

@@ -1,49 +1,38 @@
-// The hub and hot reload of one serving process. Loaded only if one of them is on.
-
 import { UserError } from '../../base/errors.js';
-import type { Logger } from '../../base/logging/logger.js';
-import type { Config } from '../../config/load.js';
-import type { HostFunction } from '../../engine/host-calls.js';
-import type { Handler } from '../../http/exchange.js';
-import { withHotReload } from '../hot-reload/pages.js';
-import type { RateLimit } from '../rate-limit/rate-limit.js';
-import type { BusOrigin, ToSequencer } from './bus.js';
+import type { ServingContext, ServingPart } from '../../server/serving/part.js';
+import type { BusProtocol } from './bus.js';
 import { Hub } from './hub.js';
 import { LocalBus } from './local-bus.js';
-import { type HubSettings, hotReloadUrl, NO_HUB } from './settings.js';
+import { hubSettings, type MercureConfig, NO_HUB } from './settings.js';
 import { updateOfArguments } from './update.js';
 
-export { findOwnWrites } from '../hot-reload/own-writes.js';
+interface MercurePart extends ServingPart<BusProtocol> {
+  /** Lets anyone subscribe to it. */
+  openTopic(topic: string): void;
+  /** The last event id that stands for now. */
+  cursor(): string;
+}
 
-export class Realtime {
-  readonly bus: LocalBus;
-  readonly hub: Hub;
-
-  constructor(
-    private readonly config: Config,
-    private readonly settings: HubSettings,
-    origin: BusOrigin,
-    send: (message: ToSequencer) => void,
-    log: Logger,
-  ) {
-    this.bus = new LocalBus(origin, send);
-    this.hub = new Hub(settings, this.bus, log);
-  }
-
-  /** Stands between the server and the site's `handler`. */
-  before(handler: Handler, rateLimit: RateLimit | undefined): Handler {
-    const { config, bus } = this;
-    const cursor = (): string => bus.history.cursorAt(bus.history.end);
-    return this.hub.before(
-      config.hot_reload.enabled ? withHotReload(handler, hotReloadUrl(config), cursor) : handler,
-      rateLimit,
-    );
-  }
-
-  readonly publish: HostFunction = async (args) => {
-    const update = updateOfArguments(args);
-    if (!this.settings.forApplication) throw new UserError(NO_HUB);
-    await this.bus.publish(update);
-    return update.id;
+export function serve({ config, start, channel, log }: ServingContext<MercureConfig, BusProtocol>): MercurePart {
+  const settings = hubSettings(config);
+  const bus = new LocalBus(start, (message) => void channel.send('submit', message));
+  const hub = new Hub(settings, bus, log);
+  return {
+    openTopic(topic) {
+      hub.openTopic = topic;
+    },
+    cursor: () => bus.history.cursorAt(bus.history.end),
+    functions: {
+      async mercure_publish(args) {
+        const update = updateOfArguments(args);
+        if (!settings.forApplication) throw new UserError(NO_HUB);
+        await bus.publish(update);
+        return update.id;
+      },
+    },
+    attach: ({ refuses }) => ({ stage: 'endpoint', wrap: (next) => hub.before(next, refuses) }),
+    answers: { receive: (message) => bus.receive(message) },
+    onOrphaned: () => bus.close(),
+    drain: async () => hub.drain(),
   };
 }

@@ -1,13 +1,11 @@
 // The figures in Prometheus's format. Loaded at the first scrape. docs/metrics.md lists them.
-import { Counter, Gauge, type Metric, Registry } from 'prom-client';
-import type { DatabaseStatus, ServerStatus } from '../database/proxy/types.js';
+
+import { type Metric as Collector, Counter, Gauge, Registry } from 'prom-client';
+import type { Labels, Metric, MetricValues } from '../../server/status-report.js';
 import { BOUNDS_MS } from './histogram.js';
 import type { Monitor } from './monitor.js';
-import { type CounterName, NO_POOL, type Tally } from './report.js';
+import { type CounterName, NO_POOL, type Tally } from './protocol.js';
 import type { Status } from './types.js';
-
-type Labels = Record<string, string>;
-type Values = [Labels, number | undefined][];
 
 const COUNTERS: Record<CounterName, [help: string, label?: string]> = {
   calls: ['Calls that scripts have made, by the kind of span.', 'kind'],
@@ -21,10 +19,14 @@ const COUNTERS: Record<CounterName, [help: string, label?: string]> = {
   process_crashes: ['Serving processes that have died.'],
 };
 
-export async function metricsText(monitor: Monitor, status: Status): Promise<{ type: string; text: string }> {
+export async function metricsText(
+  monitor: Monitor,
+  status: Status,
+  ofFeatures: Metric[],
+): Promise<{ type: string; text: string }> {
   const registry = new Registry();
-  const add = (name: string, help: string, given: Values | number | undefined): void => {
-    const values: Values = Array.isArray(given) ? given : [[{}, given]];
+  const add = (name: string, help: string, given: MetricValues | number | undefined): void => {
+    const values: MetricValues = Array.isArray(given) ? given : [[{}, given]];
     const known = values.filter((one): one is [Labels, number] => one[1] !== undefined);
     if (known.length === 0) return;
     const options = {
@@ -36,7 +38,7 @@ export async function metricsText(monitor: Monitor, status: Status): Promise<{ t
     const metric = name.endsWith('_total') ? new Counter(options) : new Gauge(options);
     for (const [labels, value] of known) metric.inc(labels, value);
   };
-  const { pools, opcache, kv, processes, certificates } = status;
+  const { pools, opcache, processes } = status;
   const tallies = [...monitor.tallies.values()];
 
   add('build_info', 'The version, as a label.', [[{ version: status.version }, 1]]);
@@ -45,7 +47,7 @@ export async function metricsText(monitor: Monitor, status: Status): Promise<{ t
     'requests_total',
     'Requests that have ended.',
     tallies.flatMap(({ pool, requests }) =>
-      Object.entries(requests).map(([code, count]): Values[0] => [{ pool, code }, count]),
+      Object.entries(requests).map(([code, count]): MetricValues[0] => [{ pool, code }, count]),
     ),
   );
   registry.registerMetric(
@@ -63,7 +65,7 @@ export async function metricsText(monitor: Monitor, status: Status): Promise<{ t
     'threads',
     'PHP threads.',
     pools.flatMap(
-      ({ name: pool, busy, idle }): Values => [
+      ({ name: pool, busy, idle }): MetricValues => [
         [{ pool, state: 'busy' }, busy],
         [{ pool, state: 'idle' }, idle],
       ],
@@ -94,55 +96,12 @@ export async function metricsText(monitor: Monitor, status: Status): Promise<{ t
     (['used', 'free', 'wasted'] as const).map((state) => [{ state }, opcache?.[state]]),
   );
   add('opcache_scripts', 'Scripts in OPcache.', opcache?.scripts);
-  add('kv_keys', 'Keys in the local KV store.', kv.keys);
-  add('kv_used_bytes', 'What they count towards the limit.', kv.used);
-  add('kv_limit_bytes', 'That limit.', kv.limit);
-  add('kv_evicted_keys_total', 'Keys that were removed to make room.', kv.evicted);
-  add('kv_expired_keys_total', 'Keys that were freed after their expiry.', kv.expired);
-  add(
-    'redis_up',
-    "Whether the cluster's Redis is connected.",
-    kv.connected === undefined ? undefined : Number(kv.connected),
-  );
-  const expiries = new Map(
-    certificates
-      .toReversed()
-      .map(({ names, expires, issued }) => [names[0] ?? '', issued ? Date.parse(expires) / 1000 : 0]),
-  );
-  add(
-    'certificate_expiry_timestamp_seconds',
-    '0 until it has been issued.',
-    [...expiries].map(([name, time]) => [{ name }, time]),
-  );
-  if (status.database) for (const metric of databaseMetrics(status.database)) add(...metric);
+  for (const metric of ofFeatures) add(...metric);
   return { type: registry.contentType, text: await registry.metrics() };
 }
 
-function databaseMetrics(database: DatabaseStatus): [name: string, help: string, values: Values | number][] {
-  const each = (value: (one: ServerStatus) => number | undefined, labels: Labels = {}): Values =>
-    database.servers.map((one) => [{ server: one.address, role: one.role, ...labels }, value(one)]);
-  const states = (['lent', 'idle', 'resetting'] as const).flatMap((state) => each((one) => one[state], { state }));
-  return [
-    ['db_up', 'Whether the proxy uses a server.', each(({ state }) => Number(state === 'up'))],
-    ['db_replica_lag_seconds', 'At most.', each(({ lag_ms }) => lag_ms && lag_ms / 1000)],
-    ['db_connections', 'In the pool.', states],
-    ['db_waiting_clients', 'Clients that wait for one.', each(({ waiting }) => waiting)],
-    ['db_connections_opened_total', 'Connections that have been opened.', each(({ opened }) => opened)],
-    ['db_queries_total', 'Statements that have been answered.', each(({ queries }) => queries)],
-    ['db_query_seconds_total', 'Time in them.', database.query_ms / 1000],
-    ['db_query_errors_total', 'Those that have failed.', database.errors],
-    ['db_slow_queries_total', 'Those that were slow.', database.slow],
-    ['db_sessions_total', 'Clients that have logged in.', database.sessions],
-    [
-      'db_refused_clients_total',
-      'Clients that the proxy has refused.',
-      Object.entries(database.refused).map(([reason, count]) => [{ reason }, count]),
-    ],
-  ];
-}
-
 /** The library's own takes values one by one. A registry needs no more of a metric than this. */
-function histogram(title: string, help: string, tallies: Tally[], part: 'duration' | 'queue'): Metric {
+function histogram(title: string, help: string, tallies: Tally[], part: 'duration' | 'queue'): Collector {
   const name = `ephpm_${title}_seconds`;
   const values = tallies.flatMap(({ pool, [part]: { counts, sumMs } }) => {
     let total = 0;
@@ -161,5 +120,5 @@ function histogram(title: string, help: string, tallies: Tally[], part: 'duratio
     ];
   });
   const described = { name, help, type: 'histogram', values };
-  return { ...described, get: async () => described } as unknown as Metric;
+  return { ...described, get: async () => described } as unknown as Collector;
 }

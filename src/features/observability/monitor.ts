@@ -5,7 +5,7 @@ import { toBytes } from '../../engine/wire.js';
 import { everySecond, wallSecond } from './every-second.js';
 import { addTo, emptyHistogram, type Histogram, percentile } from './histogram.js';
 import { blankTrace } from './observation.js';
-import { type Count, type CounterName, NO_POOL, REPORT_AT_MS, type Report, type Tally } from './report.js';
+import { type Count, type CounterName, NO_POOL, REPORT_AT_MS, type Report, type Tally } from './protocol.js';
 import { TraceRing } from './trace-ring.js';
 import type { Load, PoolStatus, Sample, Status, Trace } from './types.js';
 
@@ -88,10 +88,7 @@ export class Monitor {
     }));
   }
 
-  get figures(): Omit<
-    Status,
-    'version' | 'host' | 'pid' | 'url' | 'uptime_s' | 'processes' | 'opcache' | 'kv' | 'certificates' | 'database'
-  > {
+  get figures(): Omit<Status, 'version' | 'host' | 'pid' | 'url' | 'uptime_s' | 'processes' | 'opcache'> {
     const { pools, counters, recent } = this;
     const [latest, minute] = [recent.slice(-RATE_SECONDS), [...recent, this.current, this.next]];
     const duration = minute.reduce((total, one) => addTo(total, one.duration), emptyHistogram());

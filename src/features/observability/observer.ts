@@ -1,19 +1,18 @@
 // The measuring side, in a serving process. A request only adds to numbers here, which go to the supervisor every second.
-import { existsSync } from 'node:fs';
-import type { Config } from '../../config/load.js';
+
 import type { Engine } from '../../engine/engine.js';
 import type { Pool } from '../../engine/pool.js';
 import { parseLine } from '../../engine/scoreboard.js';
 import { CHECK_EVERY_MS } from '../../engine/watchdog.js';
 import type { Handler } from '../../http/exchange.js';
-import { placeText, storeOf } from '../kv/location.js';
 import { everySecond, wallSecond } from './every-second.js';
 import { emptyHistogram, observe, rounded } from './histogram.js';
 import { Observation } from './observation.js';
+import { type Count, type Inspection, NO_POOL, REPORT_AT_MS, type Report, type Tally } from './protocol.js';
 import { SPAN_KINDS } from './records.js';
 import { redactUrl } from './redact.js';
-import { type Count, type Inspection, NO_POOL, REPORT_AT_MS, type Report, type Tally } from './report.js';
 import { Sampler } from './sampler.js';
+import type { ObservabilityConfig } from './settings.js';
 import type { PoolStatus, Thread } from './types.js';
 
 /** After a 504, for a script that may never end. */
@@ -30,7 +29,7 @@ export class Observer {
 
   constructor(
     private readonly engine: Engine,
-    private readonly config: Config,
+    private readonly config: ObservabilityConfig,
     private readonly send: (report: Report) => Promise<unknown>,
   ) {
     const { traces, slow_threshold: slowMs, otlp_endpoint } = config.observability;
@@ -50,14 +49,6 @@ export class Observer {
       response.observer = one;
       next(request, response, peer);
       if (!one.pool) one.follow();
-    };
-  }
-
-  /** For the step after `withProxies`, which may have learnt the client's scheme. */
-  afterProxies(next: Handler): Handler {
-    return (request, response, peer) => {
-      if (response.observer instanceof Observation) response.observer.scheme = peer.scheme;
-      next(request, response, peer);
     };
   }
 
@@ -86,7 +77,6 @@ export class Observer {
       threads: this.threads(withStacks ? this.config.observability.slow_threshold : NEVER_MS),
       memory: process.memoryUsage.rss(),
       opcache: used === undefined ? undefined : { used, free, wasted, scripts },
-      kv: this.kvUsage(),
     };
   }
 
@@ -177,17 +167,5 @@ export class Observer {
       this.reported[i] = total;
       return [name, label, Math.max(0, total - before)];
     });
-  }
-
-  /** Looking must not make the store. */
-  private kvUsage(): Inspection['kv'] {
-    const store = storeOf(this.config);
-    try {
-      return store.kind !== 'redis' && existsSync(store.dir)
-        ? this.engine.inspector.kvUsage(placeText(store))
-        : undefined;
-    } catch {
-      return undefined;
-    }
   }
 }

@@ -1,18 +1,31 @@
-// What the keys of [node_api] and [observability] mean together.
-import type { Config } from '../../config/load.js';
-import type { Settings } from '../../config/schema.js';
+import { z } from 'zod/v3';
+import type { Config } from '../../config/config.js';
+import type { Settling } from '../../config/feature-config.js';
+import { key, optional, type SettingsOf } from '../../config/key.js';
+import { kind } from '../../config/kind.js';
+import { mayHoldSecrets } from '../../config/secrets.js';
+import * as kinds from '../../config/values.js';
+import * as web from '../../config/web-values.js';
 
-export function isObserved({ node_api, observability }: Settings): boolean {
-  return node_api.enabled || observability.otlp_endpoint !== undefined;
-}
+const httpUrl = kind(
+  'an http:// or https:// URL with no password in it',
+  z.string().refine((text) => /^https?:$/.test(URL.parse(text)?.protocol ?? '') && !URL.parse(text)?.username),
+);
 
-export function checkObserving(
-  { node_api, observability }: Settings,
-  origins: Config['origins'],
-  faults: string[],
-): void {
-  if (node_api.dashboard && !node_api.enabled)
-    faults.push(`${origins['node_api.dashboard']}: the dashboard needs node_api.enabled.`);
+export const keys = {
+  observability: {
+    traces: key(kinds.boolean, true, 'Whether [traces](traces.md) are kept.'),
+    slow_threshold: key(web.period, '1s', 'A request that runs for longer is slow, and its PHP stack is recorded.'),
+    otlp_endpoint: optional(
+      mayHoldSecrets(httpUrl),
+      'An OpenTelemetry collector to [export](traces.md#opentelemetry) traces to, such as `http://127.0.0.1:4318`.',
+    ),
+  },
+};
+
+export type ObservabilityConfig = Config & SettingsOf<typeof keys>;
+
+export function settle({ observability, origins }: ObservabilityConfig, { faults }: Settling): void {
   if (observability.otlp_endpoint && !observability.traces)
     faults.push(`${origins['observability.otlp_endpoint']}: there is nothing to export without observability.traces.`);
 }

@@ -1,5 +1,4 @@
 // What the Node API answers. docs/node-api.md describes it, and later releases may only add to it.
-import type { DatabaseStatus } from '../database/proxy/types.js';
 
 export type SpanKind = 'sql' | 'http' | 'kv' | 'extension' | 'session';
 
@@ -117,17 +116,6 @@ export interface Sample extends Load {
   p99_ms: number | null;
 }
 
-export interface KvStatus {
-  store: 'memory' | 'disk' | 'redis';
-  /** For Redis. */
-  connected?: boolean;
-  keys?: number;
-  used?: number;
-  limit?: number;
-  evicted?: number;
-  expired?: number;
-}
-
 export interface OpcacheStatus {
   used: number;
   free: number;
@@ -135,6 +123,7 @@ export interface OpcacheStatus {
   scripts: number;
 }
 
+/** The features add fields of their own. */
 export interface Status extends Load {
   version: string;
   host: string;
@@ -153,8 +142,4 @@ export interface Status extends Load {
   reloads: number;
   crashes: number;
   opcache: OpcacheStatus | null;
-  kv: KvStatus;
-  certificates: { names: string[]; expires: string; issued: boolean }[];
-  /** Null with no proxy, or while its process is being replaced. */
-  database: DatabaseStatus | null;
 }

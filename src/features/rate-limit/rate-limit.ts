@@ -1,12 +1,10 @@
-import type { Settings } from '../../config/schema.js';
 import type { Response } from '../../http/exchange.js';
 import { networkMatcher } from '../../http/networks.js';
 import type { Peer } from '../../http/peer.js';
 import { pathMatcher } from '../../http/routing/patterns.js';
 import { sendStatus } from '../../http/status-page.js';
-
-/** How many requests each client has made. */
-export type Spent = [client: string, requests: number][];
+import type { RequestCounts } from './protocol.js';
+import type { RateLimitConfig } from './settings.js';
 
 /** Twice this many clients are remembered at most. */
 const GENERATION = 100_000;
@@ -24,8 +22,8 @@ export class RateLimit {
 
   /** `share` tells the other serving processes, if there are any. */
   constructor(
-    settings: Settings['rate_limit'],
-    private readonly share: ((spent: Spent) => void) | undefined,
+    settings: RateLimitConfig['rate_limit'],
+    private readonly share: ((counts: RequestCounts) => void) | undefined,
   ) {
     this.intervalMs = settings.window / settings.requests;
     this.burstMs = ((settings.burst || settings.requests) - 1) * this.intervalMs;
@@ -56,9 +54,9 @@ export class RateLimit {
   }
 
   /** Counts what another process has served. */
-  absorb(spent: Spent): void {
+  absorb(counts: RequestCounts): void {
     const now = performance.now();
-    for (const [client, requests] of spent)
+    for (const [client, requests] of counts)
       this.remember(client, now + this.debtMs(client, now) + requests * this.intervalMs);
   }
 

@@ -1,15 +1,16 @@
 // What a trusted proxy says of the client.
+
 import type { IncomingHttpHeaders } from 'node:http';
 import { isIPv4, isIPv6, SocketAddress } from 'node:net';
 import parseForwarded from 'forwarded-parse';
 import type { Logger } from '../../base/logging/logger.js';
-import type { Settings } from '../../config/schema.js';
 import type { Handler } from '../../http/exchange.js';
 import { networkMatcher } from '../../http/networks.js';
 import { defaultPort, Peer, plainAddress } from '../../http/peer.js';
 import { hostName } from '../../http/target.js';
+import type { ProxiesConfig } from './settings.js';
 
-type Server = Settings['server'];
+type Server = ProxiesConfig['server'];
 type ForwardedHeaders = NonNullable<Server['forwarded_headers']>;
 type IsTrusted = (address: string) => boolean;
 
@@ -47,6 +48,7 @@ export function withProxies(next: Handler, { trusted_proxies, forwarded_headers 
     const seen = new Peer(scheme, address, remotePort, peer.serverAddress, serverPort);
     seen.proxied = client !== undefined || claimedScheme !== undefined || claimedHost !== undefined;
     seen.trusted = true;
+    if (response.observer) response.observer.scheme = scheme;
     next(request, response, seen);
   };
 }

@@ -1,27 +1,30 @@
-// Vulcain in one serving process. Loaded only if it is on.
 import type { Logger } from '../../base/logging/logger.js';
-import type { Settings } from '../../config/schema.js';
 import type { Handler, Request, Response } from '../../http/exchange.js';
 import type { Peer } from '../../http/peer.js';
 import { addFilters } from '../../http/response-filter.js';
 import { parseTarget } from '../../http/target.js';
+import type { ServingContext, ServingPart } from '../../server/serving/part.js';
 import { selectorsOf } from './directives.js';
 import { SelectorFilter } from './filter.js';
-import { restoreIfMatch } from './heads.js';
+import { restoreIfMatch, VaryFilter } from './heads.js';
 import { LinkMap, type Operation } from './link-map.js';
+import type { VulcainConfig } from './settings.js';
 import { type Options, Transformation } from './transformation.js';
-
-export { VaryFilter } from './heads.js';
 
 const IN_QUERY = /[?&](?:fields|preload)=/;
 
-export function withVulcain(
-  next: Handler,
-  settings: Settings['vulcain'],
-  operations: Operation[],
-  log: Logger,
-): Handler {
-  const options = { ...settings, links: operations.length > 0 ? new LinkMap(operations) : undefined };
+export function serve({
+  config,
+  sites,
+  start,
+  log,
+}: ServingContext<VulcainConfig, { start: Operation[] }>): ServingPart {
+  const options = { ...config.vulcain, links: start.length > 0 ? new LinkMap(start) : undefined };
+  for (const site of sites) site.addFilter(new VaryFilter());
+  return { attach: () => ({ stage: 'site', wrap: (next) => withSelectors(next, options, log) }) };
+}
+
+function withSelectors(next: Handler, options: Options, log: Logger): Handler {
   return (request, response, peer) => {
     const { headers, url = '' } = request;
     restoreIfMatch(headers);

@@ -1,4 +1,3 @@
-import type { Settings } from '../../config/schema.js';
 import type { Response } from '../../http/exchange.js';
 import { Head } from '../../http/head.js';
 import { type Selector, withoutDirectives, withQuery } from './directives.js';
@@ -9,9 +8,10 @@ import type { LinkMap } from './link-map.js';
 import { Pushes } from './pushes.js';
 import { type Relation, relationsIn } from './relations.js';
 import { Selection } from './selection.js';
+import type { VulcainConfig } from './settings.js';
 import { trimmed } from './trim.js';
 
-export type Options = Settings['vulcain'] & { links: LinkMap | undefined };
+export type Options = VulcainConfig['vulcain'] & { links: LinkMap | undefined };
 
 /** What one request's selectors make of its response. */
 export class Transformation {

@@ -8,10 +8,10 @@ import type { Connection } from '../../http/connections/connection.js';
 import { Events } from './events.js';
 import { MAX_WAITING_EVENTS, MESSAGE_OVERHEAD_BYTES } from './limits.js';
 import type { Member, Rooms } from './rooms.js';
-import type { WebSocketConfig } from './settings.js';
+import type { EndpointConfig } from './settings.js';
 
 export interface Endpoint {
-  config: WebSocketConfig;
+  config: EndpointConfig;
   worker: Worker;
 }
 

@@ -1,26 +1,31 @@
 // WebSocket commands between nodes. A connection and its rooms stay on its node, so each node is asked.
 
-import type { Link } from '../cluster/connection.js';
-import { NODE_ANSWER_MS } from '../cluster/limits.js';
-import type { Member } from '../cluster/members.js';
+import type { ClusterNode, Service } from '../cluster/public.js';
+import { NODE_ANSWER_MS } from './limits.js';
 import { type Command, merged, type Outcome } from './operations.js';
 
-export type RelayMessage = { from: string; ticket: number } & ({ command: Command } | { outcome: Outcome });
+type RelayMessage = { from: string; ticket: number } & ({ command: Command } | { outcome: Outcome });
 
-export class Relay {
+export class ClusterRelay implements Service {
+  readonly fields = { websockets: true };
+  readonly channels: Service['channels'];
   private readonly waiting = new Map<number, (from: string, outcome: Outcome) => void>();
   /** Nodes that did not answer, by their last heartbeat. None is waited for again until it has sent another. */
   private readonly silent = new Map<string, number>();
   private lastTicket = 0;
 
   constructor(
-    private readonly link: Link,
-    private readonly id: string,
+    private readonly node: ClusterNode,
     private readonly carryOut: (command: Command) => Promise<Outcome[]>,
-  ) {}
+  ) {
+    const receive = async (text: string): Promise<void> => this.receive(JSON.parse(text) as RelayMessage);
+    this.channels = { websockets: receive, [`node:${node.id}`]: receive };
+  }
 
   /** Resolves to the answers that have come in time, which is none while Redis is down. */
-  ask(command: Command, others: Member[]): Promise<Outcome[]> {
+  async ask(command: Command): Promise<Outcome[]> {
+    const others = this.node.others.filter(({ websockets }) => websockets);
+    if (others.length === 0) return [];
     for (const [id, seen] of this.silent)
       if (!others.some((one) => one.id === id && one.seen === seen)) this.silent.delete(id);
     const missing = new Map(others.filter(({ id }) => !this.silent.has(id)).map(({ id, seen }) => [id, seen]));
@@ -42,18 +47,25 @@ export class Relay {
         // Only one node has a given connection.
         if (missing.size === 0 || ('id' in command && outcome.count > 0)) finish();
       });
-      this.send('websockets', { from: this.id, ticket, command }).then(() => missing.size === 0 && finish(), finish);
+      this.send('websockets', { from: this.node.id, ticket, command }).then(
+        () => missing.size === 0 && finish(),
+        finish,
+      );
     });
   }
 
-  async receive(message: RelayMessage): Promise<void> {
+  private async receive(message: RelayMessage): Promise<void> {
     const { from, ticket } = message;
     if ('outcome' in message) return this.waiting.get(ticket)?.(from, message.outcome);
-    if (from === this.id) return;
-    await this.send(`node:${from}`, { from: this.id, ticket, outcome: merged(await this.carryOut(message.command)) });
+    if (from === this.node.id) return;
+    await this.send(`node:${from}`, {
+      from: this.node.id,
+      ticket,
+      outcome: merged(await this.carryOut(message.command)),
+    });
   }
 
   private send(channel: string, message: RelayMessage): Promise<unknown> {
-    return this.link.call('publish', this.link.channel(channel), JSON.stringify(message));
+    return this.node.redis.call('publish', this.node.redis.channel(channel), JSON.stringify(message));
   }
 }

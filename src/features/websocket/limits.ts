@@ -12,3 +12,5 @@ export const MESSAGE_OVERHEAD_BYTES = 256;
 export const CLOSE_TIMEOUT_MS = 2000;
 /** For another process to carry out a command. */
 export const RELAY_TIMEOUT_MS = 5000;
+/** For another node to carry out a WebSocket command. */
+export const NODE_ANSWER_MS = 1000;

@@ -19,6 +19,12 @@ export interface Outcome {
   hasTooManyRooms?: boolean;
 }
 
+export interface WebSocketProtocol {
+  /** Has the other serving processes, and the other nodes, carry it out. */
+  toSupervisor: { relay(command: Command): Outcome[] };
+  toServing: { execute(command: Command): Outcome };
+}
+
 const MAX_REASON_BYTES = 123;
 
 export function merged(outcomes: Outcome[]): Outcome {

@@ -1,10 +1,8 @@
-// The WebSockets of one serving process. Loaded only if there is a [[websocket]].
-
-import type { Config } from '../../config/load.js';
+import type { Config } from '../../config/config.js';
 import type { HostFunction } from '../../engine/host-calls.js';
 import type { HttpServer } from '../../http/connections/http-server.js';
 import { Http1Response } from '../../http/connections/http1/http1-response.js';
-import type { Handler, Request, Response } from '../../http/exchange.js';
+import type { Gate, Handler, Request, Response } from '../../http/exchange.js';
 import type { Peer } from '../../http/peer.js';
 import { addFilters } from '../../http/response-filter.js';
 import { Hosts } from '../../http/routing/hosts.js';
@@ -12,8 +10,6 @@ import type { Site } from '../../http/routing/site.js';
 import { phpRequestOf } from '../../http/scripts/script-runner.js';
 import { sendStatus } from '../../http/status-page.js';
 import { parseTarget } from '../../http/target.js';
-import { isClustered } from '../kv/settings.js';
-import type { RateLimit } from '../rate-limit/rate-limit.js';
 import { Client, type Endpoint } from './client.js';
 import { isAllowedOrigin, shakeHands } from './handshake.js';
 import { type Command, merged, type Outcome, webSocketFunctions } from './operations.js';
@@ -22,6 +18,7 @@ import { Rooms } from './rooms.js';
 const GOING_AWAY = [1001, 'The server is stopping.'] as const;
 const RESTARTING = [1012, 'The server is restarting.'] as const;
 
+/** Those of one serving process. */
 export class WebSockets {
   private readonly rooms = new Rooms();
   readonly functions: Record<string, HostFunction> = webSocketFunctions((command) => this.run(command));
@@ -34,6 +31,7 @@ export class WebSockets {
   constructor(
     private readonly config: Config,
     sites: Site[],
+    private readonly isClustered: boolean,
     /** Has the other serving processes carry a command out. */
     private readonly relay: (command: Command) => Promise<Outcome[]>,
   ) {
@@ -50,7 +48,7 @@ export class WebSockets {
   }
 
   /** Stands between the server and the site's `next`. */
-  before(next: Handler, rateLimit: RateLimit | undefined): Handler {
+  before(next: Handler, refuses: Gate | undefined): Handler {
     return (request, response, peer) => {
       const { url = '', headers } = request;
       const query = url.indexOf('?');
@@ -60,7 +58,7 @@ export class WebSockets {
       const endpoint = site && endpoints?.get(site);
       if (!endpoint) return next(request, response, peer);
       addFilters(response, site.filters);
-      if (!rateLimit?.refuses(response, peer, (matches) => matches(endpoint.config.path)))
+      if (!refuses?.(response, peer, (matches) => matches(endpoint.config.path)))
         this.accept(request, response, peer, endpoint);
     };
   }
@@ -117,7 +115,7 @@ export class WebSockets {
 
   private async run(command: Command): Promise<Outcome> {
     // While it drains, its successor has the connections.
-    const isAlone = this.config.server.processes === 1 && !this.closing && !isClustered(this.config);
+    const isAlone = this.config.server.processes === 1 && !this.closing && !this.isClustered;
     const isOwn = 'id' in command && this.rooms.has(command.id);
     const here = this.rooms.execute(command);
     return isAlone || isOwn ? here : merged([here, ...(await this.relay(command))]);

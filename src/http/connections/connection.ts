@@ -1,5 +1,7 @@
 import type { Socket } from 'node:net';
+import type { Handler } from '../exchange.js';
 import { connectionLimit } from '../limits.js';
+import type { Refusals } from './refusals.js';
 
 /** Resolves when the socket may be closed here. */
 export type BeforeClose = (socket: Socket) => Promise<void>;
@@ -40,4 +42,13 @@ export class Connections extends Map<Socket, Connection> {
     }
     return false;
   }
+}
+
+/** What a connection needs of its server. */
+export interface ConnectionHost {
+  readonly connections: Connections;
+  readonly handler: Handler;
+  readonly refusals: Refusals;
+  readonly keepAliveMs: number;
+  readonly stallTimeoutMs: number;
 }

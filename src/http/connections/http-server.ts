@@ -21,7 +21,7 @@ export class HttpServer {
   private readonly listeners: Server[] = [];
 
   constructor(
-    readonly handler: Handler,
+    public handler: Handler,
     readonly log: Logger,
     readonly refusals: Refusals,
     readonly keepAliveMs: number,

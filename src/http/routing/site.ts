@@ -1,6 +1,6 @@
 import { realpathSync, type Stats, statSync } from 'node:fs';
 import { realPathOrSame } from '../../base/real-path.js';
-import type { SiteConfig } from '../../config/sites.js';
+import type { SiteConfig } from '../../config/config.js';
 import { toBytes } from '../../engine/wire.js';
 import { NO_FILTERS, type ResponseFilter } from '../exchange.js';
 import { inOrder } from '../response-filter.js';
@@ -49,7 +49,7 @@ export class Site implements RoutingRules {
     this.cacheRules = config.cache_control.map(([pattern, value]) => {
       return { matches: pathMatcher([pattern]), value: toBytes(value) };
     });
-    this.withhold(config.websockets.map(({ worker }) => worker.file));
+    this.withhold(config.messageWorkers.map(({ file }) => file));
   }
 
   addFilter(filter: ResponseFilter): void {

@@ -1,5 +1,5 @@
 import type { RequestBody } from '../../engine/wire.js';
-import { noteSpent } from '../buffer-gc.js';
+import { noteGarbage } from '../buffer-gc.js';
 import type { Request } from '../exchange.js';
 import { BODY_MEMORY_BYTES } from '../limits.js';
 import { TempFile } from '../temp-file.js';
@@ -27,7 +27,7 @@ export function readBody(request: Request, limit: number): Promise<RequestBody |
         if (size <= BODY_MEMORY_BYTES) return;
         file ??= new TempFile();
         for (const part of chunks.splice(0)) file.append(part);
-        noteSpent(chunk.length);
+        noteGarbage(chunk.length);
       } catch (error) {
         stop();
         file?.close();

@@ -67,12 +67,12 @@ export async function command(server: Supervisor, name: ControlCommand, timeoutM
   return (await request(server, name, timeoutMs)).instance;
 }
 
-/** The same, with the whole answer. */
-export async function request(
+/** The same, with the whole answer, to which a feature's command adds `Fields`. */
+export async function request<Fields = unknown>(
   { pid, uid, socketName }: Supervisor,
   name: ControlCommand,
   timeoutMs: number,
-): Promise<ControlSuccess> {
+): Promise<ControlSuccess & Partial<Fields>> {
   if (!mayControl(process.getuid?.(), uid) && !(uid === 0 && isOpenToApplication(name)))
     throw new UserError(`The server with pid ${pid} belongs to another user. Try sudo.`);
   let answer: ControlAnswer;
@@ -90,5 +90,5 @@ export async function request(
     throw new UserError(`The server with pid ${pid} did not answer.`);
   }
   if ('error' in answer) throw errorOf(answer);
-  return answer;
+  return answer as ControlSuccess & Partial<Fields>;
 }

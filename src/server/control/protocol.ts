@@ -2,16 +2,15 @@
 // It needs no file, and goes with its process. Each side asks the kernel who the other is.
 
 import type { Failure } from '../../base/errors.js';
-import type { Endpoint } from '../../features/database/target.js';
-import type { Place } from '../../features/kv/location.js';
-import type { Command, Outcome } from '../../features/websocket/operations.js';
 
 export const SOCKET_PREFIX = 'ephpm-control-';
 /** Of `serve --test`, so that `ephpm php` can tell without connecting whether there is one. */
 export const TEST_SOCKET_PREFIX = `${SOCKET_PREFIX}7e577e57`;
 
-export type ControlCommand = 'describe' | 'token' | 'reload' | 'stop' | { publish: unknown } | { websocket: Command };
+/** A name, or `{ NAME: argument }`. Beside 'describe', 'reload' and 'stop', they are the features'. */
+export type ControlCommand = string | Record<string, unknown>;
 
+/** Features add fields of their own. */
 export interface Instance {
   url: string;
   configFile: string | undefined;
@@ -19,20 +18,10 @@ export interface Instance {
   dirs: string[];
   /** With --test: the variables that lead to its database. */
   testEnv?: Record<string, string> | undefined;
-  /** A server of an earlier release has none. */
-  kv?: Place;
-  /** The URL of its Node API. */
-  api?: string | undefined;
-  /** Of its database proxy. */
-  database?: Endpoint | undefined;
 }
 
 export interface ControlSuccess {
   instance: Instance;
-  /** Of a WebSocket command. */
-  outcome?: Outcome;
-  /** The Node API's. */
-  token?: string | undefined;
 }
 
 export type ControlAnswer = ControlSuccess | Failure;

@@ -2,8 +2,8 @@ import { randomBytes } from 'node:crypto';
 import { createServer } from 'node:net';
 import { failureOf, UserError } from '../../base/errors.js';
 import { system } from '../../base/system.js';
-import type { Command, Outcome } from '../../features/websocket/operations.js';
 import { handleOf } from '../../http/connections/socket-handles.js';
+import type { ControlHandler } from '../supervisor/part.js';
 import {
   type ControlAnswer,
   type ControlCommand,
@@ -14,24 +14,23 @@ import {
   TEST_SOCKET_PREFIX,
 } from './protocol.js';
 
-export interface Controlled {
+export interface CommandTarget {
   /** Of server.user. */
   readonly applicationUid: number | undefined;
-  readonly token: string | undefined;
   describe(): Instance;
-  publish(update: unknown): Promise<void>;
-  relay(command: Command): Promise<Outcome>;
+  /** Of a feature's command. Throws if that feature is off. */
+  handlerOf(kind: 'ownerCommands' | 'applicationCommands', name: string): ControlHandler | undefined;
   reload(): Promise<void>;
   /** Resolves when the server has stopped. */
   stop(): Promise<void>;
 }
 
-/** The largest WebSocket message, in base64. */
+/** 16 MB, in base64. */
 const MAX_COMMAND_BYTES = 24 << 20;
 const COMMAND_TIMEOUT_MS = 5000;
 
 /** Listens until the process ends, and does not keep it alive. */
-export function listenForCommands(target: Controlled, isTestServer: boolean): void {
+export function listenForCommands(target: CommandTarget, isTestServer: boolean): void {
   const fd = system().listenUnix(
     `\0${isTestServer ? TEST_SOCKET_PREFIX : SOCKET_PREFIX}${randomBytes(8).toString('hex')}`,
   );
@@ -59,22 +58,23 @@ export function listenForCommands(target: Controlled, isTestServer: boolean): vo
     .unref();
 }
 
-async function answer(line: string, isOwner: boolean, target: Controlled): Promise<ControlAnswer> {
+async function answer(line: string, isOwner: boolean, target: CommandTarget): Promise<ControlAnswer> {
   try {
     const command = JSON.parse(line) as ControlCommand;
     if (!isOwner && !isOpenToApplication(command)) throw new UserError('The server belongs to another user. Try sudo.');
-    if (Object.hasOwn(Object(command), 'websocket'))
-      return {
-        instance: target.describe(),
-        outcome: await target.relay((command as { websocket: Command }).websocket),
-      };
-    if (command === 'token') return { instance: target.describe(), token: target.token };
-    if (command === 'reload') await target.reload();
-    else if (command === 'stop') await target.stop();
-    else if (Object.hasOwn(Object(command), 'publish')) await target.publish((command as { publish: unknown }).publish);
-    else if (command !== 'describe') throw new UserError('This server does not know that command.');
-    return { instance: target.describe() };
+    const fields = await carryOut(command, target);
+    return { ...fields, instance: target.describe() };
   } catch (error) {
     return failureOf(error);
   }
+}
+
+async function carryOut(command: ControlCommand, target: CommandTarget): Promise<object> {
+  if (command === 'reload' || command === 'stop') await target[command]();
+  if (command === 'reload' || command === 'stop' || command === 'describe') return {};
+  const isName = typeof command === 'string';
+  const [name = '', argument] = isName ? [command] : (Object.entries(Object(command))[0] ?? []);
+  const handler = target.handlerOf(isName ? 'ownerCommands' : 'applicationCommands', name);
+  if (!handler) throw new UserError('This server does not know that command.');
+  return handler(argument);
 }

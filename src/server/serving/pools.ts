@@ -1,14 +1,15 @@
 import { basename } from 'node:path';
 import type { Logger } from '../../base/logging/logger.js';
-import { isWatching } from '../../config/derived.js';
-import type { Config } from '../../config/load.js';
+import type { Config, WorkerConfig } from '../../config/config.js';
+import { poolEnv } from '../../config/derived.js';
+import type { FeatureConfig } from '../../config/feature-config.js';
 import { poolSize } from '../../config/resources.js';
-import { type WorkerConfig, workerScript } from '../../config/workers.js';
+import { workerScript } from '../../config/workers.js';
+import type { Variables } from '../../engine/addon.js';
 import type { Engine } from '../../engine/engine.js';
 import type { Pool } from '../../engine/pool.js';
 import { toBytes } from '../../engine/wire.js';
 import { Worker, type WorkerOptions, type WorkerSpec } from '../../engine/worker.js';
-import { placeOf, placeText, siteName, siteNamed, storeOf } from '../../features/kv/location.js';
 import type { Site } from '../../http/routing/site.js';
 import { octaneVariables } from './octane.js';
 
@@ -40,18 +41,19 @@ class SitePools {
 export class Pools {
   readonly bySite: SitePools[];
   private readonly workers: Worker[] = [];
-  /** All but those of extensions, which outlast them. */
+  /** Those that belong to no site outlast these. */
   private readonly ofSites: Pool[] = [];
 
   constructor(
+    private readonly features: readonly FeatureConfig[],
     private readonly config: Config,
-    private readonly patient: boolean,
+    private readonly retriesBoot: boolean,
     sites: Site[],
     private readonly engine: Engine,
     private readonly log: Logger,
   ) {
     this.bySite = sites.map((site) => {
-      const env = { ...site.config.env, ...config.testEnv, ...this.kvVariable(site) };
+      const env = { ...site.config.env, ...config.testEnv, ...this.featureEnv(site) };
       const classic = engine.addClassicPool(site.qualify('classic'), poolSize(config), env);
       this.ofSites.push(classic);
       const workers = site.config.workers.map((worker) => this.addToSite(site, worker));
@@ -62,7 +64,7 @@ export class Pools {
   /** No URL leads to one that is added later. */
   addToSite(site: Site, declared: WorkerConfig, name = declared.name ?? basename(declared.file)): Worker {
     const file = workerScript(declared);
-    const env = { ...site.config.env, ...declared.env, ...this.kvVariable(site) };
+    const env = { ...site.config.env, ...declared.env, ...this.featureEnv(site) };
     const spec = { name: site.qualify(name), file, num: declared.num, env };
     const worker = this.add(spec, { defaultEnv: octaneVariables(file, site.rootText), documentRoot: site.root });
     this.ofSites.push(worker.pool);
@@ -70,13 +72,13 @@ export class Pools {
   }
 
   add(spec: WorkerSpec, more: Partial<WorkerOptions> = {}): Worker {
-    const { config, patient } = this;
+    const { config, retriesBoot } = this;
     const options = {
       ...spec,
-      env: { ...this.kvVariable(), ...spec.env, ...config.testEnv },
+      env: { ...this.featureEnv(), ...spec.env, ...config.testEnv },
       size: poolSize(config, spec.num),
-      patient,
-      showsErrors: isWatching(config),
+      retriesBoot,
+      showsErrors: config.isWatching,
       maxRequests: config.server.worker_max_requests,
       ...more,
     };
@@ -99,21 +101,18 @@ export class Pools {
     for (const worker of this.workers) worker.onRestart();
   }
 
-  /** Resolves when each worker has booted since the last restart, or has failed to. */
-  async rebooted(): Promise<{ faults: string[] }> {
+  /** Resolves, to their faults, when each worker has booted since the last restart, or has failed to. */
+  async rebooted(): Promise<string[]> {
     const all = await Promise.all(this.workers.map(({ rebooted }) => rebooted));
-    return { faults: all.filter((fault) => fault !== undefined) };
+    return all.filter((fault) => fault !== undefined);
   }
 
   get ready(): boolean {
     return this.workers.every(({ ready }) => ready);
   }
 
-  /** With no site, as for an extension's worker, it is the default one. */
-  private kvVariable(site?: Site): { _EPHPM_KV: string } {
-    const store = storeOf(this.config);
-    const name = site ? siteName(site.config) : siteNamed(placeOf(this.config, store).sites)?.name;
-    return { _EPHPM_KV: placeText(store, name, this.config.file ?? this.config.projectDir) };
+  private featureEnv(site?: Site): Variables {
+    return poolEnv(this.features, this.config, site?.config);
   }
 
   /** For the log. */

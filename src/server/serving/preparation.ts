@@ -1,40 +1,45 @@
 // What a serving process does before PHP starts.
-
 import { createLogger, type Logger } from '../../base/logging/logger.js';
 import { system } from '../../base/system.js';
-import { servedPaths } from '../../config/derived.js';
+import { siteRoot } from '../../config/derived.js';
+import { enabledOf } from '../../config/feature-config.js';
 import { preloadEngine } from '../../engine/addon.js';
-import type { Declared } from '../../features/extensions/declaration.js';
 import { OwnFiles } from '../../http/routing/own-files.js';
+import { Site } from '../../http/routing/site.js';
+import type { Feature } from '../feature.js';
 import type { Start } from '../messages.js';
 import { dropPrivileges } from '../privileges.js';
-import { loadOptional, type Optional } from './optional.js';
-import { tell } from './to-supervisor.js';
+import { ServingParts } from './parts.js';
+import { sendToSupervisor } from './to-supervisor.js';
 
 export interface Prepared {
-  optional: Optional;
-  ownFiles: OwnFiles;
   log: Logger;
-  declared: Declared[];
+  sites: Site[];
+  parts: ServingParts;
 }
 
-export async function prepare(start: Start): Promise<Prepared> {
-  const { config, account } = start;
-  const { modules } = config.extensions;
+export async function prepare(features: readonly Feature[], start: Start): Promise<Prepared> {
+  const { config, account, needed, forFeatures } = start;
+  const enabled = enabledOf(features, config);
   // These need rights that are about to go.
-  const optional = await loadOptional(start);
-  const ownFiles = new OwnFiles(config);
+  const modules = await Promise.all(enabled.map((feature) => feature.serving?.()));
+  const ownFiles = new OwnFiles(features, config);
   if (account) {
     preloadEngine();
     system();
-    optional.extensions?.preloadCompiler();
-    const { roots, scripts } = servedPaths(config);
-    dropPrivileges(account, [...roots, config.php.ini_file, ...scripts, ...modules]);
+    for (const module of modules) await module?.preload?.(config);
+    dropPrivileges(account, needed);
   }
+
   const log = createLogger(config.logging);
-  optional.extensions?.surviveStrayErrors(
-    log,
-    () => void tell({ type: 'replace-me', reason: 'an exception was not caught', urgent: false }),
-  );
-  return { optional, ownFiles, log, declared: (await optional.extensions?.loadExtensions(modules)) ?? [] };
+  const sites = config.sites.map((site) => new Site(site, siteRoot(config, site), ownFiles));
+  const parts = new ServingParts(features.filter((feature) => !enabled.includes(feature)));
+  const requestReplacement = (reason: string): void =>
+    void sendToSupervisor({ type: 'replace-me', reason, urgent: false });
+  for (const [index, { name }] of enabled.entries()) {
+    const context = { config, log, sites, start: forFeatures[name], requestReplacement, ...parts.contextFor(name) };
+    const part = await modules[index]?.serve(context);
+    if (part) parts.byName.set(name, part);
+  }
+  return { log, sites, parts };
 }

@@ -1,24 +1,24 @@
-// The other end of side-process.ts.
+// The other end of sidecar.ts.
 
 import { type Failure, failureOf } from '../../base/errors.js';
+import type { LogSettings } from '../../base/logging/logger.js';
 import { takeOverStdio } from '../../base/logging/stdio.js';
 import type { Account } from '../../config/account.js';
-import type { Config } from '../../config/load.js';
 
-export interface SideSettings {
-  logging: Config['logging'];
+export interface SidecarSettings {
+  logging: LogSettings;
   account: Account | undefined;
   listenerFd: number;
 }
 
 /** Settings come at the start, and again at each reload. */
-export interface ToSide<Settings = SideSettings, Question = unknown> {
+export interface ToSidecar<Settings = SidecarSettings, Question = unknown> {
   ticket: number;
   settings?: Settings;
   question?: Question;
 }
 
-export interface FromSide {
+export interface FromSidecar {
   ticket: number;
   answer?: unknown;
   failure?: Failure;
@@ -29,18 +29,18 @@ interface Running<Settings, Question> {
   answer?(question: Question): unknown;
 }
 
-export function runBeside<Settings, Question = never>(
+export function runSidecar<Settings, Question = never>(
   start: (settings: Settings) => Promise<Running<Settings, Question>>,
 ): void {
   takeOverStdio();
   let running: ReturnType<typeof start> | undefined;
-  const carryOut = async ({ settings, question }: ToSide<Settings, Question>): Promise<unknown> => {
+  const carryOut = async ({ settings, question }: ToSidecar<Settings, Question>): Promise<unknown> => {
     if (running) return settings ? (await running).update(settings) : (await running).answer?.(question as Question);
     running = start(settings as Settings);
     return void (await running);
   };
-  process.on('message', (message: ToSide<Settings, Question>) => {
-    const reply = (part: Omit<FromSide, 'ticket'>): unknown =>
+  process.on('message', (message: ToSidecar<Settings, Question>) => {
+    const reply = (part: Omit<FromSidecar, 'ticket'>): unknown =>
       process.send?.({ ...part, ticket: message.ticket }, undefined, {}, () => {});
     carryOut(message).then(
       (answer) => reply({ answer }),

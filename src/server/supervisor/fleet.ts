@@ -1,16 +1,9 @@
 import { errorMessage, UserError } from '../../base/errors.js';
-import { isWatching } from '../../config/derived.js';
-import { RELAY_TIMEOUT_MS } from '../../features/websocket/limits.js';
-import type { Command, Outcome } from '../../features/websocket/operations.js';
 import type { SocketHandle } from '../../http/connections/socket-handles.js';
-import type { Answers, Question } from '../messages.js';
 import { CrashBackoff } from './crash-backoff.js';
-import type { Listener } from './listener.js';
-import { type Ending, type MessageListener, ServingProcess } from './serving-process.js';
+import type { Ending, Role } from './part.js';
+import { type Launch, type MessageListener, ServingProcess } from './serving-process.js';
 import type { Setup } from './setup.js';
-
-/** A successor boots beside those it will replace; a member serves; a retiree finishes its requests. */
-type Role = 'successor' | 'member' | 'retiree';
 
 const BOOT_TIMEOUT_MS = 120_000;
 const RETRY_REPLACEMENT_MS = 5000;
@@ -20,11 +13,11 @@ const MAX_RETIREES = 16;
 
 /** The serving processes: starting them, replacing them without a gap, and stopping them. */
 export class Fleet {
-  private readonly roles = new Map<ServingProcess, Role>();
+  private readonly all = new Set<ServingProcess>();
   private readonly backoff = new CrashBackoff();
   private readonly timers = new Set<NodeJS.Timeout>();
   /** Connections that were handed over while no member could take them. */
-  private readonly homeless: SocketHandle[] = [];
+  private readonly unassigned: SocketHandle[] = [];
   private turn = 0;
   /** Replacements run one after another. */
   private queue: Promise<unknown> = Promise.resolve();
@@ -32,20 +25,19 @@ export class Fleet {
 
   constructor(
     private setup: Setup,
-    /** That of server.listen comes first. */
-    private readonly listeners: Listener[],
+    private readonly launch: Omit<Launch, 'retriesBoot'>,
   ) {}
 
   get pids(): number[] {
-    return [...this.roles.keys()].flatMap(({ pid }) => pid ?? []);
+    return [...this.all].flatMap(({ pid }) => pid ?? []);
   }
 
   /** Resolves, to what the processes run, when all have booted. Connections are accepted even before that. */
   start(): Promise<object> {
-    return this.inTurn(async () => {
+    return this.serially(async () => {
       const { config } = this.setup;
       const members = Array.from({ length: config.server.processes }, () =>
-        this.spawn(this.setup, 'member', isWatching(config)),
+        this.spawn(this.setup, 'member', config.isWatching),
       );
       for (const member of members) member.send({ type: 'accept' });
       const [summary = {}] = await Promise.all(members.map(({ booted }) => booted));
@@ -56,7 +48,7 @@ export class Fleet {
 
   /** If this rejects, the old processes are still serving. */
   reload(setup: Setup): Promise<object> {
-    return this.inTurn(async () => {
+    return this.serially(async () => {
       const { successors, summary } = await this.bootSuccessors(setup, setup.config.server.processes);
       this.setup = setup;
       this.cancelTimers();
@@ -66,76 +58,41 @@ export class Fleet {
   }
 
   hold(): void {
-    for (const one of this.roles.keys()) one.send({ type: 'hold' });
+    for (const one of this.all) one.send({ type: 'hold' });
   }
 
   /** Resolves when every process will run fresh code for its next request. */
   async restart(keepDependencies = false): Promise<void> {
-    await Promise.all([...this.roles.keys()].map((one) => one.ask({ type: 'restart', keepDependencies }, 'restarted')));
+    await Promise.all([...this.all].map((one) => one.confirm({ type: 'restart', keepDependencies }, 'restarted')));
   }
 
-  /** Resolves when every process has the certificates and challenges as they are now. */
-  async shareCertificates(): Promise<void> {
-    const state = this.setup.certificates?.state;
-    if (!state) return;
-    await Promise.all([...this.roles.keys()].map((one) => one.ask({ type: 'tls', state }, 'tls-updated')));
-  }
-
-  /** The answers of those that serve, or soon will. */
-  async askAll<Q extends Question>(question: Q, timeoutMs: number): Promise<Answers[Q['about']][]> {
-    const asked = [...this.withRole('member'), ...this.withRole('successor')];
-    const answers = await Promise.all(asked.map((one) => one.question(question, timeoutMs)));
-    return answers.filter((answer) => answer !== undefined);
-  }
-
-  /** `seen` is undefined for one that does not answer in time. */
-  inspect(
-    timeoutMs: number,
-    withStacks: boolean,
-  ): Promise<{ pid: number; draining: boolean; seen: Answers['inspection'] | undefined }[]> {
-    const asked = [...this.withRole('member'), ...this.withRole('retiree')].map(async (one) => ({
-      pid: one.pid ?? 0,
-      draining: this.roles.get(one) === 'retiree',
-      seen: await one.question({ about: 'inspection', withStacks }, timeoutMs),
-    }));
-    return Promise.all(asked);
-  }
-
-  /** Has a WebSocket command carried out by each process that can have connections, on every node. */
-  async relay(command: Command, except?: ServingProcess): Promise<Outcome[]> {
-    const here = await this.relayHere(command, except);
-    const isDone = 'id' in command && here.some(({ count }) => count > 0);
-    return isDone ? here : [...here, ...((await this.setup.cluster?.ask(command)) ?? [])];
-  }
-
-  async relayHere(command: Command, except?: ServingProcess): Promise<Outcome[]> {
-    const asked = this.withRole('member').filter((one) => one !== except);
-    const answers = await Promise.all(
-      asked.map((one) => one.question({ about: 'websocket', command }, RELAY_TIMEOUT_MS)),
-    );
-    return answers.filter((answer) => answer !== undefined);
+  /** The faults of each that serves, or soon will, and answers in time. */
+  async awaitBoot(timeoutMs: number): Promise<string[][]> {
+    const asked = this.withRole('member', 'successor');
+    const all = await Promise.all(asked.map((one) => one.ask((ticket) => ({ type: 'await-boot', ticket }), timeoutMs)));
+    return all.filter((faults) => faults !== undefined) as string[][];
   }
 
   async stop(): Promise<void> {
     this.state = 'stopping';
     this.cancelTimers();
-    for (const handle of this.homeless.splice(0)) handle.close();
-    for (const [one, role] of this.roles) {
-      if (role === 'successor' || one.bootedAt === undefined) one.kill();
+    for (const handle of this.unassigned.splice(0)) handle.close();
+    for (const one of this.all) {
+      if (one.role === 'successor' || one.bootedAt === undefined) one.kill();
       else void this.retire(one, false, this.setup.config.server.shutdown_timeout);
     }
-    await Promise.all([...this.roles.keys()].map(({ ended }) => ended));
+    await Promise.all([...this.all].map(({ ended }) => ended));
   }
 
   kill(): void {
-    for (const one of this.roles.keys()) one.kill();
+    for (const one of this.all) one.kill();
   }
 
-  private withRole(role: Role): ServingProcess[] {
-    return [...this.roles].flatMap(([one, its]) => (its === role ? [one] : []));
+  withRole(...roles: Role[]): ServingProcess[] {
+    return roles.flatMap((role) => [...this.all].filter((one) => one.role === role));
   }
 
-  private inTurn<T>(work: () => Promise<T>): Promise<T> {
+  private serially<T>(work: () => Promise<T>): Promise<T> {
     const result = this.queue.then(work);
     this.queue = result.catch(() => {});
     return result;
@@ -154,27 +111,10 @@ export class Fleet {
     this.timers.clear();
   }
 
-  private spawn(
-    { release, account, sequencer, certificates, operations }: Setup,
-    role: Role,
-    patient: boolean,
-  ): ServingProcess {
+  private spawn(setup: Setup, role: Role, retriesBoot: boolean): ServingProcess {
     if (this.state === 'stopping') throw new UserError('The server is stopping.');
-    const { config, cwd } = release();
-    const fds = this.listeners.map(({ fd }) => fd);
-    const tls = certificates && { state: certificates.state, port: this.listeners[0]?.port };
-    const start = {
-      type: 'start',
-      config,
-      account,
-      patient,
-      bus: sequencer?.origin,
-      listeners: fds.length,
-      tls,
-      operations,
-    } as const;
-    const one = new ServingProcess(start, fds, cwd, this.onMessage, sequencer);
-    this.roles.set(one, role);
+    const one = new ServingProcess(setup, { ...this.launch, retriesBoot }, role, this.onMessage);
+    this.all.add(one);
     void one.ended.then((ending) => this.onEnded(one, ending));
     return one;
   }
@@ -193,7 +133,7 @@ export class Fleet {
     });
     try {
       const [summary = {}] = await Promise.race([Promise.all(successors.map(({ booted }) => booted)), tooSlow]);
-      if (this.state === 'stopping' || !successors.every((one) => this.roles.has(one))) {
+      if (this.state === 'stopping' || !successors.every((one) => this.all.has(one))) {
         throw new UserError('A new serving process ended before it could take over.');
       }
       return { successors, summary };
@@ -216,13 +156,13 @@ export class Fleet {
   }
 
   private admit(one: ServingProcess): void {
-    this.roles.set(one, 'member');
+    one.role = 'member';
     one.send({ type: 'accept' });
-    for (const handle of this.homeless.splice(0)) one.send({ type: 'connection' }, handle);
+    for (const handle of this.unassigned.splice(0)) one.send({ type: 'connection' }, handle);
   }
 
   private retire(one: ServingProcess, handOver: boolean, timeoutMs: number): Promise<void> {
-    this.roles.set(one, 'retiree');
+    one.role = 'retiree';
     const timer = setTimeout(() => {
       this.setup.log.warn(
         { serving: one.pid },
@@ -231,20 +171,20 @@ export class Fleet {
       one.kill();
     }, timeoutMs);
     void one.ended.then(() => clearTimeout(timer));
-    return one.ask({ type: 'drain', handOver }, 'draining');
+    return one.confirm({ type: 'drain', handOver }, 'draining');
   }
 
   private replace(one: ServingProcess, reason: string, urgent: boolean): void {
-    const isMember = (): boolean => this.state === 'serving' && this.roles.get(one) === 'member';
+    const isMember = (): boolean => this.state === 'serving' && one.role === 'member';
     const retry = (): void => {
       if (isMember()) this.later(RETRY_REPLACEMENT_MS, () => this.replace(one, reason, urgent));
     };
-    this.inTurn(async () => {
+    this.serially(async () => {
       if (!isMember()) return;
       const { config, log } = this.setup;
       if (!urgent && this.withRole('retiree').length >= FEW_RETIREES * config.server.processes) return retry();
       log.warn({ serving: one.pid }, `Replacing a serving process: ${reason}.`);
-      this.setup.monitor?.count(['process_replacements', '', 1]);
+      for (const part of this.setup.parts.values()) part.onEvent?.('replacing');
       const { successors } = await this.bootSuccessors(this.setup, 1);
       // Nobody asked for this, so its requests get all the time that they would have had.
       if (isMember())
@@ -257,9 +197,9 @@ export class Fleet {
   }
 
   private onEnded(one: ServingProcess, { how, expected, running }: Ending): void {
-    const role = this.roles.get(one);
-    this.roles.delete(one);
-    this.setup.monitor?.onEnded(one, expected ? undefined : how, running);
+    const { role } = one;
+    one.role = undefined;
+    this.all.delete(one);
     // Whoever waits for these to boot reports their end.
     if ((this.state === 'starting' && one.bootedAt === undefined) || role === 'successor') return;
     const replacing = role === 'member' && this.state !== 'stopping';
@@ -277,7 +217,7 @@ export class Fleet {
     const one = this.spawn(this.setup, 'member', true);
     if (alone) this.admit(one);
     one.booted.then(
-      () => this.roles.get(one) === 'member' && this.admit(one),
+      () => one.role === 'member' && this.admit(one),
       (error) => this.state === 'serving' && this.setup.log.error(errorMessage(error)),
     );
   }
@@ -287,19 +227,12 @@ export class Fleet {
       this.replace(from, message.reason, message.urgent);
     } else if (message.type === 'reset') {
       void this.restart().then(() => from.send({ type: 'reset-done', ticket: message.ticket }));
-    } else if (message.type === 'relay') {
-      const { ticket, command } = message;
-      void this.relay(command, from).then((outcomes) => from.send({ type: 'relayed', ticket, outcomes }));
-    } else if (message.type === 'report') {
-      this.setup.monitor?.absorb(from, message.report, this.roles.get(from));
-    } else if (message.type === 'spent') {
-      for (const one of this.withRole('member')) if (one !== from) one.send(message);
     } else if (handle) {
       const members = this.withRole('member');
       const member = members[this.turn++ % members.length];
       if (member) member.send({ type: 'connection' }, handle);
       else if (this.state === 'stopping') handle.close();
-      else this.homeless.push(handle);
+      else this.unassigned.push(handle);
     }
   };
 }

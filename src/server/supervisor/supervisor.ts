@@ -1,25 +1,25 @@
 import { basename, dirname } from 'node:path';
 import { errorMessage, UserError } from '../../base/errors.js';
+import type { Logger } from '../../base/logging/logger.js';
 import { version } from '../../base/version.js';
-import { isWatching } from '../../config/derived.js';
-import type { Config } from '../../config/load.js';
-import type { Oversight } from '../../features/admin/supervisor.js';
-import { placeOf, storeOf } from '../../features/kv/location.js';
-import { releaseStore, warnOfDamage } from '../../features/kv/supervisor.js';
-import { hubSettings, NO_HUB } from '../../features/mercure/settings.js';
-import { type Command, merged, type Outcome } from '../../features/websocket/operations.js';
-import { NO_WEBSOCKETS, servesWebSockets } from '../../features/websocket/settings.js';
+import type { Config } from '../../config/config.js';
 import { claimPidFile } from '../control/pid-file.js';
 import type { Instance } from '../control/protocol.js';
-import { type Controlled, listenForCommands } from '../control/server.js';
+import { type CommandTarget, listenForCommands } from '../control/server.js';
+import type { Feature } from '../feature.js';
 import { Fleet } from './fleet.js';
-import { type Listener, openListeners, openPrivateListeners } from './listener.js';
+import { Listeners } from './listeners.js';
 import { reapOrphans } from './orphans.js';
+import type { Child, ControlHandler, Role, RunningServer, SupervisorPart } from './part.js';
+import { addParts, stopParts } from './parts.js';
 import { type Setup, setUp } from './setup.js';
-import type { Sides } from './sides.js';
 import { warnOfRisks } from './warnings.js';
+import type { FileChanges } from './watch/changes.js';
 
 export interface SupervisorOptions {
+  features: readonly Feature[];
+  /** The entry point of a serving process. */
+  servingMain: URL;
   /** Called at the start and at each reload. */
   loadConfig(): Config;
   /** As the user named it, so that a symlink in it is followed anew. */
@@ -37,29 +37,24 @@ const REPEATED_SIGNAL_MS = 500;
 export async function supervise(options: SupervisorOptions): Promise<void> {
   const config = options.loadConfig();
   const releasePidFile = options.pidFile ? claimPidFile(options.pidFile) : undefined;
-  let setup: Setup | undefined;
+  let listeners: Listeners | undefined;
   try {
-    setup = await setUp(config, options.cwd, undefined);
-    const listeners = await openListeners(config);
-    const opened = await openPrivateListeners(config).catch((error) => {
-      for (const one of listeners) one.close();
-      throw error;
-    });
-    const sides = opened.kv || opened.database ? (await import('./sides.js')).sidesOf(setup, opened) : {};
-    await new Supervisor(options, setup, listeners, sides, opened.api).run();
+    const setup = setUp(options.features, config, options.cwd, undefined);
+    listeners = await Listeners.open(options.features, config);
+    await new Supervisor(options, setup, listeners).run();
   } finally {
-    await setup?.cluster?.leave();
+    listeners?.close();
     releasePidFile?.();
   }
 }
 
-class Supervisor implements Controlled {
+class Supervisor implements CommandTarget, RunningServer {
+  readonly url: string;
+  readonly port: number | undefined;
+  readonly scheme: RunningServer['scheme'];
   private readonly fleet: Fleet;
-  private readonly url: string;
-  private stopWatching: (() => Promise<void>) | undefined;
+  private changes: FileChanges | undefined;
   private stopping: { since: number; done: Promise<void> } | undefined;
-  private oversight: Oversight | undefined;
-  private hasServed = false;
   private onStopping = (): void => {};
   /** The latest reload, and whether it has yet to read the configuration. Later requests share one that has. */
   private reloading: { done: Promise<void>; waiting: boolean } = { done: Promise.resolve(), waiting: false };
@@ -67,22 +62,24 @@ class Supervisor implements Controlled {
   constructor(
     private readonly options: SupervisorOptions,
     private setup: Setup,
-    private readonly listeners: [Listener, ...Listener[]],
-    private readonly sides: Sides,
-    private readonly apiListener: Listener | undefined,
+    private readonly listeners: Listeners,
   ) {
-    this.fleet = new Fleet(setup, listeners);
-    this.url = listeners[0].url;
+    this.fleet = new Fleet(setup, { main: options.servingMain, listenerFds: listeners.forSites.map(({ fd }) => fd) });
+    [this.url, this.port, this.scheme] = [listeners.main.url, listeners.main.port, listeners.scheme];
   }
 
   async run(): Promise<void> {
+    await this.addParts(this.setup, undefined).catch(async (error) => {
+      await stopParts(this.setup);
+      throw error;
+    });
     const told = new Promise<void>((resolve) => {
       this.onStopping = resolve;
     });
     process.on('SIGTERM', this.onStopSignal).on('SIGINT', this.onStopSignal);
     process.on('SIGHUP', () => this.reload().catch(() => {}));
     if (process.pid === 1)
-      reapOrphans(() => [...this.fleet.pids, ...Object.values(this.sides).map(({ pid = 0 }) => pid)]);
+      reapOrphans(() => [...this.fleet.pids, ...this.parts.flatMap(({ sidecar }) => sidecar?.pid ?? [])]);
     listenForCommands(this, this.setup.config.testEnv !== undefined && !this.options.forOneRun);
 
     this.reloading.done = this.start();
@@ -95,47 +92,49 @@ class Supervisor implements Controlled {
     }
     await told;
     await this.shutDown();
-    this.setup.log.info('Stopped');
+    this.log.info('Stopped');
   }
 
   get applicationUid(): number | undefined {
     return this.setup.account?.uid;
   }
 
-  async publish(update: unknown): Promise<void> {
-    const { checkUpdate } = await import('../../features/mercure/update.js');
-    const { config, sequencer } = this.setup;
-    if (!sequencer || !hubSettings(config)?.forApplication) throw new UserError(NO_HUB);
-    await sequencer.submit(checkUpdate(update));
+  get log(): Logger {
+    return this.setup.log;
   }
 
-  async relay(command: Command): Promise<Outcome> {
-    if (!servesWebSockets(this.setup.config)) throw new UserError(NO_WEBSOCKETS);
-    return merged(await this.fleet.relay(command));
+  children(...roles: Role[]): Child[] {
+    return this.fleet.withRole(...roles);
+  }
+
+  restartWorkers(): Promise<void> {
+    return this.fleet.restart();
+  }
+
+  awaitBoot(timeoutMs: number): Promise<string[][]> {
+    return this.fleet.awaitBoot(timeoutMs);
+  }
+
+  async featureStatus(): Promise<object> {
+    return merged(await Promise.all(this.parts.map((part) => part.status?.())));
+  }
+
+  handlerOf(kind: 'ownerCommands' | 'applicationCommands', name: string): ControlHandler | undefined {
+    const handlers = this.parts.map((part) => part[kind] ?? {}).find((all) => Object.hasOwn(all, name));
+    const off = this.options.features.find(({ off }) => off?.controlCommand === name)?.off;
+    if (!handlers && off) throw new UserError(off.reason);
+    return handlers?.[name];
   }
 
   describe(): Instance {
-    const { config } = this.setup;
-    const { file, projectDir, server, testEnv } = config;
+    const { file, projectDir, server, testEnv } = this.setup.config;
     const root = server.document_root;
     const dirs = [
       projectDir,
       this.options.cwd,
       ...(root ? [root, basename(root) === 'public' ? dirname(root) : root] : []),
     ];
-    return {
-      url: this.url,
-      configFile: file,
-      dirs,
-      testEnv,
-      kv: placeOf(config, storeOf(config)),
-      api: this.apiListener?.url,
-      database: config.dbEndpoint,
-    };
-  }
-
-  get token(): string | undefined {
-    return this.oversight?.token;
+    return { url: this.url, configFile: file, dirs, testEnv, ...merged(this.parts.map((part) => part.description)) };
   }
 
   reload(): Promise<void> {
@@ -151,105 +150,75 @@ class Supervisor implements Controlled {
   }
 
   stop(signal?: string): Promise<void> {
-    if (!this.stopping) this.setup.log.info({ signal }, 'Stopping: waiting for running requests');
+    if (!this.stopping) this.log.info({ signal }, 'Stopping: waiting for running requests');
     return this.shutDown();
   }
 
-  private async start(): Promise<void> {
-    this.warn();
-    await this.watch();
-    const { url, fleet, sides } = this;
-    // They listen already, so a worker that connects as it boots just waits.
-    const [summary] = await Promise.all([
-      fleet.start(),
-      ...Object.values(sides).map((one) => one.start()),
-      this.startOversight(),
-    ]);
-    this.hasServed = true;
-    warnOfDamage(this.setup.config, this.setup.log);
-    await this.setup.cluster?.join({
-      url,
-      log: () => this.setup.log,
-      servesWebSockets: () => servesWebSockets(this.setup.config),
-      carryOut: (command) => fleet.relayHere(command),
-    });
-    const database = sides.database?.listener.url ?? this.setup.config['db.sqlite'].path;
-    this.setup.log.info(
-      {
-        url,
-        redirect: this.listeners[1]?.url,
-        kv: sides.kv?.listener.url,
-        node_api: this.apiListener?.url,
-        ...summary,
-        database,
-      },
-      `ephpm ${version} is listening`,
-    );
-    this.startCertificates();
-    this.options.onReady(this.url, this.setup.config);
+  private get parts(): SupervisorPart[] {
+    return [...this.setup.parts.values()];
   }
 
-  private async startOversight(): Promise<void> {
-    const { setup, url, fleet } = this;
-    if (!setup.monitor) return;
-    const overseen = { url, fleet, monitor: setup.monitor, database: this.sides.database, reload: () => this.reload() };
-    this.oversight = new (await import('../../features/admin/supervisor.js')).Oversight(
-      setup,
-      overseen,
-      this.apiListener,
-    );
-    await this.oversight.update(setup);
+  private addParts(setup: Setup, earlier: Setup | undefined): Promise<void> {
+    return addParts(setup, earlier, { features: this.options.features, server: this, listeners: this.listeners });
+  }
+
+  private async start(): Promise<void> {
+    const { url, parts } = this;
+    this.warn();
+    await this.watch();
+    // Their sockets listen already, so a worker that connects to one as it boots just waits.
+    const [summary] = await Promise.all([this.fleet.start(), ...parts.map((part) => part.start?.())]);
+    await this.onServing();
+    this.log.info({ url, ...merged(parts.map((part) => part.summary)), ...summary }, `ephpm ${version} is listening`);
+    this.options.onReady(url, this.setup.config);
   }
 
   private async reloadNow(): Promise<void> {
+    const earlier = this.setup;
     try {
-      const setup = await setUp(this.options.loadConfig(), this.options.cwd, this.setup);
+      const setup = setUp(this.options.features, this.options.loadConfig(), this.options.cwd, earlier);
+      await this.addParts(setup, earlier);
       const summary = await this.fleet.reload(setup);
-      this.setup.certificates?.stop(false);
       this.setup = setup;
-      for (const one of Object.values(this.sides)) one.update(setup);
-      await this.oversight?.update(setup);
-      // The old ones may have been sent to the new processes as they booted.
-      await this.fleet.shareCertificates();
-      this.startCertificates();
+      await Promise.all([stopParts(earlier, setup), ...this.parts.map((part) => part.start?.())]);
+      await this.onServing();
       this.warn();
       await this.watch();
-      setup.monitor?.count(['reloads', 'ok', 1]);
+      for (const part of this.parts) part.onEvent?.('reloaded');
       setup.log.info(summary, 'Reloaded');
     } catch (error) {
-      this.setup.monitor?.count(['reloads', 'failed', 1]);
+      for (const part of this.parts) part.onEvent?.('reload-failed');
       if (this.stopping) throw new UserError('The server is stopping.');
-      this.setup.log.error(`The reload failed, and nothing has changed: ${errorMessage(error)}`);
+      this.log.error(`The reload failed, and nothing has changed: ${errorMessage(error)}`);
       throw error;
     }
   }
 
-  private warn(): void {
-    const urls = this.listeners.map(({ url }) => url);
-    warnOfRisks(this.setup.config, urls, this.setup.log);
+  private async onServing(): Promise<void> {
+    for (const part of this.parts) if (!this.stopping) await part.onServing?.();
   }
 
-  private startCertificates(): void {
-    if (!this.stopping) this.setup.certificates?.start(() => this.fleet.shareCertificates());
+  private warn(): void {
+    const urls = this.listeners.forSites.map(({ url }) => url);
+    warnOfRisks(this.options.features, this.setup.config, urls, this.log);
   }
 
   private async watch(): Promise<void> {
-    const { setup, fleet, stopWatching: stopOld } = this;
-    this.stopWatching = isWatching(setup.config)
-      ? await (await import('./watch/changes.js')).followChanges(setup, fleet, () => this.reload())
+    const { setup, fleet, changes: old } = this;
+    const changes = setup.config.isWatching
+      ? new (await import('./watch/changes.js')).FileChanges(setup.config, fleet, setup.log)
       : undefined;
-    await stopOld?.();
-    if (this.stopping) await this.stopWatching?.();
+    if (changes) await Promise.all([changes.followCode(), ...this.parts.map((part) => part.watch?.(changes))]);
+    this.changes = changes;
+    await old?.stop();
+    if (this.stopping) await changes?.stop();
   }
 
   private shutDown(): Promise<void> {
     if (!this.stopping) {
-      for (const listener of this.listeners) listener.close();
-      this.setup.certificates?.stop(true);
-      const done = Promise.all([this.stopWatching?.(), this.fleet.stop()]).then(async () => {
-        await Promise.all([...Object.values(this.sides).map((one) => one.stop()), this.oversight?.close()]);
-        if (this.hasServed) await releaseStore(this.setup.config, this.setup.log);
-      });
+      for (const listener of this.listeners.forSites) listener.close();
+      for (const part of this.parts) part.drain?.();
+      const done = Promise.all([this.changes?.stop(), this.fleet.stop()]).then(() => stopParts(this.setup));
       this.stopping = { since: performance.now(), done };
       this.onStopping();
     }
@@ -262,4 +231,8 @@ class Supervisor implements Controlled {
       this.fleet.kill();
     void this.stop(signal);
   };
+}
+
+function merged(all: (object | undefined)[]): object {
+  return Object.assign({}, ...all);
 }

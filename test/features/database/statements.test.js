@@ -1,6 +1,5 @@
 import { deepEqual, doesNotMatch, equal, match, ok, throws } from 'node:assert/strict';
 import { test } from 'node:test';
-import { loadConfig } from '../../../dist/src/config/load.js';
 import {
   affectsAll,
   effectOf,
@@ -9,6 +8,7 @@ import {
   normalised,
 } from '../../../dist/src/features/database/proxy/statement.js';
 import { databaseVariables } from '../../../dist/src/features/database/variables.js';
+import { loadConfig } from '../../support/config.js';
 import { tempDir } from '../../support/files.js';
 import { ephpm, ephpmBin } from '../../support/processes.js';
 

@@ -4,7 +4,7 @@ import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { Link } from '../../../dist/src/features/cluster/connection.js';
+import { RedisConnection } from '../../../dist/src/features/cluster/connection.js';
 import { RedisCertificates } from '../../../dist/src/features/https/cluster-certificates.js';
 import { certificateId } from '../../../dist/src/features/https/renewal-info.js';
 import { RenewalSchedule } from '../../../dist/src/features/https/renewal-schedule.js';
@@ -169,9 +169,9 @@ test('against Pebble', async (t) => {
 
 test("a cluster's nodes settle on the renewal, whatever its dates", async (t) => {
   const { servers } = await openBackEnd(t, 'Redis');
-  const link = new Link({ urls: [servers[0].url], name: 'n' });
-  t.after(() => link.close());
-  const shared = new RedisCertificates(link);
+  const redis = new RedisConnection({ urls: [servers[0].url], name: 'n' });
+  t.after(() => redis.close());
+  const shared = new RedisCertificates(redis);
   const exchange = async (own, replaced) => textOf(await shared.exchange('a', own, replaced));
   const dated = (from, to) => certificate(['a.test'], { from: stamp(from * DAY), to: stamp(to * DAY) });
   const [old, backdated, later] = [dated(-3, 80), dated(-4, 6), dated(-1, 5)];

@@ -4,10 +4,9 @@ import { once } from 'node:events';
 import { appendFileSync, chmodSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { loadConfig } from '../../../dist/src/config/load.js';
 import { issueLocally } from '../../../dist/src/features/https/local-issuer.js';
 import { redirectAddress } from '../../../dist/src/features/https/settings.js';
-import { warnOfRisks } from '../../../dist/src/server/supervisor/warnings.js';
+import { loadConfig, warnOfRisks } from '../../support/config.js';
 import { tempDir, writeFiles } from '../../support/files.js';
 import { ephpm, ephpmBin, run } from '../../support/processes.js';
 import { get, httpRequest, serve } from '../../support/server.js';
@@ -123,8 +122,8 @@ test('each fault of a certificate has a message that names it', async () => {
       /ephpm\.toml:2: the certificate \S+a\.crt expired on 2021-03-04 05:06 UTC/,
     ],
     [certificate(['a'], { from: '20980101000000Z' }), /is not valid before 2098-01-01/],
-    [{ ...good, key: { link: 'nowhere' } }, /a\.key cannot be read: it does not exist/],
-    [{ ...good, cert: { link: '.' } }, /a\.crt cannot be read: it is not a file/],
+    [{ ...good, key: { redis: 'nowhere' } }, /a\.key cannot be read: it does not exist/],
+    [{ ...good, cert: { redis: '.' } }, /a\.crt cannot be read: it is not a file/],
     [{ cert: good.key, key: good.cert }, /swapped/],
     [{ ...good, cert: new X509Certificate(good.cert).raw }, /It must be in PEM/],
     [{ ...good, cert: good.cert.replace(/\n.{20}/, '\n') }, /a\.crt is damaged/],

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { Redis } from 'ioredis';
 import { laravel, predis } from '../../../dist/scripts/lib/third-party.js';
-import { loadConfig } from '../../../dist/src/config/load.js';
+import { loadConfig } from '../../support/config.js';
 import { tempDir, writeFiles } from '../../support/files.js';
 import { frame, openBackEnd, respClient, serveKv } from '../../support/kv.js';
 import { childrenOf, megabytes } from '../../support/proc.js';

@@ -3,10 +3,10 @@ import { once } from 'node:events';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { nodeRelease } from '../../../dist/scripts/lib/third-party.js';
-import { loadConfig } from '../../../dist/src/config/load.js';
 import { Client } from '../../../dist/src/features/websocket/client.js';
 import { Rooms } from '../../../dist/src/features/websocket/rooms.js';
 import { APP, serveApp, version } from '../../support/app.js';
+import { loadConfig } from '../../support/config.js';
 import { tempDir } from '../../support/files.js';
 import { HELPERS } from '../../support/modules.js';
 import { servingPids } from '../../support/proc.js';
@@ -350,5 +350,5 @@ test('its configuration is checked', () => {
   ])
     throws(() => load(toml), fault);
   const [site] = load(`[[worker]]\nfile = "chat.php"\nname = "chat"\nnum = 3\n${block}`).sites;
-  deepEqual([site.workers, site.websockets[0].worker.num], [[], 3]);
+  deepEqual([site.workers, site.messageWorkers[0].num], [[], 3]);
 });

@@ -1,5 +1,5 @@
-import type { Sample } from '../../observability/types.js';
-import { timeText } from '../format.js';
+import { timeText } from '../../../base/format.js';
+import type { Sample } from '../../observability/public.js';
 import { byId } from './dom.js';
 import uPlot from './uplot.js';
 

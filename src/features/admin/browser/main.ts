@@ -1,10 +1,9 @@
-import { showDatabase } from '../../database/browser/panel.js';
-import type { Digest, SlowQuery } from '../../database/proxy/types.js';
-import type { Sample, Status, Thread, Trace, TraceSummary } from '../../observability/types.js';
-import { timeText } from '../format.js';
+import { timeText } from '../../../base/format.js';
+import type { Sample, Status, Thread, Trace, TraceSummary } from '../../observability/public.js';
 import { ask, reasonOf } from './api.js';
 import { drawCharts } from './charts.js';
 import { button, byId, make, show } from './dom.js';
+import { panels } from './panels.js';
 import { showThreads, showTiles, showTraces } from './tables.js';
 import { openWaterfall } from './waterfall.js';
 
@@ -25,7 +24,7 @@ const nodes = (await ask<string[]>('nodes')).map(
 );
 let chosen = nodes[0] as Watched;
 
-function tell(text: string): void {
+function showNotice(text: string): void {
   byId('notice').textContent = text;
 }
 
@@ -54,29 +53,34 @@ function showNodes(): void {
   byId<HTMLButtonElement>('restart').disabled = fault !== undefined;
 }
 
+function showStatus(status: Status): void {
+  showTiles(
+    status,
+    panels.flatMap((panel) => panel.tiles?.(status) ?? []),
+  );
+}
+
 async function showDetails(node: Watched): Promise<void> {
-  const database = node.status?.database;
+  const askNode = <T>(path: string): Promise<T> => ask<T>(`${node.path}/${path}`);
   const order = byId<HTMLSelectElement>('order').value;
-  const [samples, threads, traces, errors, digests, slow] = await Promise.all([
-    ask<Sample[]>(`${node.path}/history?after=${node.samples.at(-1)?.time ?? 0}`),
-    ask<Thread[]>(`${node.path}/threads`),
-    ask<TraceSummary[]>(`${node.path}/traces?limit=${ROWS}&sort=${order}`),
-    ask<TraceSummary[]>(`${node.path}/traces?limit=${ROWS}&errors`),
-    database ? ask<Digest[]>(`${node.path}/db/digests?limit=${ROWS}`) : [],
-    database ? ask<SlowQuery[]>(`${node.path}/db/slow?limit=${ROWS}`) : [],
+  const [samples, threads, traces, errors, sections] = await Promise.all([
+    askNode<Sample[]>(`history?after=${node.samples.at(-1)?.time ?? 0}`),
+    askNode<Thread[]>('threads'),
+    askNode<TraceSummary[]>(`traces?limit=${ROWS}&sort=${order}`),
+    askNode<TraceSummary[]>(`traces?limit=${ROWS}&errors`),
+    Promise.all(panels.map((panel) => node.status && panel.load?.(node.status, askNode, ROWS))),
   ]);
   const latest = node.samples.at(-1)?.time ?? 0;
   node.samples = [...node.samples, ...samples.filter(({ time }) => time > latest)].slice(-SAMPLES);
   if (node !== chosen || !node.status) return;
   const open = (id: string): unknown =>
-    ask<Trace>(`${node.path}/traces/${id}`).then(openWaterfall, (error) => tell(reasonOf(error)));
-  showTiles(node.status);
+    askNode<Trace>(`traces/${id}`).then(openWaterfall, (error) => showNotice(reasonOf(error)));
+  showStatus(node.status);
   drawCharts(node.samples);
   showThreads(threads, (id) => void restart(node, id));
   showTraces('traces', traces, open);
   showTraces('errors', errors, open);
-  byId('database').hidden = !database;
-  if (database) showDatabase(database, digests, slow);
+  for (const showSection of sections) showSection?.();
 }
 
 async function refresh(node: Watched): Promise<void> {
@@ -94,8 +98,8 @@ function choose(node: Watched): void {
   chosen = node;
   // Another node's figures must not stand under this one's name.
   for (const id of ['tiles', 'threads', 'traces', 'errors', 'notice']) byId(id).replaceChildren();
-  byId('database').hidden = true;
-  if (node.status) showTiles(node.status);
+  for (const panel of panels) panel.hide?.();
+  if (node.status) showStatus(node.status);
   drawCharts(node.samples);
   showNodes();
   void refresh(node);
@@ -104,10 +108,10 @@ function choose(node: Watched): void {
 async function restart({ path, name }: Watched, id?: number): Promise<void> {
   const what = id === undefined ? 'the workers' : `thread ${id}`;
   if (!confirm(`Restart ${what} on ${name}? Running requests finish first.`)) return;
-  tell(`Restarting ${what} …`);
+  showNotice(`Restarting ${what} …`);
   await ask(`${path}/workers/restart${id === undefined ? '' : `?id=${id}`}`, 'POST').then(
-    () => tell(`Restarted ${what} on ${name}.`),
-    (error) => tell(reasonOf(error)),
+    () => showNotice(`Restarted ${what} on ${name}.`),
+    (error) => showNotice(reasonOf(error)),
   );
 }
 

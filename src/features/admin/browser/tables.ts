@@ -1,5 +1,6 @@
-import type { Status, Thread, TraceSummary } from '../../observability/types.js';
-import { counted, frameText, sizeText, timeText } from '../format.js';
+import { counted, sizeText, timeText } from '../../../base/format.js';
+import type { Status, Thread, TraceSummary } from '../../observability/public.js';
+import { frameText } from '../format.js';
 import { button, byId, type Child, make, show } from './dom.js';
 
 export const row = (...cells: [className: string, ...children: Child[]][]): HTMLElement =>
@@ -10,12 +11,11 @@ export function fill(id: string, rows: HTMLElement[], ifNone: string): void {
   show(byId(id), rows.length > 0 ? rows : [make('tr', '', empty)]);
 }
 
-export function showTiles(status: Status): void {
-  const { kv, opcache, busy, idle, queued, failures_last_minute: failures, certificates } = status;
-  const [soonest] = certificates
-    .map(({ expires, issued }) => (issued ? Date.parse(expires) - Date.now() : 0))
-    .sort((a, b) => a - b);
-  const tiles: [title: string, value: string, note: string, isBad?: boolean][] = [
+export type Tile = [title: string, value: string, note: string, isBad?: boolean];
+
+export function showTiles(status: Status, ofFeatures: Tile[]): void {
+  const { opcache, busy, idle, queued, failures_last_minute: failures } = status;
+  const tiles: Tile[] = [
     ['Requests a second', String(status.requests_per_s), `${status.requests.toLocaleString('en')} in all`],
     ['p99, last minute', timeText(status.p99_ms), `median ${timeText(status.p50_ms)}`],
     ['Busy threads', `${busy} of ${busy + idle}`, `${queued} queued`, queued > 0],
@@ -30,17 +30,8 @@ export function showTiles(status: Status): void {
       opcache ? sizeText(opcache.used) : '–',
       opcache ? `${counted(opcache.scripts, 'script')}, ${sizeText(opcache.free)} free` : '',
     ],
-    kv.store === 'redis'
-      ? ['KV store', kv.connected ? 'Redis up' : 'Redis down', '', !kv.connected]
-      : ['KV store', counted(kv.keys, 'key'), `${sizeText(kv.used)} of ${sizeText(kv.limit)}`],
+    ...ofFeatures,
   ];
-  if (soonest !== undefined)
-    tiles.push([
-      'Certificates',
-      soonest > 0 ? timeText(soonest) : 'Not valid',
-      'until the first expires',
-      soonest <= 0,
-    ]);
   show(
     byId('tiles'),
     tiles.map(([title, value, note, isBad]) =>

@@ -1,5 +1,6 @@
-import type { Trace } from '../../observability/types.js';
-import { frameText, type Row, rowsOf, sizeText, timeText } from '../format.js';
+import { sizeText, timeText } from '../../../base/format.js';
+import type { Trace } from '../../observability/public.js';
+import { frameText, type Row, rowsOf } from '../format.js';
 import { byId, make } from './dom.js';
 
 function rowOf({ kind, name, detail, start_ms, duration_ms, isPhase, unfinished }: Row, totalMs: number): HTMLElement {

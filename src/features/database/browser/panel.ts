@@ -1,7 +1,52 @@
-import { make } from '../../admin/browser/dom.js';
-import { fill, row } from '../../admin/browser/tables.js';
-import { serverText, timeText } from '../../admin/format.js';
+import { timeText } from '../../../base/format.js';
+import { byId, fill, make, row } from '../../admin/browser/public.js';
+import { serverText } from '../format.js';
 import type { DatabaseStatus, Digest, SlowQuery } from '../proxy/types.js';
+
+const SECTION = `
+<div id="database" hidden>
+  <section class="card">
+    <div class="scroll">
+      <table aria-label="Database servers">
+        <thead>
+          <tr>
+            <th>Database</th>
+            <th>Role</th>
+            <th>State</th>
+            <th class="number">Lent</th>
+            <th class="number">Idle</th>
+            <th class="number">Waiting</th>
+            <th class="number">Queries</th>
+          </tr>
+        </thead>
+        <tbody id="db-servers"></tbody>
+      </table>
+    </div>
+  </section>
+  <section class="lists">
+    <div class="card scroll">
+      <table aria-label="Costliest queries">
+        <thead>
+          <tr>
+            <th>Costliest queries</th>
+            <th class="number">Count</th>
+            <th class="number">Total</th>
+            <th class="number">Mean</th>
+            <th class="number">Worst</th>
+          </tr>
+        </thead>
+        <tbody id="db-digests"></tbody>
+      </table>
+    </div>
+    <div class="card scroll">
+      <h2>Slow queries</h2>
+      <table aria-label="Slow queries"><tbody id="db-slow"></tbody></table>
+    </div>
+  </section>
+</div>
+`;
+
+byId('figures').insertAdjacentHTML('beforeend', SECTION);
 
 const count = (value: number): [string, string] => ['number', value.toLocaleString('en')];
 const time = (ms: number): [string, string] => ['number', timeText(ms)];
@@ -10,7 +55,25 @@ const statement = (sql: string): [string, HTMLElement] => [
   Object.assign(make('div', '', sql), { title: sql }),
 ];
 
-export function showDatabase({ servers }: DatabaseStatus, digests: Digest[], slow: SlowQuery[]): void {
+export async function load(
+  { database }: { database: DatabaseStatus | null },
+  ask: <T>(path: string) => Promise<T>,
+  rows: number,
+): Promise<() => void> {
+  if (!database) return hide;
+  const [digests, slow] = await Promise.all([
+    ask<Digest[]>(`db/digests?limit=${rows}`),
+    ask<SlowQuery[]>(`db/slow?limit=${rows}`),
+  ]);
+  return () => show(database, digests, slow);
+}
+
+export function hide(): void {
+  byId('database').hidden = true;
+}
+
+function show({ servers }: DatabaseStatus, digests: Digest[], slow: SlowQuery[]): void {
+  byId('database').hidden = false;
   const serverRows = servers.map((one) =>
     row(
       ['mono', one.address],

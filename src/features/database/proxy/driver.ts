@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
 import type { Target } from '../target.js';
-import type { Value } from './insight.js';
+import type { Value } from './query-stats.js';
 import type { Table } from './types.js';
 
 /** A connection outside the pool, through mysql2 or pg. */

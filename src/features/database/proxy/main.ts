@@ -2,13 +2,13 @@
 import { createServer } from 'node:net';
 import { createLogger } from '../../../base/logging/logger.js';
 import { dropPrivileges } from '../../../server/privileges.js';
-import { runBeside, type SideSettings } from '../../../server/sidecar/main.js';
+import { runSidecar, type SidecarSettings } from '../../../server/sidecar/main.js';
 import type { Backend } from './backend.js';
 import { MAX_CLIENTS } from './limits.js';
 import { DatabaseProxy, type Protocol, type ProxySettings } from './proxy.js';
 import type { Question } from './types.js';
 
-runBeside<ProxySettings & SideSettings, Question>(async (settings) => {
+runSidecar<ProxySettings & SidecarSettings, Question>(async (settings) => {
   const { protocol } = await (settings.target.kind === 'mysql'
     ? import('./mysql/protocol.js')
     : import('./postgres/protocol.js'));

@@ -1,25 +1,21 @@
 import type { Socket } from 'node:net';
 import { errorMessage } from '../../../base/errors.js';
 import type { Logger } from '../../../base/logging/logger.js';
-import { redactMessage } from '../../observability/redact.js';
-import type { Credentials, ProxyOptions, Target } from '../target.js';
+import { redactMessage } from '../../observability/public.js';
+import type { ProxyOptions } from '../settings.js';
+import type { Credentials, Target } from '../target.js';
 import type { Backend } from './backend.js';
 import { type Driver, within } from './driver.js';
-import { Insight, type KeptQuery } from './insight.js';
 import { EXPLAIN_TIMEOUT_MS } from './limits.js';
+import { type KeptQuery, QueryStats } from './query-stats.js';
 import { Route } from './route.js';
-import { Replica, Server } from './server.js';
-import type { Session } from './session.js';
+import { type Connector, Replica, Server } from './server.js';
+import type { Session, SessionHost } from './session.js';
 import { explainFault, type Kind } from './statement.js';
 import type { Answers, DatabaseStatus, Question, SlowQuery } from './types.js';
 
 /** What differs between MySQL and PostgreSQL. */
-export interface Protocol<B extends Backend> {
-  kind: Kind;
-  /** What PHP is expected to ask for. */
-  firstKey(target: Target): string;
-  open(target: Target, key: string, signal: AbortSignal): Promise<B>;
-  connect(target: Target): Promise<Driver>;
+export interface Protocol<B extends Backend> extends Connector<B> {
   /** Returns what starts a session. */
   sessions(proxy: DatabaseProxy<B>): (client: Socket) => void;
 }
@@ -38,10 +34,10 @@ export interface ProxySettings {
 const EXPLAIN_ALL_MS = 2000;
 const WARN_EVERY_MS = 10_000;
 
-export class DatabaseProxy<B extends Backend> {
+export class DatabaseProxy<B extends Backend> implements SessionHost<B> {
   readonly kind: Kind;
   readonly primary: Server<B>;
-  readonly insight: Insight;
+  readonly queryStats: QueryStats;
   readonly sessions = new Set<Session<B>>();
   readonly counts = { sessions: 0, refused: { login: 0, exhausted: 0, unreachable: 0 } };
   readonly accept: (client: Socket) => void;
@@ -56,7 +52,7 @@ export class DatabaseProxy<B extends Backend> {
   ) {
     this.kind = protocol.kind;
     this.primary = new Server(protocol, settings.target, settings.options, log);
-    this.insight = new Insight(
+    this.queryStats = new QueryStats(
       this.kind,
       () => this.options.slow_query_threshold,
       ({ time: _, ...query }) => log().warn(query, 'Slow query'),
@@ -115,22 +111,22 @@ export class DatabaseProxy<B extends Backend> {
   }
 
   async answer(question: Question): Promise<Answers[Question['about']]> {
-    const { insight } = this;
-    insight.catchUp();
+    const { queryStats } = this;
+    queryStats.catchUp();
     switch (question.about) {
       case 'status':
         return this.status;
       case 'drain':
         return { drained: this.drain() };
       case 'reset':
-        insight.reset();
+        queryStats.reset();
         return { ok: true };
       case 'digests':
-        return insight.digests(question.listing);
+        return queryStats.digests(question.listing);
       case 'digest':
-        return insight.digest(question.id);
+        return queryStats.digest(question.id);
       case 'slow': {
-        const kept = insight.slowQueries(question.listing);
+        const kept = queryStats.slowQueries(question.listing);
         return question.explain ? this.explainAll(kept) : kept.map(({ shown }) => shown);
       }
     }
@@ -141,9 +137,9 @@ export class DatabaseProxy<B extends Backend> {
   }
 
   private get status(): DatabaseStatus {
-    const { kind, settings, sessions, counts, insight } = this;
+    const { kind, settings, sessions, counts, queryStats } = this;
     const servers = this.servers.map(({ status }) => status);
-    return { kind, listen: settings.listen, clients: sessions.size, ...counts, ...insight.totals, servers };
+    return { kind, listen: settings.listen, clients: sessions.size, ...counts, ...queryStats.totals, servers };
   }
 
   private async explainAll(kept: KeptQuery[]): Promise<SlowQuery[]> {

@@ -5,8 +5,17 @@ import type { Backend } from './backend.js';
 import { type Driver, within } from './driver.js';
 import { LAG_CHECK_EVERY_MS, PING_TIMEOUT_MS } from './limits.js';
 import { Pool, type PoolOptions } from './pool.js';
-import type { Protocol } from './proxy.js';
+import type { Kind } from './statement.js';
 import type { ServerStatus } from './types.js';
+
+/** How to reach a server of one kind. */
+export interface Connector<B extends Backend> {
+  kind: Kind;
+  /** What PHP is expected to ask for. */
+  firstKey(target: Target): string;
+  open(target: Target, key: string, signal: AbortSignal): Promise<B>;
+  connect(target: Target): Promise<Driver>;
+}
 
 /** One database server, with its pool. */
 export class Server<B extends Backend> {
@@ -17,7 +26,7 @@ export class Server<B extends Backend> {
   private probing = Promise.resolve();
 
   constructor(
-    private readonly protocol: Protocol<B>,
+    private readonly protocol: Connector<B>,
     readonly target: Target,
     options: PoolOptions,
     protected readonly log: () => Logger,

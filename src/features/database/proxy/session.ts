@@ -1,19 +1,38 @@
 import type { Socket } from 'node:net';
 import { errorMessage } from '../../../base/errors.js';
+import type { ProxyOptions } from '../settings.js';
+import type { Credentials } from '../target.js';
 import { type Answer, type Backend, type Borrower, closeSoon, Refusal } from './backend.js';
 import { EMPTY, Framer, type Framing, type Verdict } from './framer.js';
-import type { Query } from './insight.js';
 import { KeepAlive } from './keep-alive.js';
 import { CLIENT_LOOK_BYTES, HELD_ANSWER_BYTES, LOGIN_TIMEOUT_MS } from './limits.js';
 import { Exhausted } from './pool.js';
-import type { DatabaseProxy } from './proxy.js';
+import type { Query, QueryStats } from './query-stats.js';
 import type { Route } from './route.js';
+import type { Server } from './server.js';
+import type { Kind } from './statement.js';
 import { affectsAll, lasts } from './statement.js';
+import type { DatabaseStatus } from './types.js';
 
-export type Trouble = 'exhausted' | 'unreachable';
+/** What a session needs of the proxy. */
+export interface SessionHost<B extends Backend> {
+  readonly kind: Kind;
+  readonly primary: Server<B>;
+  readonly queryStats: QueryStats;
+  readonly sessions: Set<Session<B>>;
+  readonly counts: Pick<DatabaseStatus, 'sessions' | 'refused'>;
+  readonly options: ProxyOptions;
+  readonly settings: { credentials: Credentials };
+  newRoute(): Route<B> | undefined;
+  expect(key: string): void;
+  drain(): number;
+  warnOfExhaustion(): void;
+}
+
+export type PoolFailure = 'exhausted' | 'unreachable';
 
 /** A read that goes to a replica. */
-export interface Detour<B> {
+export interface ReplicaRead<B> {
   query: Query;
   answer: Answer;
   /** What to send it. */
@@ -47,7 +66,7 @@ export abstract class Session<B extends Backend> {
   private stopWaiting: (() => void) | undefined;
 
   constructor(
-    protected readonly proxy: DatabaseProxy<B>,
+    protected readonly proxy: SessionHost<B>,
     protected readonly client: Socket,
     framing: Framing,
   ) {
@@ -69,7 +88,7 @@ export abstract class Session<B extends Backend> {
   /** Whether the primary has answered all that it was sent. */
   protected abstract get isIdle(): boolean;
   protected abstract get inTransaction(): boolean;
-  protected abstract errorOf(trouble: Trouble | 'malformed', message: string): Buffer;
+  protected abstract errorOf(failure: PoolFailure | 'malformed', message: string): Buffer;
   /** Makes a backend from the pool as this client has asked for it. */
   protected abstract adopt(backend: B): Promise<unknown>;
 
@@ -154,10 +173,10 @@ export abstract class Session<B extends Backend> {
   protected record(query: Query, failed: boolean, server = this.proxy.primary): void {
     server.queries++;
     this.isDrainDue ||= this.affectsAll && affectsAll(query.sql, this.proxy.kind);
-    this.proxy.insight.add(query, failed, server.address);
+    this.proxy.queryStats.add(query, failed, server.address);
   }
 
-  protected async detour({ query, answer, request, isOwn, fallBack }: Detour<B>): Promise<void> {
+  protected async replicaRead({ query, answer, request, isOwn, fallBack }: ReplicaRead<B>): Promise<void> {
     const route = this.route as Route<B>;
     let [held, size]: [Buffer[] | undefined, number] = [[], 0];
     const release = (): void => {
@@ -214,19 +233,19 @@ export abstract class Session<B extends Backend> {
 
   private fail(error: Error): void {
     if (this.isClosed) return;
-    const trouble = error instanceof Exhausted ? 'exhausted' : 'unreachable';
+    const failure = error instanceof Exhausted ? 'exhausted' : 'unreachable';
     const { kind, primary, counts } = this.proxy;
     if (error instanceof Refusal) {
       this.close(this.refusalOf(error));
       return;
     }
-    counts.refused[trouble]++;
-    if (trouble === 'exhausted') this.proxy.warnOfExhaustion();
+    counts.refused[failure]++;
+    if (failure === 'exhausted') this.proxy.warnOfExhaustion();
     const message =
-      trouble === 'exhausted'
+      failure === 'exhausted'
         ? `ephpm: ${error.message}. See db.${kind}.max_connections.`
         : `ephpm cannot reach the database at ${primary.address}: ${error.message}`;
-    this.close(this.errorOf(trouble, message));
+    this.close(this.errorOf(failure, message));
   }
 
   private borrow(backend: B): void {

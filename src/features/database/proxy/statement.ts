@@ -1,9 +1,11 @@
 // What can be told from a statement's text. Whatever is in doubt counts as a write.
-import { redactSql } from '../../observability/redact.js';
+
+import { redactSql } from '../../observability/public.js';
+import type { Dialect } from '../target.js';
 import { DIGEST_CHARACTERS } from './limits.js';
 import { LOCAL_FUNCTIONS, PURE_FUNCTIONS } from './pure-functions.js';
 
-export type Kind = 'mysql' | 'postgres';
+export type Kind = Dialect;
 
 /**
  * read: a replica would answer the same. local: it changes nothing, but is about the primary or a transaction.

@@ -25,7 +25,7 @@ type Field = [name: string, value: string];
 
 /** In the order of insertion, as Redis has it for a small hash. */
 function fieldsFrom(keys: Keys, key: string, start: number, count: number): [cursor: number, fields: Field[]] {
-  const found: [place: number, field: Field][] = [];
+  const found: [location: number, field: Field][] = [];
   let cursor = start;
   do {
     const [next, ...page] = keys.scanFields(key, cursor, Math.min(FIELDS_AT_ONCE, count - found.length));

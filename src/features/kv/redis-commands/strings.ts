@@ -79,12 +79,12 @@ function checkSize(size: number): void {
 function getRange(keys: Keys, [key = '', first, last]: string[]): Reply {
   const [start, end] = [integerOf(first), integerOf(last)];
   const text = stringAt(keys, key) ?? '';
-  const place = (index: bigint): number => Math.max(0, Number(index) + (index < 0 ? text.length : 0));
-  return start < 0 && end < 0 && start > end ? '' : text.slice(place(start), place(end) + 1);
+  const location = (index: bigint): number => Math.max(0, Number(index) + (index < 0 ? text.length : 0));
+  return start < 0 && end < 0 && start > end ? '' : text.slice(location(start), location(end) + 1);
 }
 
-function setRange(keys: Keys, [key = '', place, part = '']: string[]): Reply {
-  const offset = Number(integerOf(place));
+function setRange(keys: Keys, [key = '', location, part = '']: string[]): Reply {
+  const offset = Number(integerOf(location));
   if (offset < 0) fail('offset is out of range');
   const size = findString(keys, key)?.size ?? 0;
   if (part === '') return size;

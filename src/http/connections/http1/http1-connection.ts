@@ -3,12 +3,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { HEADERS_TIMEOUT_MS, LINGER_MS, MAX_PIPELINED, READ_AHEAD_BYTES, TLS_GRACE_MS } from '../../limits.js';
 import { Peer } from '../../peer.js';
 import { sendStatus } from '../../status-page.js';
-import type { BeforeClose, Connection } from '../connection.js';
-import type { HttpServer } from '../http-server.js';
+import type { BeforeClose, Connection, ConnectionHost } from '../connection.js';
 import { SLOW_BODY, SLOW_HEAD } from '../refusals.js';
 import { handleOf } from '../socket-handles.js';
 import type { Http1Request } from './http1-request.js';
-import { type Carrier, Http1Response } from './http1-response.js';
+import { Http1Response, type ResponseHost } from './http1-response.js';
 import { RequestReader } from './request-reader.js';
 
 /** One that is `surplus` came when there were too many, and gets one 503. */
@@ -17,7 +16,7 @@ export type Arrival = 'new' | 'handed-over' | 'surplus';
 const ignore = (): void => {};
 
 /** Answers a connection's requests in order, one at a time. */
-export class Http1Connection implements Connection, Carrier {
+export class Http1Connection implements Connection, ResponseHost {
   private readonly peer: Peer;
   private readonly reader = new RequestReader(() => this.throttle());
   /** The one that has the socket. */
@@ -38,7 +37,7 @@ export class Http1Connection implements Connection, Carrier {
     readonly socket: Socket,
     /** The same, or under TLS the one beneath. */
     private readonly raw: Socket,
-    private readonly host: HttpServer,
+    private readonly host: ConnectionHost,
     private readonly arrival: Arrival,
   ) {
     this.peer = Peer.of(raw, socket === raw ? 'http' : 'https');

@@ -6,7 +6,7 @@ import { httpDate } from './http-date.js';
 import type { Http1Request } from './http1-request.js';
 
 /** What a response needs of its connection. */
-export interface Carrier {
+export interface ResponseHost {
   readonly socket: Socket;
   /** The kernel has all of the response. */
   readonly onSent: (error?: Error | null) => void;
@@ -40,13 +40,13 @@ export class Http1Response implements Response {
 
   constructor(
     readonly req: Http1Request,
-    private readonly carrier: Carrier,
+    private readonly host: ResponseHost,
   ) {
     this.shouldKeepAlive = req.keepsAlive;
   }
 
   get socket(): Socket {
-    return this.carrier.socket;
+    return this.host.socket;
   }
 
   get destroyed(): boolean {
@@ -127,7 +127,7 @@ export class Http1Response implements Response {
     this.statusCode = 101;
     this.headersSent = this.writableEnded = true;
     this.bytesSent = bytesSent;
-    this.carrier.release();
+    this.host.release();
   }
 
   flush(): void {
@@ -205,7 +205,7 @@ export class Http1Response implements Response {
 
   /** The last bytes, in one system call. */
   private finish(first: string | Buffer, second?: Buffer, third?: string): void {
-    const { socket, onSent } = this.carrier;
+    const { socket, onSent } = this.host;
     this.writableEnded = true;
     if (this.destroyed) return;
     if (second === undefined) {

@@ -1,69 +1,65 @@
-// What follows when a file changes: fresh code for --watch, and for hot reload an update for the browsers too.
-
-import { followModules } from '../../../features/extensions/module-changes.js';
-import { Announcer } from '../../../features/hot-reload/announcer.js';
-import type { Fleet } from '../fleet.js';
-import type { Setup } from '../setup.js';
-import { type Burst, Bursts } from './bursts.js';
+// What follows when a file changes. The core restarts the workers, and features add files and reactions of their own.
+import type { Logger } from '../../../base/logging/logger.js';
+import type { Config } from '../../../config/config.js';
+import type { WatchPattern } from '../../../config/values.js';
+import { type ChangeBatch, ChangeBatcher } from './change-batcher.js';
 import { type Change, watchFiles } from './watcher.js';
 
 const CODE_GLOB = '**/*.{php,yaml,yml,twig,env}';
-const ASSETS = 'avif,css,gif,ico,jpeg,jpg,js,mjs,png,svg,webp,woff,woff2';
-const PAGE_GLOB = `**/{theme.json,*.{env,htm,html,inc,latte,php,phtml,tpl,twig,xml,yaml,yml,${ASSETS}}}`;
-const IS_ASSET = new RegExp(`\\.(${ASSETS.replaceAll(',', '|')})$`, 'i');
 
-/** Resolves, to a function that stops it, once every file is being watched. */
-export async function followChanges(
-  { config, log, sequencer }: Setup,
-  fleet: Fleet,
-  reload: () => Promise<void>,
-): Promise<() => Promise<void>> {
-  const { enabled, topic, watch } = config.hot_reload;
-  const announcer = enabled && sequencer ? new Announcer(topic, sequencer, fleet, log) : undefined;
-  const bursts = new Bursts({
-    onCodeChanging: () => fleet.hold(),
-    onOver: (burst) => {
-      const { code } = burst;
-      if (code !== undefined) {
-        log.info({ path: code }, 'A file changed: restarting with fresh code');
-        void fleet.restart(true);
-      }
-      announcer?.announce(burst);
-    },
-  });
+interface Workers {
+  /** Requests wait from now until the restart. */
+  hold(): void;
+  restart(keepDependencies: boolean): Promise<void>;
+}
 
-  const report = (change: Change, isCode: boolean, isShown: boolean): void => {
-    const add = (): void => bursts.add(change, { isCode, isShown });
-    if (announcer) announcer.unlessOwnWrite(change, add);
-    else add();
-  };
-  const forCode = {
-    patterns: config.watch,
-    defaultGlob: CODE_GLOB,
-    onChange: (one: Change) => report(one, true, false),
-  };
-  const forPages = {
-    patterns: announcer ? watch : [],
-    defaultGlob: PAGE_GLOB,
-    onChange: (one: Change) => report(one, !IS_ASSET.test(one.path), true),
-  };
-  const stops = await Promise.all([forCode, forPages].map((one) => watchFiles(config, one, log)));
-  const { modules } = config.extensions;
-  if (modules.length > 0) {
-    // PHP cannot take a function back, so it takes a new process.
-    const onChanged = (burst: Burst): void => {
-      log.info({ path: burst.code }, 'An extension changed: reloading');
-      // The reload logs its own failure.
-      reload().then(
-        () => announcer?.announce(burst),
-        () => {},
-      );
-    };
-    stops.push(await followModules(modules, onChanged));
+export class FileChanges {
+  /** It may drop a change, or accept it later. */
+  screen = (_change: Change, accept: () => void): void => accept();
+  /** They are told of a batch once fresh code has been asked for. */
+  readonly listeners: ((batch: ChangeBatch) => void)[] = [];
+  /** They stop what features watch by themselves. */
+  readonly stops: (() => Promise<unknown>)[] = [];
+  private readonly batcher: ChangeBatcher;
+
+  constructor(
+    private readonly config: Config,
+    workers: Workers,
+    private readonly log: Logger,
+  ) {
+    this.batcher = new ChangeBatcher({
+      onCodeChanging: () => workers.hold(),
+      onOver: (batch) => {
+        if (batch.code !== undefined) {
+          log.info({ path: batch.code }, 'A file changed: restarting with fresh code');
+          void workers.restart(true);
+        }
+        this.announce(batch);
+      },
+    });
   }
-  return async () => {
-    await Promise.all(stops.map((stop) => stop()));
+
+  followCode(): Promise<void> {
+    return this.follow(this.config.watch, CODE_GLOB, () => ({ isCode: true, isShown: false }));
+  }
+
+  /** Resolves once every file is being watched. `defaultGlob` is for a pattern with none. */
+  async follow(
+    patterns: WatchPattern[],
+    defaultGlob: string,
+    kindOf: (path: string) => { isCode: boolean; isShown: boolean },
+  ): Promise<void> {
+    const onChange = (change: Change): void => this.screen(change, () => this.batcher.add(change, kindOf(change.path)));
+    this.stops.push(await watchFiles(this.config, { patterns, defaultGlob, onChange }, this.log));
+  }
+
+  announce(batch: ChangeBatch): void {
+    for (const listener of this.listeners) listener(batch);
+  }
+
+  async stop(): Promise<void> {
+    await Promise.all(this.stops.map((stop) => stop()));
     // Requests are being held for it.
-    bursts.finish();
-  };
+    this.batcher.finish();
+  }
 }

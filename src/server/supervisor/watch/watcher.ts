@@ -4,8 +4,8 @@ import { watch } from 'chokidar';
 import picomatch from 'picomatch';
 import { errorMessage } from '../../../base/errors.js';
 import type { Logger } from '../../../base/logging/logger.js';
+import type { Config } from '../../../config/config.js';
 import { servedPaths } from '../../../config/derived.js';
-import type { Config } from '../../../config/load.js';
 import type { WatchPattern } from '../../../config/values.js';
 
 export interface Change {

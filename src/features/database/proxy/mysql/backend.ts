@@ -12,7 +12,7 @@ import { CLIENT, COM, HEADER, packet } from './packets.js';
 import { Response } from './response.js';
 
 /** What a client asks for at login, and a backend can be changed to. The database is bytes. */
-export interface Wishes {
+export interface LoginOptions {
   database: string;
   collation: number;
   multiStatements: boolean;
@@ -41,7 +41,7 @@ function until(onPacket: (bytes: Buffer) => boolean): Answer {
 
 export class MysqlBackend extends Backend {
   /** As it is while idle. */
-  wishes: Wishes = { database: '', collation: 0, multiStatements: false };
+  loginOptions: LoginOptions = { database: '', collation: 0, multiStatements: false };
   /** The server's flags after the latest login. */
   status = 0;
   greeting!: wire.Greeting;
@@ -84,7 +84,7 @@ export class MysqlBackend extends Backend {
 
   /** COM_RESET_CONNECTION would keep the database. */
   async reset(): Promise<void> {
-    await this.changeUser(this.wishes.database, this.wishes.collation);
+    await this.changeUser(this.loginOptions.database, this.loginOptions.collation);
     // This also clears FOUND_ROWS(), which MariaDB keeps.
     if (await this.holds(this.signOfState)) throw new Error('its reset was not enough');
   }
@@ -104,21 +104,26 @@ export class MysqlBackend extends Backend {
     return response;
   }
 
-  has({ database, collation, multiStatements }: Wishes): boolean {
-    const { wishes } = this;
-    return database === wishes.database && collation === wishes.collation && multiStatements === wishes.multiStatements;
+  has({ database, collation, multiStatements }: LoginOptions): boolean {
+    const { loginOptions } = this;
+    return (
+      database === loginOptions.database &&
+      collation === loginOptions.collation &&
+      multiStatements === loginOptions.multiStatements
+    );
   }
 
   /** Unless `afresh`, it must be as a reset leaves it. */
-  async adopt({ database, collation, multiStatements }: Wishes, afresh = false): Promise<void> {
-    const { wishes } = this;
+  async adopt({ database, collation, multiStatements }: LoginOptions, afresh = false): Promise<void> {
+    const { loginOptions } = this;
     // The database is chosen apart, since a server answers a failed COM_CHANGE_USER after a second's pause.
-    if (afresh || collation !== wishes.collation || (wishes.database && !database))
+    if (afresh || collation !== loginOptions.collation || (loginOptions.database && !database))
       await this.changeUser('', collation);
-    if (database !== wishes.database) await this.command(COM.INIT_DB, database);
-    wishes.database = database;
-    if (multiStatements !== wishes.multiStatements) await this.command(COM.SET_OPTION, [multiStatements ? 0 : 1, 0]);
-    wishes.multiStatements = multiStatements;
+    if (database !== loginOptions.database) await this.command(COM.INIT_DB, database);
+    loginOptions.database = database;
+    if (multiStatements !== loginOptions.multiStatements)
+      await this.command(COM.SET_OPTION, [multiStatements ? 0 : 1, 0]);
+    loginOptions.multiStatements = multiStatements;
   }
 
   private async logIn(tls: boolean, signal: AbortSignal): Promise<void> {
@@ -138,7 +143,7 @@ export class MysqlBackend extends Backend {
     // With prefer it goes on here, since a server counts each connection that is dropped before its login.
     if (tls && !this.isEncrypted && target.sslmode !== 'prefer') throw new TransportFailure('offer');
     const [flags = 0, collation = greeting.collation] = this.key.split(':').map(Number);
-    this.wishes.collation = collation;
+    this.loginOptions.collation = collation;
     const wanted = flags | wire.BASIC_FLAGS | CLIENT.MYSQL | (this.isEncrypted ? CLIENT.SSL : 0);
     const start = Buffer.alloc(32);
     start.set([...wire.int32(wanted & greeting.flags), ...wire.int32(MAX_PACKET), collation]);
@@ -167,7 +172,7 @@ export class MysqlBackend extends Backend {
   private async changeUser(database: string, collation: number): Promise<void> {
     const rest = [`${database}\0`, wire.int16(collation), `${this.challenge.plugin}\0`];
     await this.authenticate((who) => packet(0, [COM.CHANGE_USER], who, ...rest));
-    Object.assign(this.wishes, { database, collation });
+    Object.assign(this.loginOptions, { database, collation });
   }
 
   private async authenticate(request: (userAndToken: Buffer) => Buffer): Promise<void> {

@@ -3,8 +3,8 @@ import { type Connection, createConnection, type ResultSetHeader, type SslOption
 import { errorCode } from '../../../../base/errors.js';
 import type { Target } from '../../target.js';
 import { affected, type Driver, tlsOptions } from '../driver.js';
-import type { Value } from '../insight.js';
 import { CONNECT_TIMEOUT_MS, EXPLAIN_TIMEOUT_MS } from '../limits.js';
+import type { Value } from '../query-stats.js';
 import { connectBySslMode, TransportFailure } from '../ssl-mode.js';
 import { isSelect } from '../statement.js';
 import type { Table } from '../types.js';

@@ -1,6 +1,7 @@
 // COM_STMT_EXECUTE: the command, an id, cursor flags, a count, a map of NULLs, perhaps the types, and the values.
-import type { Value } from '../insight.js';
+
 import type { Prepared } from '../prepared.js';
+import type { Value } from '../query-stats.js';
 import { FULL_PACKET, HEADER, integerAt } from './packets.js';
 
 export interface Statement extends Prepared {

@@ -16,7 +16,7 @@ export interface Claim {
 const SCRAMBLE_SIZE = 20;
 const sha1 = (bytes: Buffer | string): Buffer => hash('sha1', bytes, 'buffer');
 
-export class Gate {
+export class Authenticator {
   private readonly once: Buffer;
   private readonly twice: Buffer;
   /** Asking for a few random bytes costs as much as asking for many. */

@@ -2,9 +2,9 @@ import type { Socket } from 'node:net';
 import type { Refusal } from '../backend.js';
 import type { Verdict } from '../framer.js';
 import type { DatabaseProxy } from '../proxy.js';
-import { Session, type Trouble } from '../session.js';
-import type { MysqlBackend, Wishes } from './backend.js';
-import { type Claim, type Gate, readChangeUser, readLogin } from './login.js';
+import { type PoolFailure, Session } from '../session.js';
+import type { LoginOptions, MysqlBackend } from './backend.js';
+import { type Authenticator, type Claim, readChangeUser, readLogin } from './login.js';
 import * as wire from './packets.js';
 import { CLIENT, HEADER } from './packets.js';
 
@@ -17,7 +17,7 @@ export abstract class OpeningSession extends Session<MysqlBackend> {
   greetedId = 0;
   protected isLoggedIn = false;
   protected status = 0;
-  protected wishes: Wishes = { database: '', collation: 0, multiStatements: false };
+  protected loginOptions: LoginOptions = { database: '', collation: 0, multiStatements: false };
   private readonly scramble: Buffer;
   private flags = 0;
   /** Of the next packet to the client, while it logs in. */
@@ -28,10 +28,10 @@ export abstract class OpeningSession extends Session<MysqlBackend> {
   constructor(
     proxy: DatabaseProxy<MysqlBackend>,
     client: Socket,
-    private readonly gate: Gate,
+    private readonly authenticator: Authenticator,
   ) {
     super(proxy, client, wire.framing);
-    this.scramble = gate.scramble();
+    this.scramble = authenticator.scramble();
   }
 
   start(): void {
@@ -47,7 +47,7 @@ export abstract class OpeningSession extends Session<MysqlBackend> {
 
   /** For a client's packets until it is logged in, and for COM_CHANGE_USER. */
   protected logIn(bytes: Buffer, size: number): Verdict {
-    const { claim, wishes } = this;
+    const { claim, loginOptions } = this;
     this.sequence = bytes.readUInt8(3) + 1;
     this.claim = undefined;
     if (size > bytes.length) throw new Error('it is too long for a login');
@@ -55,18 +55,18 @@ export abstract class OpeningSession extends Session<MysqlBackend> {
     else if (this.isLoggedIn) {
       this.framer.flush();
       this.isLoggedIn = false;
-      this.check(readChangeUser(bytes, this.flags, wishes.collation));
+      this.check(readChangeUser(bytes, this.flags, loginOptions.collation));
     } else {
       const login = readLogin(bytes);
       this.flags = login.flags;
-      wishes.multiStatements = (login.flags & CLIENT.MULTI_STATEMENTS) !== 0;
+      loginOptions.multiStatements = (login.flags & CLIENT.MULTI_STATEMENTS) !== 0;
       this.check(login);
     }
     return 'drop';
   }
 
-  protected errorOf(trouble: Trouble | 'malformed', message: string): Buffer {
-    const [code, state] = ERRORS[trouble];
+  protected errorOf(failure: PoolFailure | 'malformed', message: string): Buffer {
+    const [code, state] = ERRORS[failure];
     return wire.errorPacket(this.isLoggedIn ? 1 : this.sequence, code, state, message);
   }
 
@@ -75,7 +75,7 @@ export abstract class OpeningSession extends Session<MysqlBackend> {
   }
 
   protected adopt(backend: MysqlBackend): Promise<unknown> {
-    return backend.adopt(this.wishes);
+    return backend.adopt(this.loginOptions);
   }
 
   private check(claim: Claim): void {
@@ -83,12 +83,12 @@ export abstract class OpeningSession extends Session<MysqlBackend> {
     if (plugin !== wire.NATIVE_PASSWORD) {
       this.claim = claim;
       this.client.write(wire.packet(this.sequence, [wire.EOF], `${wire.NATIVE_PASSWORD}\0`, this.scramble, '\0'));
-    } else if (!this.gate.admits(claim, this.scramble)) {
+    } else if (!this.authenticator.admits(claim, this.scramble)) {
       const message = `Access denied for user '${user.slice(0, 80)}'@'localhost' (using password: ${token.length > 0 ? 'YES' : 'NO'})`;
       this.refuseLogin(wire.errorPacket(this.sequence, 1045, '28000', message));
     } else {
       this.onLogin();
-      Object.assign(this.wishes, { database, collation });
+      Object.assign(this.loginOptions, { database, collation });
       this.prepare(this.primary as MysqlBackend);
     }
   }
@@ -96,18 +96,18 @@ export abstract class OpeningSession extends Session<MysqlBackend> {
   private prepare(backend: MysqlBackend): void {
     const flags = this.flags & wire.KEY_FLAGS;
     const isOnce = (flags & wire.ONCE_FLAGS) !== 0;
-    const key = isOnce || backend.isSingleUse ? `${flags}:${this.wishes.collation}` : String(flags);
+    const key = isOnce || backend.isSingleUse ? `${flags}:${this.loginOptions.collation}` : String(flags);
     if (!isOnce) this.proxy.expect(key);
     if (!this.wasUsed && backend.key !== key) {
       // The client has been told its id, which must not come to be another's.
       backend.close();
       this.primary = undefined;
       this.takePrimary(key, (other) => this.prepare(other));
-    } else if (!this.wasUsed && backend.has(this.wishes)) this.admit(backend);
+    } else if (!this.wasUsed && backend.has(this.loginOptions)) this.admit(backend);
     else {
       const afresh = this.wasUsed;
       this.wasUsed = true;
-      this.hold(backend.adopt(this.wishes, afresh), () => this.admit(backend));
+      this.hold(backend.adopt(this.loginOptions, afresh), () => this.admit(backend));
     }
   }
 

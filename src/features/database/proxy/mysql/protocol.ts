@@ -1,7 +1,7 @@
 import type { Protocol } from '../proxy.js';
 import { MysqlBackend } from './backend.js';
 import { connect } from './driver.js';
-import { Gate } from './login.js';
+import { Authenticator } from './login.js';
 import { CLIENT } from './packets.js';
 import { MysqlSession } from './session.js';
 
@@ -11,7 +11,7 @@ export const protocol: Protocol<MysqlBackend> = {
   open: MysqlBackend.open,
   connect,
   sessions(proxy) {
-    const gate = new Gate(proxy.settings.credentials);
-    return (client) => new MysqlSession(proxy, client, gate).start();
+    const authenticator = new Authenticator(proxy.settings.credentials);
+    return (client) => new MysqlSession(proxy, client, authenticator).start();
   },
 };

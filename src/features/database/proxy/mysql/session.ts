@@ -1,6 +1,6 @@
 import type { Verdict } from '../framer.js';
-import type { Query } from '../insight.js';
 import { PreparedStatements, UNKNOWN } from '../prepared.js';
+import type { Query } from '../query-stats.js';
 import { type Effect, effectOf } from '../statement.js';
 import type { MysqlBackend } from './backend.js';
 import { CURSOR_AT, ID_AT, noteTypes, type Statement, valuesOf, withTypes } from './execute.js';
@@ -34,7 +34,7 @@ export class MysqlSession extends OpeningSession {
 
   protected onAdmitted(): void {
     this.statements = new PreparedStatements();
-    this.database = Buffer.from(this.wishes.database, 'latin1').toString();
+    this.database = Buffer.from(this.loginOptions.database, 'latin1').toString();
   }
 
   protected fromClient(bytes: Buffer, at: number, end: number, size: number): Verdict {
@@ -87,7 +87,8 @@ export class MysqlSession extends OpeningSession {
         return this.onUse(bytes.toString('utf8', HEADER + 1));
       case COM.SET_OPTION:
         return this.expect(code, undefined, () => {
-          this.wishes.multiStatements = (this.primary as MysqlBackend).wishes.multiStatements = bytes[HEADER + 1] === 0;
+          this.loginOptions.multiStatements = (this.primary as MysqlBackend).loginOptions.multiStatements =
+            bytes[HEADER + 1] === 0;
         });
       case COM.PROCESS_KILL: {
         const copy = Buffer.from(bytes);
@@ -186,7 +187,7 @@ export class MysqlSession extends OpeningSession {
       this.expect(code, query);
       this.toPrimary(bytes);
     };
-    void this.detour({ query, answer: new Response(code), request, fallBack });
+    void this.replicaRead({ query, answer: new Response(code), request, fallBack });
     return 'drop';
   }
 

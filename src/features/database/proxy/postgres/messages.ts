@@ -1,7 +1,7 @@
 // PostgreSQL's frontend/backend protocol, version 3.0, as far as the proxy reads and writes it.
 import type { Answer } from '../backend.js';
 import { type Framing, textAt } from '../framer.js';
-import type { Value } from '../insight.js';
+import type { Value } from '../query-stats.js';
 
 /** A type and a length. */
 export const HEADER = 5;

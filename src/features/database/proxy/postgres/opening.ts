@@ -2,7 +2,7 @@ import { randomInt } from 'node:crypto';
 import type { Socket } from 'node:net';
 import { textAt, type Verdict } from '../framer.js';
 import type { DatabaseProxy } from '../proxy.js';
-import { Session, type Trouble } from '../session.js';
+import { type PoolFailure, Session } from '../session.js';
 import type { PostgresBackend } from './backend.js';
 import * as wire from './messages.js';
 import { fatal, HEADER, message } from './messages.js';
@@ -47,8 +47,8 @@ export abstract class OpeningSession extends Session<PostgresBackend> {
     return 'drop';
   }
 
-  protected errorOf(trouble: Trouble | 'malformed', text: string): Buffer {
-    return fatal(STATES[trouble], text);
+  protected errorOf(failure: PoolFailure | 'malformed', text: string): Buffer {
+    return fatal(STATES[failure], text);
   }
 
   /** All that a client asks for is in the backend's key. */

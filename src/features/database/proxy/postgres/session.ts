@@ -1,7 +1,7 @@
 import { textAt, type Verdict } from '../framer.js';
-import type { Query } from '../insight.js';
 import { MAX_PIPELINED } from '../limits.js';
 import { type Prepared, PreparedStatements, UNKNOWN } from '../prepared.js';
+import type { Query } from '../query-stats.js';
 import { type Effect, effectOf } from '../statement.js';
 import type { PostgresBackend } from './backend.js';
 import { HEADER, message, typeAt, UntilReady, valuesOf } from './messages.js';
@@ -153,7 +153,7 @@ export class PostgresSession extends OpeningSession {
   }
 
   private readAway(original: Buffer, request: Buffer, query: Query, awaited: Awaited[]): void {
-    void this.detour({
+    void this.replicaRead({
       query,
       answer: new UntilReady(),
       request: () => request,

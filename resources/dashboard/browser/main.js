@@ -1,0 +1,1 @@
+import '../features/admin/browser/main.js';
