@@ -1,28 +1,21 @@
-// npm run test:sanitize: the tests of requests, workers, extensions, KV and traces, with our C++ under AddressSanitizer and UBSan.
+// npm run test:sanitize: the test files tagged "sanitize", or those given, with our C++ under AddressSanitizer and UBSan.
 import { chmodSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ensureLibphp } from '../php-build/build.js';
 import { buildNative } from './lib/native.js';
 import { recordedSource } from './lib/php-choice.js';
-import { runSuites } from './lib/run-suites.js';
+import { runVariant, selectFiles } from './lib/run-suites.js';
 import { outputOf, say } from './lib/steps.js';
 
-const SUITES = [
-  ...['http1', 'abandoned'],
-  ...['requests', 'responses', 'ini', 'worker-state', 'worker-pools', 'watch', 'deadlines', 'reload'],
-  ...['isolation', 'gettext', 'parse-body', 'startup', 'built-in', 'script-differential', 'output'],
-  ...['modules', 'module-values', 'module-workers', 'websockets', 'library'],
-  ...['kv', 'kv-sessions', 'kv-store', 'kv-protocol', 'traces', 'node-api'],
-];
-
+const files = selectFiles(process.argv.slice(2), 'sanitize');
 const nativeDir = await buildNative(await ensureLibphp(recordedSource()), { variant: 'sanitize' });
 const reports = mkdtempSync(join(tmpdir(), 'ephpm-sanitize-'));
 chmodSync(reports, 0o777);
 // The second by its name alone, since a Node.js may bring a newer one.
 const runtimes = [outputOf('c++', '-print-file-name=libasan.so'), 'libstdc++.so.6'];
 
-const passed = runSuites(process.argv.length > 2 ? process.argv.slice(2) : SUITES, {
+const passed = await runVariant(files, {
   _EPHPM_NATIVE_DIR: nativeDir,
   LD_PRELOAD: [join(nativeDir, 'libdlopen-shim.so'), ...runtimes].join(' '),
   // Node and PHP free little at exit, so every run would report leaks. npm run soak looks for ours.

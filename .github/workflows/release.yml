@@ -28,7 +28,7 @@ jobs:
       - name: Build
         run: git config --global --add safe.directory "$PWD" && scripts/setup --optimize --with test
       - name: Test
-        run: node --test --test-concurrency=2 test/*.test.js
+        run: node dist/scripts/test.js --concurrency 2
       - name: Pack
         run: mv "$(npm pack --silent)" "ephpm-${GITHUB_REF_NAME#v}-linux-${{ matrix.arch }}.tgz"
       - uses: actions/upload-artifact@v4

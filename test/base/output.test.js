@@ -1,3 +1,4 @@
+// @tags sanitize
 // stdout and stderr as a container has them: pipes, with a reader that may be slow.
 import { deepEqual, equal, ok } from 'node:assert/strict';
 import { once } from 'node:events';

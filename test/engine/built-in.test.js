@@ -1,3 +1,4 @@
+// @tags sanitize
 // The extensions that need no compiler, each at work on several threads at once.
 import { deepEqual, equal } from 'node:assert/strict';
 import { after, test } from 'node:test';

@@ -1,3 +1,4 @@
+// @tags sanitize branches
 import { deepEqual, equal, match, rejects } from 'node:assert/strict';
 import { once } from 'node:events';
 import { createServer } from 'node:net';

@@ -1,3 +1,4 @@
+// @tags sanitize branches
 // The server has a gettext of its own. The CLI has glibc's, as PHP-FPM does, and says what is right.
 import { deepEqual, equal, ok } from 'node:assert/strict';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';

@@ -1,3 +1,4 @@
+// @tags sanitize
 import { deepEqual, equal, match } from 'node:assert/strict';
 import { join } from 'node:path';
 import { test } from 'node:test';

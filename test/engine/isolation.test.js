@@ -1,3 +1,4 @@
+// @tags sanitize branches
 import { deepEqual, equal, match } from 'node:assert/strict';
 import { chmodSync } from 'node:fs';
 import { join } from 'node:path';

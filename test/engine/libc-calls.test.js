@@ -1,3 +1,4 @@
+// @tags branches
 // A new PHP may reach for another function of libc, and pass native/isolation by, as 8.3's proc_open() did.
 import { deepEqual, ok } from 'node:assert/strict';
 import { join } from 'node:path';

@@ -1,3 +1,4 @@
+// @tags sanitize branches
 import { deepEqual, equal } from 'node:assert/strict';
 import { createHash, randomBytes } from 'node:crypto';
 import { readdirSync } from 'node:fs';

@@ -1,3 +1,4 @@
+// @tags sanitize branches
 // Preloading, the JIT, and what a start that fails says.
 import { deepEqual, equal, match } from 'node:assert/strict';
 import { chmodSync } from 'node:fs';

@@ -1,3 +1,4 @@
+// @tags sanitize branches
 import { deepEqual, doesNotMatch, equal, match, notEqual, ok } from 'node:assert/strict';
 import { readFileSync, rmSync } from 'node:fs';
 import { Agent } from 'node:http';

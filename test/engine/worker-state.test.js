@@ -1,3 +1,4 @@
+// @tags sanitize branches
 // What a worker keeps between requests, and what it must not.
 import { deepEqual, equal, match, notEqual, ok } from 'node:assert/strict';
 import { appendFileSync, readdirSync, readFileSync } from 'node:fs';

@@ -1,3 +1,4 @@
+// @tags sanitize branches
 // Clients that do not wait for their answer, and scripts that answer early.
 import { deepEqual, equal } from 'node:assert/strict';
 import { once } from 'node:events';

@@ -1,3 +1,4 @@
+// @tags sanitize
 // Our HTTP/1 connections. http-differential.test.js has what is accepted and what is refused.
 import { deepEqual, equal, match, ok } from 'node:assert/strict';
 import { once } from 'node:events';

@@ -1,3 +1,4 @@
+// @tags sanitize branches
 import { deepEqual, doesNotMatch, equal, match, ok, rejects } from 'node:assert/strict';
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';

@@ -1,3 +1,4 @@
+// @tags sanitize
 // createPhp() and ephpm/fastify. PHP starts once in a process, so each test is a program, which must end by itself.
 import { deepEqual, match } from 'node:assert/strict';
 import { join } from 'node:path';

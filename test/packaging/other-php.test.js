@@ -6,7 +6,7 @@ import { projectDir, tempDir } from '../support/files.js';
 import { ephpm, run } from '../support/processes.js';
 import { serve } from '../support/server.js';
 
-const SUITES = ['requests', 'responses', 'worker-state'];
+const SUITES = ['http/requests', 'http/responses', 'engine/worker-state'];
 
 test('the request and worker tests pass on a shared libphp, as --libphp links it', async (t) => {
   const env = { _EPHPM_NATIVE_DIR: await nativeOnSharedLibphp() };

@@ -1,3 +1,4 @@
+// @tags sanitize
 import { deepEqual, equal, match, ok } from 'node:assert/strict';
 import { renameSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';

@@ -1,3 +1,4 @@
+// @tags sanitize
 import { deepEqual, equal, match } from 'node:assert/strict';
 import { renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';

@@ -1,3 +1,4 @@
+// @tags sanitize
 // TypeScript extensions, as PHP sees them.
 import { deepEqual, equal, match, ok } from 'node:assert/strict';
 import { describe, test } from 'node:test';

@@ -1,3 +1,4 @@
+// @tags sanitize
 import { deepEqual, equal, match } from 'node:assert/strict';
 import { test } from 'node:test';
 import { openProject, withModules } from '../../support/modules.js';

@@ -1,3 +1,4 @@
+// @tags sanitize
 // The PHP worker pools that an extension owns.
 import { deepEqual, equal, match, ok } from 'node:assert/strict';
 import { readFileSync } from 'node:fs';

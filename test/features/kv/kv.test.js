@@ -1,3 +1,4 @@
+// @tags sanitize
 // The ephpm_kv_* functions and the kv command, which must act alike on every back end.
 import { deepEqual, equal, match, ok } from 'node:assert/strict';
 import { readFileSync, statSync } from 'node:fs';

@@ -1,3 +1,4 @@
+// @tags sanitize
 // kv.listen: real clients, passwords, and what a bad client can and cannot do.
 import { deepEqual, equal, match, ok, throws } from 'node:assert/strict';
 import { copyFileSync, cpSync, readFileSync } from 'node:fs';

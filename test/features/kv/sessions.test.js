@@ -1,3 +1,4 @@
+// @tags sanitize
 // session.save_handler = ephpm, on both back ends.
 import { deepEqual, equal, match, notEqual, ok } from 'node:assert/strict';
 import { test } from 'node:test';

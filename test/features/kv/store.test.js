@@ -1,3 +1,4 @@
+// @tags sanitize
 // The local store: its memory, its files, and what it survives.
 import { deepEqual, equal, match, ok } from 'node:assert/strict';
 import { chmodSync, cpSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';

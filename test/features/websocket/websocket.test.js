@@ -1,3 +1,4 @@
+// @tags sanitize
 import { deepEqual, equal, match, ok, throws } from 'node:assert/strict';
 import { once } from 'node:events';
 import { test } from 'node:test';
