@@ -10,12 +10,12 @@ import { certificateId } from '../../../dist/src/tls/renewal-info.js';
 import { RenewalSchedule } from '../../../dist/src/tls/renewal-schedule.js';
 import { IssueFailure } from '../../../dist/src/tls/retry.js';
 import { textOf } from '../../../dist/src/tls/storage.js';
-import { relayTo, suggestion, withRenewalInfo } from '../../support/acme-relay.js';
 import { tempDir } from '../../support/files.js';
 import { openBackEnd } from '../../support/kv.js';
 import { createPebble, project, serveIn } from '../../support/pebble.js';
 import { ephpm, eventually } from '../../support/processes.js';
 import { certificate, certificateOf } from '../../support/tls.js';
+import { relayTo, suggestion, withRenewalInfo } from './acme-relay.js';
 
 const [MINUTE, HOUR, DAY] = [60_000, 3_600_000, 86_400_000];
 const DOWN = { status: 503, body: { detail: 'Down for now' } };

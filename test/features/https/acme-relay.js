@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { createServer } from 'node:https';
 import { text as textOf } from 'node:stream/consumers';
-import { httpRequest } from './server.js';
-import { localCertificate } from './tls.js';
+import { httpRequest } from '../../support/server.js';
+import { localCertificate } from '../../support/tls.js';
 
 /**
  * Stands in front of Pebble, which makes its URLs from the Host header. `relay.alter(call, pass)` gives the answer as
