@@ -51,6 +51,9 @@ after(async () => {
 test('the installer runs, through the database proxy', async () => {
   await page.goto('/');
   match(page.url(), /wp-admin\/install\.php/);
+  // After the load event the page fetches its password meter, then suggests a password and moves the focus to it.
+  // Text that is being typed at that moment lands in the wrong field.
+  await page.locator('#pass1[type=text]:focus').waitFor();
   await page.fill('#weblog_title', 'A site on ephpm');
   await page.fill('#user_login', 'admin');
   await page.fill('#pass1', PASSWORD);
