@@ -23,6 +23,9 @@ export function cleanEnv(extra = {}) {
   return { ...Object.fromEntries(kept), ...own, ...JSON.parse(process.env.VARIANT_ENV ?? '{}'), ...extra };
 }
 
+/** The `{ child, output }` of what start() has run, for the record of a failed browser test. */
+export const startedProcesses = new Set();
+
 /** Starts a command and gathers its output. `ended` resolves to `{ code, signal, stdout, stderr }`. */
 export function start([program, ...args], { cwd = tempDir(), env, input, ...options } = {}) {
   const child = spawn(program, args, { cwd, env: cleanEnv(env), ...options });
@@ -32,6 +35,7 @@ export function start([program, ...args], { cwd = tempDir(), env, input, ...opti
       output[name] += text;
     });
   }
+  startedProcesses.add({ child, output });
   child.stdin.on('error', () => {}).end(input);
   const stop = () => child.kill('SIGKILL');
   process.on('exit', stop);
