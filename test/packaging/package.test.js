@@ -11,9 +11,10 @@ import { ONLINE, run } from '../support/processes.js';
 import { serve } from '../support/server.js';
 
 const NPM = ['--no-audit', '--no-fund', '--prefer-offline'];
+const NPM_ENV = { ...ONLINE, NODE_OPTIONS: `--require "${join(projectDir, 'test/packaging/uncompressed-npm.cjs')}"` };
 
 async function succeed(command, options) {
-  const env = { ...(command[0] === 'npm' && ONLINE), ...options?.env };
+  const env = { ...(command[0] === 'npm' && NPM_ENV), ...options?.env };
   const { code, stdout, stderr } = await run(command, { timeout: 900_000, ...options, env });
   equal(code, 0, `${command.join(' ')}\n${stdout}${stderr}`);
   return stdout;
