@@ -1,10 +1,13 @@
 import { deepEqual, equal, match } from 'node:assert/strict';
+import { spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, realpathSync } from 'node:fs';
 import { createServer } from 'node:http';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { CATALOG, DEVELOPMENT, SUITES, unsafeVersion } from '../../dist/php-build/catalog.js';
+import { cacheDir } from '../../dist/scripts/lib/paths.js';
 import { nativeDir, phpBuild, tempDir, writeFiles } from '../support/files.js';
 import { ephpm, run } from '../support/processes.js';
 import { serve } from '../support/server.js';
@@ -20,7 +23,15 @@ function builtFor(id, path = join(nativeDir, 'ext/apcu.so')) {
   bytes.write(id, bytes.indexOf(`API${phpBuild.api},TS`));
   return bytes;
 }
-const ext = (args, cwd = dir) => ephpm(['ext', ...args], { cwd });
+/** Each build has a temp folder of its own, which must not count in ccache's key. */
+const CCACHE = {
+  CC: 'ccache cc',
+  CCACHE_DIR: join(cacheDir, 'ccache'),
+  CCACHE_BASEDIR: realpathSync(tmpdir()),
+  CCACHE_NOHASHDIR: '1',
+};
+const compiler = spawnSync('ccache', ['--version']).status === 0 ? CCACHE : {};
+const ext = (args, cwd = dir) => ephpm(['ext', ...args], { cwd, env: compiler });
 const json = async (args, cwd) => JSON.parse((await ext([...args, '--json'], cwd)).stdout);
 
 test('list, info and search describe what is there and what can be had', async () => {
