@@ -5,8 +5,10 @@ import { cpSync, existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, test } from 'node:test';
 import { phpSourceTree } from '../../dist/scripts/lib/third-party.js';
-import { phpIsAtLeast, phpSource, tempDir } from '../support/files.js';
+import { phpIsAtLeast, phpSource, tempDir, writeFiles } from '../support/files.js';
 import { isRequest, sectionsOf, testsIn } from '../support/phpt.js';
+import { isAlive, servingPid } from '../support/proc.js';
+import { eventually } from '../support/processes.js';
 import { serve } from '../support/server.js';
 
 const PARSE_BODY = 'ext/standard/tests/http/request_parse_body';
@@ -60,14 +62,27 @@ const tree = await phpSourceTree(phpSource());
 const normal = (text) => text.replaceAll('\r\n', '\n').replace(/^[ \t\n\r\0]+|[ \t\n\r\0]+$/g, '');
 const counts = {};
 
-// Tests with the same settings follow each other, and share a server.
+// A folder's tests share a server, which reloads when their settings differ.
 let current;
 after(() => current?.server.stop());
 async function serverFor(root, ini) {
-  if (current?.root === root && current.ini === ini) return current.server;
-  await current?.server.stop();
-  current = { root, ini, server: await serve({ files: { 'php.ini': Buffer.from(ini, 'latin1') }, args: [root] }) };
-  return current.server;
+  const files = { 'php.ini': Buffer.from(ini, 'latin1') };
+  if (current?.root !== root) {
+    await current?.server.stop();
+    current = { root, ini, server: await serve({ files, args: [root] }) };
+  }
+  const { server } = current;
+  if (current.ini !== ini) {
+    const old = servingPid(server);
+    writeFiles(server.dir, files);
+    server.child.kill('SIGHUP');
+    await eventually(() => {
+      ok(!server.output.stdout.includes('The reload failed'), server.output.stdout);
+      return !isAlive(old);
+    }, 'the reload');
+    current.ini = ini;
+  }
+  return server;
 }
 
 for (const folder of FOLDERS.filter((name) => existsSync(join(tree, name)))) {

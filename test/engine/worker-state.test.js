@@ -3,7 +3,7 @@
 import { deepEqual, equal, match, notEqual, ok } from 'node:assert/strict';
 import { appendFileSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { test } from 'node:test';
+import { after, test } from 'node:test';
 import { gunzipSync } from 'node:zlib';
 import { tempDir } from '../support/files.js';
 import { eventually } from '../support/processes.js';
@@ -14,11 +14,25 @@ import { running, serveWorker } from '../support/worker.js';
 const FORM = { 'Content-Type': 'application/x-www-form-urlencoded' };
 const cookieOf = ({ headers }) => ({ Cookie: headers['set-cookie'][0].split(';')[0] });
 
+let shared;
+after(() => shared?.stop());
+
+/** Tests without options share a server, whose script boots anew for each. */
+async function freshWorker(t, options) {
+  if (Object.keys(options).length > 0) {
+    const worker = await serveWorker(options);
+    t.after(worker.stop);
+    return worker;
+  }
+  shared ??= await serveWorker();
+  await shared.run('exit;');
+  return shared;
+}
+
 /** The test fails if the script was booted again meanwhile. */
 function inOneBoot(name, options, body) {
   test(name, async (t) => {
-    const worker = await serveWorker(options);
-    t.after(worker.stop);
+    const worker = await freshWorker(t, options);
     const boot = await worker.boot();
     await body(worker);
     equal(await worker.boot(), boot);
