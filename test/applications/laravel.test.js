@@ -1,16 +1,16 @@
 import { deepEqual, doesNotMatch, equal, match } from 'node:assert/strict';
-import { copyFileSync, cpSync, rmSync } from 'node:fs';
+import { copyFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, before, describe, test } from 'node:test';
 import { laravel } from '../../dist/scripts/lib/third-party.js';
 import { openPage } from '../support/browser.js';
-import { projectDir, tempDir } from '../support/files.js';
+import { copyTree, projectDir, tempDir } from '../support/files.js';
 import { ephpm } from '../support/processes.js';
 import { mark } from '../support/scripts.js';
 import { CLOSE, get, serve } from '../support/server.js';
 
 const dir = tempDir();
-for (const part of [await laravel(), join(projectDir, 'test/fixtures/laravel')]) cpSync(part, dir, { recursive: true });
+for (const part of [await laravel(), join(projectDir, 'test/fixtures/laravel')]) copyTree(part, dir);
 copyFileSync(join(dir, '.env.example'), join(dir, '.env'));
 copyFileSync(
   join(dir, 'vendor/laravel/octane/src/Commands/stubs/frankenphp-worker.php'),

@@ -1,16 +1,14 @@
 import { deepEqual, equal } from 'node:assert/strict';
-import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, before, test } from 'node:test';
 import { symfony } from '../../dist/scripts/lib/third-party.js';
-import { projectDir, tempDir } from '../support/files.js';
+import { copyTree, projectDir, tempDir } from '../support/files.js';
 import { serve } from '../support/server.js';
 
 let server;
 before(async () => {
   const dir = tempDir();
-  for (const part of [await symfony(), join(projectDir, 'test/fixtures/symfony')])
-    cpSync(part, dir, { recursive: true });
+  for (const part of [await symfony(), join(projectDir, 'test/fixtures/symfony')]) copyTree(part, dir);
   server = await serve({
     dir,
     args: ['--worker', 'public/index.php,1'],

@@ -1,10 +1,10 @@
 // Runs sapi/cli/tests of PHP's source, with PHP's own runner, on `ephpm php`.
 import { deepEqual, ok } from 'node:assert/strict';
-import { chmodSync, cpSync } from 'node:fs';
+import { chmodSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { test } from 'node:test';
 import { phpSourceTree } from '../../dist/scripts/lib/third-party.js';
-import { phpSource, tempDir } from '../support/files.js';
+import { copyTree, phpSource, tempDir } from '../support/files.js';
 import { resultsIn } from '../support/phpt.js';
 import { ephpmBin, run } from '../support/processes.js';
 
@@ -27,8 +27,15 @@ const EXCLUDED = {
 test("PHP's CLI tests pass", async () => {
   const cwd = tempDir({ 'bin/php': `#!/bin/sh\nexec '${process.execPath}' '${ephpmBin}' php "$@"\n` });
   chmodSync(join(cwd, 'bin/php'), 0o755);
-  cpSync(await phpSourceTree(phpSource()), cwd, { recursive: true });
-  const env = { TEST_PHP_EXECUTABLE: join(cwd, 'bin/php'), LOCPATH: cwd, NO_INTERACTION: '1', SKIP_ONLINE_TESTS: '1' };
+  copyTree(await phpSourceTree(phpSource()), cwd);
+  const env = {
+    TEST_PHP_EXECUTABLE: join(cwd, 'bin/php'),
+    LOCPATH: cwd,
+    NO_INTERACTION: '1',
+    SKIP_ONLINE_TESTS: '1',
+    // With any EPHPM_ variable, each of hundreds of starts would load and validate a configuration.
+    EPHPM_NODE_API__LISTEN: undefined,
+  };
   const args = [
     '-n',
     'run-tests.php',

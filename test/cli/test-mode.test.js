@@ -1,10 +1,10 @@
 import { deepEqual, equal, match, ok, rejects } from 'node:assert/strict';
-import { copyFileSync, cpSync, existsSync, readFileSync } from 'node:fs';
+import { copyFileSync, existsSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
 import { laravelWithTests } from '../../dist/scripts/lib/third-party.js';
 import { serveApp } from '../support/app.js';
-import { tempDir, writeFiles } from '../support/files.js';
+import { copyTree, tempDir, writeFiles } from '../support/files.js';
 import { isAlive } from '../support/proc.js';
 import { ephpm, ephpmBin, eventually, start } from '../support/processes.js';
 import { serve } from '../support/server.js';
@@ -105,7 +105,7 @@ for (const [signal, ending] of [
 
 test('a Laravel app that is set up for MySQL migrates, serves and passes PHPUnit with no database server', async (t) => {
   const dir = tempDir();
-  cpSync(await laravelWithTests(), dir, { recursive: true });
+  copyTree(await laravelWithTests(), dir);
   copyFileSync(join(dir, '.env.example'), join(dir, '.env'));
   writeFiles(dir, {
     '.env': readFileSync(join(dir, '.env'), 'utf8').replace(

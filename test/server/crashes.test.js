@@ -11,7 +11,7 @@ import { mark, marked } from '../support/scripts.js';
 
 const RECURSE = '$f = function () use (&$f) { array_map($f, [1]); }; $f();';
 /** Freeing a long chain recurses where no PHP checks its stack. */
-const SEGFAULT = `ini_set('memory_limit', -1);
+const SEGFAULT = `ini_set('memory_limit', -1); gc_disable();
   for ($i = 0, $chain = null; $i < 1_000_000; $i++) $chain = (object) ['next' => $chain]; unset($chain);`;
 
 for (const mode of MODES) {

@@ -1,4 +1,5 @@
-import { mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { execFileSync, spawnSync } from 'node:child_process';
+import { mkdirSync, mkdtempSync, readFileSync, realpathSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -7,7 +8,7 @@ export const projectDir = fileURLToPath(new URL('../..', import.meta.url));
 
 const made = [];
 process.on('exit', () => {
-  for (const dir of made) rmSync(dir, { recursive: true, force: true });
+  if (made.length > 0) spawnSync('/bin/rm', ['-rf', ...made], { stdio: 'inherit' });
 });
 
 /** A folder that lasts until this test file ends. A file's value is its content, or `{ link: target }`. */
@@ -25,6 +26,11 @@ export function writeFiles(dir, files) {
     if (typeof content.link === 'string') symlinkSync(content.link, path);
     else writeFileSync(path, content);
   }
+}
+
+/** Copies what is in `from` into `to`, with symlinks as they are. On a large tree cpSync() is several times slower. */
+export function copyTree(from, to) {
+  execFileSync('cp', ['-RT', from, to]);
 }
 
 /** The tarball that scripts/setup built PHP from. */

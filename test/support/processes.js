@@ -56,11 +56,13 @@ export function ephpm(args, options) {
 
 /** Resolves to the first truthy result of `check`. PATIENCE, in milliseconds, makes a failing test give up sooner. */
 export async function eventually(check, what = String(check)) {
-  const deadline = Date.now() + Number(process.env.PATIENCE ?? 180_000);
+  const began = Date.now();
+  const deadline = began + Number(process.env.PATIENCE ?? 180_000);
   for (;;) {
     const result = await check();
     if (result) return result;
     if (Date.now() > deadline) throw new Error(`Gave up waiting for ${what}`);
-    await sleep(20);
+    // A check may be a request or a command, so a long wait asks less often.
+    await sleep(Math.min(10 + (Date.now() - began) / 20, 200));
   }
 }

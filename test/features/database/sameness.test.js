@@ -1,11 +1,10 @@
 // Each script runs on the database itself and then twice on one pooled connection, and must give the same each time.
 import { deepEqual, doesNotMatch, equal, match, notEqual, ok } from 'node:assert/strict';
-import { cpSync } from 'node:fs';
 import { connect } from 'node:net';
 import { test } from 'node:test';
 import { laravel } from '../../../dist/scripts/lib/third-party.js';
 import { connectClient, KINDS, SQL, serveProxy, startDatabase } from '../../support/database.js';
-import { tempDir, writeFiles } from '../../support/files.js';
+import { copyTree, tempDir, writeFiles } from '../../support/files.js';
 import { eventually } from '../../support/processes.js';
 
 const prepares = (emulated) => `$db = pdo([PDO::ATTR_EMULATE_PREPARES => ${emulated}], $port);
@@ -196,7 +195,7 @@ for (const kind of KINDS) {
       'Laravel migrates and queries through it, and ephpm php goes direct once the server is gone',
       async (t) => {
         const dir = tempDir();
-        cpSync(await laravel(), dir, { recursive: true });
+        copyTree(await laravel(), dir);
         writeFiles(dir, {
           '.env': `APP_KEY=base64:${btoa('k'.repeat(32))}\nDB_CONNECTION=sqlite\nSESSION_DRIVER=database\nCACHE_STORE=database`,
           'routes/web.php': `<?php Route::get('/user', function () {

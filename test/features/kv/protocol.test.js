@@ -1,13 +1,13 @@
 // @tags sanitize
 // kv.listen: real clients, passwords, and what a bad client can and cannot do.
 import { deepEqual, equal, match, ok, throws } from 'node:assert/strict';
-import { copyFileSync, cpSync, readFileSync } from 'node:fs';
+import { copyFileSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { Redis } from 'ioredis';
 import { laravel, predis } from '../../../dist/scripts/lib/third-party.js';
 import { loadConfig } from '../../../dist/src/config/load.js';
-import { tempDir, writeFiles } from '../../support/files.js';
+import { copyTree, tempDir, writeFiles } from '../../support/files.js';
 import { frame, openBackEnd, respClient, serveKv } from '../../support/kv.js';
 import { childrenOf, megabytes } from '../../support/proc.js';
 import { ephpm, eventually, freePort, run } from '../../support/processes.js';
@@ -165,7 +165,7 @@ for (const [kind, client] of [
 ]) {
   test(`${kind}, by ${client}: Laravel's cache, locks, rate limiter and sessions`, async (t) => {
     const dir = tempDir();
-    cpSync(await laravel(), dir, { recursive: true });
+    copyTree(await laravel(), dir);
     copyFileSync(join(dir, '.env.example'), join(dir, '.env'));
     const port = await freePort();
     const env = {
