@@ -1,5 +1,5 @@
 // @tags sanitize
-import { deepEqual, equal, match, ok } from 'node:assert/strict';
+import { equal, match, ok } from 'node:assert/strict';
 import { renameSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
@@ -9,39 +9,10 @@ import { isAlive, servingPid, servingPids } from '../support/proc.js';
 import { ephpm, eventually } from '../support/processes.js';
 import { mark, marked } from '../support/scripts.js';
 import { get } from '../support/server.js';
-
-async function reload(server, options = { cwd: server.dir }) {
-  const { code, stdout, stderr } = await ephpm(['reload'], options);
-  deepEqual([code, stdout, stderr], [0, `Reloaded ${server.url}\n`, '']);
-}
+import { reload } from './support.js';
 
 for (const mode of MODES) {
   describe(mode, () => {
-    test('ten reloads under keep-alive load fail no request', async (t) => {
-      const server = await serveApp(t, mode);
-      const load = startLoad(t, server);
-      for (let n = 2; n <= 11; n++) {
-        writeFiles(server.dir, { 'version.php': version(n) });
-        await reload(server);
-        equal(await server.text('/'), String(n));
-      }
-      await load.expectNoFailure();
-      await eventually(() => servingPids(server).length === 1);
-    });
-
-    test('ten opcache_reset() calls under load fail no request, and every process has the new code at once', async (t) => {
-      const server = await serveApp(t, mode, { env: { EPHPM_SERVER__PROCESSES: '2' } });
-      const load = startLoad(t, server);
-      for (let n = 2; n <= 11; n++) {
-        const before = load.answered();
-        await eventually(() => load.answered() > before + 50);
-        writeFiles(server.dir, { 'version.php': version(n) });
-        equal((await server.run('json(opcache_reset());')).text, 'true');
-        deepEqual(await Promise.all(Array.from({ length: 8 }, () => server.text('/'))), Array(8).fill(String(n)));
-      }
-      await load.expectNoFailure();
-    });
-
     test('a full OPcache harms no running request, and gets a new process', async (t) => {
       const ini = `${STICKY_INI}opcache.memory_consumption=16\nopcache.interned_strings_buffer=1`;
       const slow = "<?php mark('running'); wait_for('go'); echo 'still ', VERSION;";
