@@ -19,6 +19,11 @@ type Tag = (typeof TAGS)[number];
 type Durations = Record<string, number>;
 const durationsFile = join(cacheDir, 'test-durations.json');
 
+interface Completed {
+  name: string;
+  details: { duration_ms: number; passed: boolean };
+}
+
 /** The test files in `paths`, which are files or folders. All are relative to the checkout. */
 export function testFiles(paths: string[] = ['test']): string[] {
   const files = paths.flatMap((path) => {
@@ -60,11 +65,11 @@ export async function runSuites(files: string[], concurrency = 2 * availablePara
     .on('test:fail', () => {
       passed = false;
     })
-    .on('test:complete', ({ name, details }: { name: string; details: { duration_ms: number } }) => {
-      if (files.includes(name)) durations[name] = Math.round(details.duration_ms);
+    .on('test:complete', ({ name, details }: Completed) => {
+      if (files.includes(name) && details.passed) durations[name] = Math.round(details.duration_ms);
     });
   await pipeline(events, new spec(), process.stdout, { end: false });
-  if (passed && !process.env.VARIANT_ENV) writeDurations({ ...readDurations(), ...durations });
+  if (!process.env.VARIANT_ENV) writeDurations({ ...readDurations(), ...durations });
   return passed;
 }
 

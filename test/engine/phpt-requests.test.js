@@ -1,4 +1,4 @@
-// @tags branches
+// @tags branches slow
 // Replays, over HTTP, the request tests that come with PHP's source. They were written for php-cgi.
 import { equal, match, ok } from 'node:assert/strict';
 import { cpSync, existsSync, writeFileSync } from 'node:fs';

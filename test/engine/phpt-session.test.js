@@ -1,3 +1,4 @@
+// @tags slow
 // Runs PHP's tests of sessions and request_parse_body() with PHP's own runner. phpt-requests.test.js has those that need a request.
 import { deepEqual, ok } from 'node:assert/strict';
 import { cpSync } from 'node:fs';

@@ -1,4 +1,4 @@
-// @tags sanitize
+// @tags sanitize slow
 // The same scripts on nginx + PHP-FPM and on ephpm. What they return, warn of and leave on disk must be the same.
 import { deepEqual, ok } from 'node:assert/strict';
 import { join } from 'node:path';

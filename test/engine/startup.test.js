@@ -1,4 +1,4 @@
-// @tags sanitize branches
+// @tags sanitize branches slow
 // Preloading, the JIT, and what a start that fails says.
 import { deepEqual, equal, match } from 'node:assert/strict';
 import { chmodSync } from 'node:fs';

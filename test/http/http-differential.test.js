@@ -1,3 +1,4 @@
+// @tags slow
 // The same bytes go to ephpm and to nginx + PHP-FPM. docs/php.md lists each difference that is pinned here.
 import { deepEqual } from 'node:assert/strict';
 import { existsSync, readFileSync } from 'node:fs';

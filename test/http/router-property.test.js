@@ -1,3 +1,4 @@
+// @tags slow
 // Random spellings of paths, against a real folder. SEED=n repeats or varies a run.
 import { ok } from 'node:assert/strict';
 import { Agent } from 'node:http';
