@@ -23,6 +23,9 @@ export function cleanEnv(extra = {}) {
   return { ...Object.fromEntries(kept), ...own, ...JSON.parse(process.env.VARIANT_ENV ?? '{}'), ...extra };
 }
 
+/** The `{ child, output }` of what start() has run, for the record of a failed browser test. */
+export const startedProcesses = new Set();
+
 /** Starts a command and gathers its output. `ended` resolves to `{ code, signal, stdout, stderr }`. */
 export function start([program, ...args], { cwd = tempDir(), env, input, ...options } = {}) {
   const child = spawn(program, args, { cwd, env: cleanEnv(env), ...options });
@@ -32,6 +35,7 @@ export function start([program, ...args], { cwd = tempDir(), env, input, ...opti
       output[name] += text;
     });
   }
+  startedProcesses.add({ child, output });
   child.stdin.on('error', () => {}).end(input);
   const stop = () => child.kill('SIGKILL');
   process.on('exit', stop);
@@ -52,11 +56,13 @@ export function ephpm(args, options) {
 
 /** Resolves to the first truthy result of `check`. PATIENCE, in milliseconds, makes a failing test give up sooner. */
 export async function eventually(check, what = String(check)) {
-  const deadline = Date.now() + Number(process.env.PATIENCE ?? 180_000);
+  const began = Date.now();
+  const deadline = began + Number(process.env.PATIENCE ?? 180_000);
   for (;;) {
     const result = await check();
     if (result) return result;
     if (Date.now() > deadline) throw new Error(`Gave up waiting for ${what}`);
-    await sleep(20);
+    // A check may be a request or a command, so a long wait asks less often.
+    await sleep(Math.min(10 + (Date.now() - began) / 20, 200));
   }
 }

@@ -10,12 +10,12 @@ import { certificateId } from '../../../dist/src/features/https/renewal-info.js'
 import { RenewalSchedule } from '../../../dist/src/features/https/renewal-schedule.js';
 import { IssueFailure } from '../../../dist/src/features/https/retry.js';
 import { textOf } from '../../../dist/src/features/https/storage.js';
-import { relayTo, suggestion, withRenewalInfo } from '../../support/acme-relay.js';
 import { tempDir } from '../../support/files.js';
 import { openBackEnd } from '../../support/kv.js';
 import { createPebble, project, serveIn } from '../../support/pebble.js';
 import { ephpm, eventually } from '../../support/processes.js';
 import { certificate, certificateOf } from '../../support/tls.js';
+import { relayTo, suggestion, withRenewalInfo } from './acme-relay.js';
 
 const [MINUTE, HOUR, DAY] = [60_000, 3_600_000, 86_400_000];
 const DOWN = { status: 503, body: { detail: 'Down for now' } };
