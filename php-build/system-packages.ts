@@ -13,8 +13,14 @@ const TOOLS = {
   autoconf: 'autoconf',
 };
 
-/** What the KV store is linked with, by pkg-config name. */
-const OWN_LIBRARIES = { lmdb: 'liblmdb-dev', libsodium: 'libsodium-dev' };
+/** What the KV store and the rules are linked with, by pkg-config name. */
+const OWN_LIBRARIES = {
+  lmdb: 'liblmdb-dev',
+  libsodium: 'libsodium-dev',
+  'libpcre2-8': 'libpcre2-dev',
+  libxcrypt: 'libcrypt-dev',
+  libmd: 'libmd-dev',
+};
 
 /** Boost.Beast, the HTTP/1 parser. It is only headers, and has no pkg-config name. */
 const BOOST = { header: 'boost/beast/http/basic_parser.hpp', package: 'libboost-dev' };
@@ -25,7 +31,7 @@ const EXTRA: Record<Purpose, string[]> = {
   training: APPLICATIONS,
   test: [
     ...APPLICATIONS,
-    ...'chromium fonts-dejavu-core gettext git libargon2-1 libmagickwand-dev libreadline8 locales nghttp2-client openssl pebble redis-tools'.split(
+    ...'chromium fonts-dejavu-core gettext git libapr1 libaprutil1 libargon2-1 libmagickwand-dev libreadline8 locales nghttp2-client openssl pebble redis-tools'.split(
       ' ',
     ),
   ],

@@ -62,7 +62,9 @@ try {
 
   const extensions = readdirSync(join(native, 'ext')).flatMap((name) => (name.endsWith('.so') ? [`ext/${name}`] : []));
   const libraries = new Map(
-    ['engine.node', 'kv.node', 'bin/php', ...extensions].flatMap((file) => librariesOf(join(native, file))),
+    ['engine.node', 'kv.node', 'rules.node', 'bin/php', ...extensions].flatMap((file) =>
+      librariesOf(join(native, file)),
+    ),
   );
   for (const [name, path] of libraries) copyFileSync(path, join(prebuilt, 'lib', name));
   const credited = new Map([...libraries, ['Boost.Beast, compiled into http.node', '/usr/include/boost/beast.hpp']]);

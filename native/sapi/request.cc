@@ -16,6 +16,14 @@ std::string_view TakeField(std::string_view* text) {
   return field;
 }
 
+// Up to an empty name.
+void TakePairs(std::string_view* text, std::vector<Request::Pair>* pairs) {
+  pairs->clear();
+  for (std::string_view name = TakeField(text); !name.empty(); name = TakeField(text)) {
+    pairs->push_back({name, TakeField(text)});
+  }
+}
+
 // X_Role and X.Role would become the same variable as X-Role, which a proxy may have set, and Proxy would become
 // HTTP_PROXY. nginx drops the first kind too.
 bool IsSafeName(std::string_view name) {
@@ -27,6 +35,8 @@ bool IsSafeName(std::string_view name) {
 
 void Request::Parse(std::string_view text) {
   for (std::string_view& field : fields_) field = TakeField(&text);
+  TakePairs(&text, &variables_);
+  TakePairs(&text, &ini_);
   headers_.clear();
   while (!text.empty()) {
     const std::string_view name = TakeField(&text);
@@ -36,7 +46,7 @@ void Request::Parse(std::string_view text) {
 }
 
 const char* Request::FindHeader(std::string_view name) const {
-  for (const Header& header : headers_) {
+  for (const Pair& header : headers_) {
     if (header.name == name) return header.value.data();
   }
   return nullptr;

@@ -41,11 +41,16 @@ void ForEachRequestVariable(Exchange& exchange, Visit visit) {
       {"SERVER_ADDR", request[wire::kServerAddress]},
       {"SERVER_PORT", request[wire::kServerPort]},
       {"SERVER_NAME", request[wire::kServerName]},
-      {"REDIRECT_STATUS", "200"},
   };
   for (const auto& [name, value] : plain) {
     if (visit(name, value)) return;
   }
+  bool has_status = false;
+  for (const auto& [name, value] : request.variables()) {
+    has_status |= name == "REDIRECT_STATUS";
+    if (visit(name.data(), value)) return;
+  }
+  if (!has_status && visit("REDIRECT_STATUS", "200")) return;
   if (request[wire::kScheme] == "https" && visit("HTTPS", "on")) return;
   if (!request[wire::kRequestId].empty() && visit("REQUEST_ID", request[wire::kRequestId])) return;
 

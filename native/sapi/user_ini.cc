@@ -49,6 +49,11 @@ void ApplyDirectorySettings(Exchange& exchange) {
   std::string& directory = exchange.scratch().assign(script.substr(0, script.rfind('/') + 1));
   if (directory.empty()) return;
   php_ini_activate_per_dir_config(directory.data(), directory.size());
+  for (const auto& [name, value] : request.ini()) {
+    zend_string* key = zend_string_init(name.data(), name.size(), /*persistent=*/false);
+    zend_alter_ini_entry_chars(key, value.data(), value.size(), PHP_INI_PERDIR, PHP_INI_STAGE_HTACCESS);
+    zend_string_release(key);
+  }
   if (PG(user_ini_filename) == nullptr || *PG(user_ini_filename) == '\0') return;
 
   const std::string_view root = request[wire::kDocumentRoot];

@@ -34,7 +34,10 @@ export function buildInfo(): BuildInfo {
   return JSON.parse(readFileSync(path, 'utf8')) as BuildInfo;
 }
 
-export function loadAddon(name: 'engine' | 'system' | 'kv' | 'http', flags = constants.dlopen.RTLD_NOW): unknown {
+export function loadAddon(
+  name: 'engine' | 'system' | 'kv' | 'http' | 'rules',
+  flags = constants.dlopen.RTLD_NOW,
+): unknown {
   const path = join(nativeDir, `${name}.node`);
   const module = { exports: {} };
   try {

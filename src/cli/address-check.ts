@@ -1,4 +1,4 @@
-import { UserError } from '../base/errors.js';
+import { ConfigError, UserError } from '../base/errors.js';
 import type { Config } from '../config/config.js';
 import { features } from '../features/index.js';
 import { describeAll, isFor, listSupervisors } from '../server/control/client.js';
@@ -14,6 +14,7 @@ export async function checkAddress(config: Config): Promise<{ url: string; ownPi
     return { url: listeners.main.url };
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
+    if (error instanceof ConfigError) return { fault: error.message };
     const ending = 'path' in address ? `unix:${address.path}` : `:${address.port}`;
     const own = (await describeAll(listSupervisors())).find(
       ({ instance }) =>

@@ -3,6 +3,8 @@ import { dirname, join, relative, resolve } from 'node:path';
 import { createInterface } from 'node:readline/promises';
 import { errorMessage, UserError } from '../base/errors.js';
 import { installDir } from '../base/native-files.js';
+import { webRootIn } from '../config/web-root.js';
+import { features } from '../features/index.js';
 import { type Framework, frameworkIn, requiresPackage, wordpressDir } from './framework.js';
 
 const NO_UPLOADED_SCRIPTS = 'blocked_paths = ["{wp-content,app}/uploads/*.php"]';
@@ -19,13 +21,15 @@ interface Project {
   /** These are TOML strings, with paths that start at the file. */
   root: string;
   worker: string | undefined;
+  /** Lines for [server] that the site does not work without. */
+  needed: string[];
 }
 
 const OCTANE_WORKER = 'vendor/laravel/octane/bin/frankenphp-worker.php';
 
 export async function init({ minimal, full, output = 'ephpm.toml', force }: InitOptions): Promise<void> {
   const path = resolve(output);
-  const project = describe(process.cwd(), output === '-' ? process.cwd() : dirname(path));
+  const project = await describe(process.cwd(), output === '-' ? process.cwd() : dirname(path));
   const text = full ? fullFile(project) : minimal ? minimalFile(project) : usualFile(project);
   if (output === '-') {
     process.stdout.write(text);
@@ -55,11 +59,13 @@ async function confirm(question: string): Promise<boolean> {
   return /^y(es)?$/i.test(answer.trim());
 }
 
-function describe(dir: string, fileDir: string): Project {
+async function describe(dir: string, fileDir: string): Promise<Project> {
   const framework = frameworkIn(dir);
-  const quoted = (path: string): string => JSON.stringify(relative(fileDir, join(dir, path)) || '.');
+  const quoted = (path: string): string => JSON.stringify(relative(fileDir, resolve(dir, path)) || '.');
   const inWordpress = framework === 'WordPress' ? wordpressDir(dir)?.replace(/\/wp$/, '') : undefined;
-  const withIndex = ['public', '.', 'web', 'public_html', 'www'].find((one) => existsSync(join(dir, one, 'index.php')));
+  const webRoot = webRootIn(dir, ['index.php', 'index.html']);
+  const root = resolve(dir, inWordpress ?? (framework && webRoot === dir ? 'public' : webRoot));
+  const needed = await Promise.all(features.map((feature) => feature.initialSettings?.(root) ?? []));
   const worker = {
     Laravel: requiresPackage(dir, 'laravel/octane') && OCTANE_WORKER,
     Symfony: 'public/index.php',
@@ -67,19 +73,25 @@ function describe(dir: string, fileDir: string): Project {
   }[framework ?? 'WordPress'];
   return {
     framework,
-    root: quoted(inWordpress ?? (framework ? 'public' : (withIndex ?? '.'))),
+    root: quoted(root),
     worker: worker ? quoted(worker) : undefined,
+    needed: needed.flat(),
   };
 }
 
-function minimalFile({ root }: Project): string {
-  return `[server]\nlisten = "127.0.0.1:8080"\ndocument_root = ${root}\n`;
+function rootLines({ root, needed }: Project): string {
+  return [`document_root = ${root}`, ...needed].join('\n');
 }
 
-function usualFile({ framework, root, worker }: Project): string {
+function minimalFile(project: Project): string {
+  return `[server]\nlisten = "127.0.0.1:8080"\n${rootLines(project)}\n`;
+}
+
+function usualFile(project: Project): string {
+  const { framework, worker } = project;
   const sections = [
     `# ephpm's settings${framework ? ` for this ${framework} site` : ''}. "ephpm init --full --output -" shows every key.`,
-    `[server]\nlisten = "127.0.0.1:8080"   # ":8080" for every interface\ndocument_root = ${root}\nmax_body_size = "100MB"     # the largest upload${framework === 'WordPress' ? `\n${NO_UPLOADED_SCRIPTS}` : ''}`,
+    `[server]\nlisten = "127.0.0.1:8080"   # ":8080" for every interface\n${rootLines(project)}\nmax_body_size = "100MB"     # the largest upload${framework === 'WordPress' ? `\n${NO_UPLOADED_SCRIPTS}` : ''}`,
     `[php]\nmemory_limit = "${framework ? '256M' : '128M'}"`,
     ...(worker
       ? [`# Keeps the application in memory, which is several times faster:\n# [[worker]]\n# file = ${worker}`]
@@ -89,9 +101,11 @@ function usualFile({ framework, root, worker }: Project): string {
   return `${sections.join('\n\n')}\n`;
 }
 
-function fullFile({ root, worker }: Project): string {
+function fullFile(project: Project): string {
+  const isNeeded = (key: string): boolean => project.needed.some((line) => line.startsWith(`${key} = `));
   return readFileSync(join(installDir, 'ephpm.example.toml'), 'utf8')
     .replace(/^# Copy this file[^.]*\.toml in your project\. /, '# ')
-    .replace(/^# document_root = .*/m, () => `document_root = ${root}`)
-    .replace(/(?<=^# file = ).*/m, (example) => worker ?? example);
+    .replace(/^(\w+) = .*\n/gm, (line, key: string) => (isNeeded(key) ? '' : line))
+    .replace(/^# document_root = .*/m, () => rootLines(project))
+    .replace(/(?<=^# file = ).*/m, (example) => project.worker ?? example);
 }

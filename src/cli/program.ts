@@ -42,7 +42,10 @@ export async function createProgram(): Promise<Command> {
   program
     .command('serve')
     .description('serve a PHP site')
-    .argument('[DOCROOT]', 'the folder to serve (default: public/ if it has index.php, else this folder)')
+    .argument(
+      '[DOCROOT]',
+      'the folder to serve (default: public/, web/ or the like if it has index.php, else this folder)',
+    )
     .addOption(configOption())
     .option('-l, --listen <ADDRESS>', 'HOST:PORT, :PORT or unix:PATH (default: 127.0.0.1:8080)')
     .option('--php-root <DIR>', 'the folder to serve, exactly as given')

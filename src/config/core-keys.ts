@@ -12,7 +12,7 @@ export const coreKeys = {
     ),
     document_root: optional(
       kinds.path,
-      'The folder to serve. Unset, it is `public/` if the project has `public/index.php`, else the project folder.',
+      "The folder to serve. Unset, it is the project's [web root](commands.md#ephpm-serve).",
     ),
     index_files: key(kinds.fileNames, ['index.php', 'index.html'], 'What answers for a folder, in order.'),
     try_files: key(

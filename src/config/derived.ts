@@ -1,13 +1,14 @@
 // What the configuration leaves to be worked out from the project.
 
 import { existsSync, realpathSync, statSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import { dirname } from 'node:path';
 import { ConfigError } from '../base/errors.js';
 import { loadingSettings } from '../engine/added-extensions.js';
 import type { Variables } from '../engine/addon.js';
 import { iniQuantity, type PhpSettings } from '../engine/settings.js';
 import { type Config, type SiteConfig, workersOf } from './config.js';
 import { enabledOf, type FeatureConfig } from './feature-config.js';
+import { isProject, isWebRootName, webRootIn } from './web-root.js';
 
 /** The origin of a document root given as the argument of `ephpm serve`. */
 export const DOCROOT_ARGUMENT = 'DOCROOT';
@@ -18,10 +19,8 @@ export function documentRoot(config: Config): string {
   const origin = config.origins['server.document_root'];
   const dir = given ?? config.projectDir;
   checkRoot(dir, origin);
-  // Serving a framework's project folder would publish its storage and vendor folders.
-  const hasOwnIndex = config.server.index_files.some((name) => existsSync(join(dir, name)));
-  const mayBeProject = given === undefined || (origin === DOCROOT_ARGUMENT && !hasOwnIndex);
-  return realpathSync(mayBeProject && existsSync(join(dir, 'public/index.php')) ? join(dir, 'public') : dir);
+  const mayBeProject = given === undefined || origin === DOCROOT_ARGUMENT;
+  return realpathSync(mayBeProject ? webRootIn(dir, config.server.index_files, given !== undefined) : dir);
 }
 
 /** The same for one site. */
@@ -48,13 +47,8 @@ export function servedPaths(config: Config): { roots: string[]; scripts: string[
 /** Where a site's composer.json and .env would be: the nearest of its document root and the parent that is a project. */
 export function applicationDir({ server, projectDir }: Config, site: SiteConfig): string {
   const root = site.document_root ?? server.document_root ?? projectDir;
-  const isProject = (dir: string): boolean =>
-    ['composer.json', 'artisan', 'wp-includes'].some((name) => existsSync(join(dir, name)));
   if (isProject(root)) return root;
-  return dirname(root) === projectDir ||
-    (/^(public|web|public_html|www)$/.test(basename(root)) && isProject(dirname(root)))
-    ? dirname(root)
-    : root;
+  return dirname(root) === projectDir || (isWebRootName(root) && isProject(dirname(root))) ? dirname(root) : root;
 }
 
 /** `extensions` are the ini settings that load the project's. */

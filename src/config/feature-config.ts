@@ -11,8 +11,8 @@ export interface Settling {
   isNeeded: boolean;
   /** What the `worker` key of a block means. */
   workerFor(given: string | Record<string, unknown>, block: Block): WorkerConfig | undefined;
-  /** The file's blocks of one kind, each with its valid values. `isValid` is false if that is not all of them. */
-  blocks<Values>(name: string): { block: Block; values: Values; isValid: boolean }[];
+  /** The file's blocks of one kind, or those inside `site`, each with its valid values. `isValid` is false if that is not all of them. */
+  blocks<Values>(name: string, site?: SiteConfig): { block: Block; values: Values; isValid: boolean }[];
 }
 
 /** `C` is the configuration with this feature's keys. Unless one says otherwise, a member is used only while it is on. */
@@ -23,8 +23,8 @@ export interface FeatureConfig<C extends Config = Config> {
   keys: Sections;
   /** For [[site]]. A site that leaves one out gets that of [server]. */
   siteKeys?: Section;
-  /** What a file may have several of. `declared` gives them back, for `ephpm config`. */
-  blocks?: Record<string, { keys: Section; declared(config: C): { origin: string }[] }>;
+  /** What a file may have several of. `declared` gives back those outside any site, for `ephpm config`. */
+  blocks?: Record<string, { keys: Section; isForSitesToo?: true; declared(config: C): { origin: string }[] }>;
   isOn(config: C): boolean;
   /** These are on whenever this one is. They come before it in the list. */
   needs?: FeatureConfig[];

@@ -1,7 +1,7 @@
 import { dirname, resolve } from 'node:path';
 import { ConfigError } from '../base/errors.js';
 import type { Assignment, Block } from './assignment.js';
-import { type Config, workersOf } from './config.js';
+import { type Config, type SiteConfig, workersOf } from './config.js';
 import type { Settings } from './core-keys.js';
 import { checkIniFile, defaultConfigFile, defaultIniFile } from './discovery.js';
 import { type FeatureConfig, isNeeded, type Settling } from './feature-config.js';
@@ -12,7 +12,7 @@ import { splitKey } from './key.js';
 import { Schema } from './schema.js';
 import { assignWorkers, sitesOf } from './sites.js';
 import { type Reading, validate, validateBlock } from './validate.js';
-import { iniSettings, watchPatterns } from './values.js';
+import { iniSettings, isTable, watchPatterns } from './values.js';
 import { mergeWorkers, workerFor, workerOf } from './workers.js';
 
 export interface Flag {
@@ -141,8 +141,8 @@ function settleFeatures(
   const common: Omit<Settling, 'isNeeded'> = {
     faults,
     workerFor: (given, block) => workerFor(given, block, config.workers, reading),
-    blocks: <Values>(name: string) =>
-      blocksOf(name).map((block) => {
+    blocks: <Values>(name: string, site?: SiteConfig) =>
+      (site ? blocksIn(blocksOf('site')[config.sites.indexOf(site)], name) : blocksOf(name)).map((block) => {
         const before = faults.length;
         const values = validateBlock<Values>(name, block, reading) as Values;
         return { block, values, isValid: faults.length === before };
@@ -150,6 +150,14 @@ function settleFeatures(
   };
   for (const feature of features)
     feature.settle?.(config, { ...common, isNeeded: isNeeded(feature, features, config) });
+}
+
+function blocksIn(outer: Block | undefined, name: string): Block[] {
+  const given = outer?.values[name];
+  if (!outer || !Array.isArray(given)) return [];
+  return given.filter(isTable).map((values, index) => {
+    return { values, base: outer.base, origin: (...members) => outer.origin(name, String(index), ...members) };
+  });
 }
 
 /** The last valid assignment to a key wins. */

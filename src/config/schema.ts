@@ -2,7 +2,8 @@
 import { nearest } from './assignment.js';
 import { coreKeys, siteKeys, workerKeys } from './core-keys.js';
 import type { FeatureConfig } from './feature-config.js';
-import type { Key, Section, Sections } from './key.js';
+import { type Key, optional, type Section, type Sections } from './key.js';
+import { tables } from './values.js';
 
 export class Schema {
   readonly sections: Sections = { ...coreKeys };
@@ -15,7 +16,14 @@ export class Schema {
 
   constructor(features: readonly FeatureConfig[]) {
     this.featureSiteKeys = Object.fromEntries(features.flatMap((feature) => Object.entries(feature.siteKeys ?? {})));
-    this.blocks = { worker: workerKeys, site: { ...siteKeys, ...this.featureSiteKeys } };
+    const inSites = features.flatMap(({ blocks = {} }) =>
+      Object.keys(blocks).filter((name) => blocks[name]?.isForSitesToo),
+    );
+    const nested = inSites.map((name) => [
+      name,
+      optional(tables, `Its own \`[[${name}]]\` blocks, written as \`[[site.${name}]]\`. They come first.`),
+    ]);
+    this.blocks = { worker: workerKeys, site: { ...siteKeys, ...this.featureSiteKeys, ...Object.fromEntries(nested) } };
     for (const { keys, blocks = {} } of features) {
       for (const [name, members] of Object.entries(keys)) this.sections[name] = { ...this.sections[name], ...members };
       for (const [name, block] of Object.entries(blocks)) this.blocks[name] = block.keys;

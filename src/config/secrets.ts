@@ -17,6 +17,7 @@ export function mayHoldSecrets<T>(kind: Kind<T>): Kind<T> {
 
 export function withoutSecrets(written: unknown, name = ''): unknown {
   if (typeof written === 'string') return withoutSecret(name, written);
+  if (typeof written !== 'object') return written;
   if (Array.isArray(written)) return written.map((one) => withoutSecrets(one));
   return Object.fromEntries(Object.entries(Object(written)).map(([name, one]) => [name, withoutSecrets(one, name)]));
 }

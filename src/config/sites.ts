@@ -58,8 +58,11 @@ function siteOf(
 ): SiteConfig {
   const ownHeaders = Object.keys(own.headers ?? {}).map((name) => name.toLowerCase());
   const inherited = Object.entries(server.headers).filter(([name]) => !ownHeaders.includes(name.toLowerCase()));
+  // Its worker is in `workers`.
+  const { worker: _, ...rest } = own;
   const [given, usual]: Record<string, unknown>[] = [own, server];
   return {
+    ...rest,
     ...Object.fromEntries(Object.keys(schema.featureSiteKeys).map((name) => [name, given?.[name] ?? usual?.[name]])),
     hosts: own.hosts ?? [],
     document_root: own.document_root,

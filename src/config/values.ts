@@ -186,6 +186,11 @@ export function isTable(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value) && !(value instanceof Date);
 }
 
+/** Blocks inside a block. Their reader checks their keys. */
+export const tables = mayHoldSecrets(
+  kind('blocks, each under a heading in double brackets', z.array(z.record(z.string(), z.unknown()))),
+);
+
 export const iniSettings = kind(
   'a table of ini settings with one-line values, such as { display_errors = "Off" }, or a list of [name, value] pairs',
   structured(

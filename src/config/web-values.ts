@@ -69,10 +69,12 @@ const headerText = z
 /** These are the server's to set, for each response. */
 const FRAMING =
   /^(connection|content-(encoding|length|range)|date|keep-alive|te|trailer|transfer-encoding|upgrade|x-request-id)$/i;
+export const isFramingHeader = (name: string): boolean => FRAMING.test(name);
+
 const headerName = z
   .string()
   .regex(/^[\w!#$%&'*+.^`|~-]+$/)
-  .refine((name) => !FRAMING.test(name));
+  .refine((name) => !isFramingHeader(name));
 
 export const headers = kind(
   'a table of headers with one-line values, such as { X-Frame-Options = "DENY" }, and none that frames the response',

@@ -9,6 +9,8 @@ export function toBytes(text: string): string {
 /** Held in memory, or in a file that the engine closes. A message is a packed value for a worker's callback. */
 export type RequestBody = { size: number; chunks: Buffer[]; isMessage?: true } | { size: number; fd: number };
 
+export type Pairs = [name: string, value: string][];
+
 export interface PhpRequest {
   method: string;
   uri: string;
@@ -29,6 +31,9 @@ export interface PhpRequest {
   /** Lower-case names. No name or value may hold a NUL. */
   headers: Record<string, string | string[] | undefined>;
   body: RequestBody | undefined;
+  /** More for $_SERVER, and ini settings for this request alone. No name is empty, and nothing holds a NUL. */
+  variables?: Pairs;
+  ini?: Pairs;
 }
 
 /** A request for a script that no client has made. */
@@ -142,9 +147,13 @@ export function packText(r: PhpRequest): string {
   let text =
     `${r.method}\0${r.uri}\0${r.query}\0${r.protocol}\0${r.scheme}\0${r.documentRoot}\0${r.scriptName}\0` +
     `${r.scriptFilename}\0${r.pathInfo}\0${r.serverName}\0${r.serverAddress}\0${r.serverPort}\0` +
-    `${r.remoteAddress}\0${r.remotePort}\0${r.requestId}\0`;
+    `${r.remoteAddress}\0${r.remotePort}\0${r.requestId}\0${packPairs(r.variables)}\0${packPairs(r.ini)}\0`;
   for (const name in r.headers) text += `${name}\0${r.headers[name]}\0`;
   return text;
+}
+
+function packPairs(pairs: Pairs | undefined): string {
+  return pairs === undefined ? '' : pairs.map(([name, value]) => `${name}\0${value}\0`).join('');
 }
 
 const views = new WeakMap<Buffer, DataView>();

@@ -12,6 +12,7 @@ import { kv } from './kv/index.js';
 import { mercure } from './mercure/index.js';
 import { observability } from './observability/index.js';
 import { rateLimit } from './rate-limit/index.js';
+import { rules } from './rules/index.js';
 import { trustedProxies } from './trusted-proxies/index.js';
 import { vulcain } from './vulcain/index.js';
 import { websocket } from './websocket/index.js';
@@ -22,6 +23,7 @@ export const features: readonly Feature[] = [
   trustedProxies,
   accessLog,
   rateLimit,
+  rules,
   downloads,
   cluster,
   kv,

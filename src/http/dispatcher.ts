@@ -7,11 +7,12 @@ import { addFilters } from './response-filter.js';
 import { Hosts } from './routing/hosts.js';
 import { type Route, route, touches } from './routing/router.js';
 import type { Site } from './routing/site.js';
+import type { Incoming, Takeover } from './routing/site-router.js';
 import type { ScriptContext } from './scripts/php-response.js';
 import { phpRequestOf, ScriptRunner } from './scripts/script-runner.js';
 import { StaticFiles } from './static/static-files.js';
 import { sendFailure, sendRedirect, sendStatus } from './status-page.js';
-import { encodePath, parseTarget, type Target } from './target.js';
+import { encodePath, parseTarget } from './target.js';
 
 /** A site, and what runs its scripts. */
 export interface Destination {
@@ -67,14 +68,26 @@ export class Dispatcher {
 
     const { site, prefix } = destination;
     addFilters(response, site.filters);
-    const found = prefix === '' ? route(target, site, site.lookup) : routeUnder(prefix, target, site);
-    if (this.refuses?.(response, peer, (matches) => touches(matches, target.path, found, site))) return;
+    const incoming = { response, peer, target, serverName };
+    const found = prefix === '' ? routeIn(site, incoming) : routeUnder(prefix, site, incoming);
+    const fits = (matches: (path: string) => boolean): boolean =>
+      found.kind === 'takeover' ? matches(target.path) : touches(matches, target.path, found, site);
+    if (this.refuses?.(response, peer, fits)) return;
+    if (found.kind === 'takeover') found.run((later) => this.serve(destination, incoming, later));
+    else this.serve(destination, incoming, found);
+  }
+
+  private serve(
+    { site, prefix, poolFor }: Destination,
+    { response, peer, target, serverName }: Incoming,
+    found: Route,
+  ): void {
     if (found.kind === 'file') {
       this.files.send(site, found.path, response);
       return;
     }
     if (found.kind === 'redirect') {
-      sendRedirect(response, found.location);
+      sendRedirect(response, encodePath(prefix) + found.location);
       return;
     }
     if (found.kind === 'error') {
@@ -90,13 +103,17 @@ export class Dispatcher {
       pathInfo: found.pathInfo,
       query: found.query,
     });
-    this.scripts.run(destination.poolFor(found.script), phpRequest, response);
+    this.scripts.run(poolFor(found.script), phpRequest, response);
   }
 }
 
-function routeUnder(prefix: string, { path, query }: Target, site: Site): Route {
-  if (path === prefix) return { kind: 'redirect', location: `${encodePath(prefix)}/${query && `?${query}`}` };
+function routeIn(site: Site, incoming: Incoming): Route | Takeover {
+  return site.router ? site.router(incoming) : route(incoming.target, site, site.lookup);
+}
+
+function routeUnder(prefix: string, site: Site, incoming: Incoming): Route | Takeover {
+  const { path, query } = incoming.target;
+  if (path === prefix) return { kind: 'redirect', location: `/${query && `?${query}`}` };
   if (!path.startsWith(`${prefix}/`)) return { kind: 'error', status: 404 };
-  const found = route({ path: path.slice(prefix.length), query }, site, site.lookup);
-  return found.kind === 'redirect' ? { ...found, location: encodePath(prefix) + found.location } : found;
+  return routeIn(site, { ...incoming, target: { ...incoming.target, path: path.slice(prefix.length) } });
 }

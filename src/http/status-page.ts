@@ -7,7 +7,7 @@ import { describeRequest, type Reply, type Response, startResponse, withRequestI
 import { type Fields, Head } from './head.js';
 import { FilteredReply } from './response-filter.js';
 
-export function sendText(response: Response, status: number, text: string, fields: Fields = {}): void {
+export function sendText(response: Response, status: number, text: string | Buffer, fields: Fields = {}): void {
   const body = Buffer.from(text);
   const head = new Head(status, {
     'Content-Type': 'text/plain; charset=utf-8',
@@ -35,7 +35,7 @@ export function sendRedirect(response: Response, location: string): void {
 }
 
 /** For an error that nobody has expected. */
-export function sendFailure(response: Response, error: unknown, log: Logger): void {
+export function sendFailure(response: Response, error: unknown, log: Pick<Logger, 'error'>): void {
   log.error(describeRequest(response), `Cannot serve the request: ${errorMessage(error)}`);
   if (response.headersSent) response.destroy();
   else sendStatus(response, 500);

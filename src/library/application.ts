@@ -7,6 +7,7 @@ import { siteRoot } from '../config/derived.js';
 import { workerScript } from '../config/workers.js';
 import type { Engine } from '../engine/engine.js';
 import { features } from '../features/index.js';
+import { addRules } from '../features/rules/public.js';
 import { Dispatcher } from '../http/dispatcher.js';
 import type { Handler } from '../http/exchange.js';
 import { FetchExchange } from '../http/fetch-exchange.js';
@@ -31,6 +32,7 @@ export function openApplication(given: PhpOptions): Promise<Application> {
     const sites = config.sites.map((site) => new Site(site, siteRoot(config, site), new OwnFiles(features, config)));
     for (const worker of config.workers) workerScript(worker);
     const log = createEmbeddedLogger(options.log);
+    for (const site of sites) addRules(site, log);
     let pools: Pools | undefined;
     try {
       const engine = await retain(options, settled, log);

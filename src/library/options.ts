@@ -16,6 +16,7 @@ const KEYS = {
   root: 'server.document_root',
   indexFiles: 'server.index_files',
   tryFiles: 'server.try_files',
+  htaccess: 'server.htaccess',
   threads: 'server.workers',
   shutdownTimeout: 'server.shutdown_timeout',
   ini: 'php.ini_overrides',

@@ -11,6 +11,8 @@ export interface PhpOptions {
   /** As `server.index_files` and `server.try_files`. */
   indexFiles?: string[];
   tryFiles?: string[];
+  /** As `server.htaccess`. */
+  htaccess?: 'access' | 'all' | 'off';
   /** PHP threads for each pool. Unset, pools are sized from the CPUs, and grow while requests wait. */
   threads?: number;
   /** Worker scripts, as in `[[worker]]`. */

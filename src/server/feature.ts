@@ -50,6 +50,10 @@ export interface Feature<C extends Config = Config> extends FeatureConfig<C>, Re
   commands?(): Promise<{ addCommands(program: Command, features: readonly Feature[]): void }>;
   /** For `validate` and `doctor`. */
   checks?(config: C): Promise<Check[]>;
+  /** For `doctor`. Also while it is off. */
+  diagnose?(config: C, features: readonly Feature[]): Promise<Finding[]>;
+  /** For `init`: lines for [server] that the site in `root` needs. Also while it is off. */
+  initialSettings?(root: string): Promise<string[]>;
   /** For `doctor`, in place of its own look at the application's database. */
   checkDatabase?(config: C, trySqlite: TrySqlite): Promise<Finding[]>;
   /** Before `ephpm php` becomes PHP, unless that is to run tests. */

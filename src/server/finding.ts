@@ -1,6 +1,6 @@
 /** One line of `ephpm doctor`. */
 export interface Finding {
-  topic: 'config' | 'engine' | 'opcache' | 'port' | 'database' | 'extensions';
+  topic: 'config' | 'engine' | 'php' | 'opcache' | 'port' | 'database' | 'extensions' | 'htaccess' | 'files';
   /** A note is worth knowing, and fails nothing. */
   level: 'ok' | 'note' | 'problem';
   message: string;

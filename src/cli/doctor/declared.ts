@@ -1,4 +1,4 @@
-// The extensions that an application says it needs.
+// The PHP and the extensions that an application says it needs.
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { errorMessage, UserError } from '../../base/errors.js';
@@ -9,6 +9,8 @@ export interface Need {
   extension: string;
   /** It works without, or only its development tools need it. */
   optional: boolean;
+  /** It is not declared, only used. */
+  isInSource?: true;
   place: string;
 }
 
@@ -53,6 +55,23 @@ export function composerNeeds(dir: string): { needs: Need[]; provided: string[] 
       .filter(isExtension)
       .map(normalName),
   };
+}
+
+/** Composer's constraints on the version of PHP, and WordPress's as one. */
+export function phpConstraints(dir: string): { constraint: string; place: string }[] {
+  const own = readJson<Package>(dir, 'composer.json');
+  const lock = readJson<{ packages?: Package[] }>(dir, 'composer.lock');
+  const wordpress = wordpressDir(dir);
+  const versions = wordpress === undefined ? '' : readFileSync(join(dir, wordpress, 'wp-includes/version.php'), 'utf8');
+  const [, least] = /^\$required_php_version = '([\d.]+)'/m.exec(versions) ?? [];
+  return [
+    { constraint: own.value.require?.php, place: own.lineOf('php') },
+    ...(Array.isArray(lock.value.packages) ? lock.value.packages.filter(Boolean) : []).map(({ name, require }) => ({
+      constraint: require?.php,
+      place: `${lock.lineOf('php', name)}, ${name}`,
+    })),
+    { constraint: least && `>=${least}`, place: 'WordPress' },
+  ].flatMap(({ constraint, place }) => (typeof constraint === 'string' ? { constraint, place } : []));
 }
 
 export function wordpressNeeds(dir: string): Need[] {

@@ -12,6 +12,7 @@ import { problemsOf } from '../problems.js';
 import { checkDatabase, tryConnection } from './database.js';
 import { checkEngine } from './engine.js';
 import { checkExtensions } from './extensions.js';
+import { checkPhpVersion } from './php-version.js';
 
 export interface DoctorOptions extends InspectOptions {
   scan: boolean;
@@ -37,12 +38,16 @@ export async function doctor(docroot: string | undefined, options: DoctorOptions
   const trySqlite: TrySqlite = (name, source) =>
     tryConnection({ source, driver: 'sqlite', name }, config.projectDir, settings);
   if (!options.scanOnly && owner) checks.push(['database', () => owner.checkDatabase?.(config, trySqlite) ?? []]);
+  // A configuration with faults may lack the rules that would protect a file.
+  for (const feature of options.scanOnly || problems.length > 0 ? [] : features)
+    checks.push(['config', () => feature.diagnose?.(config, features) ?? []]);
   const applications = new Map(config.sites.map((site) => [applicationDir(config, site), site]));
   for (const [dir, { env }] of applications) {
     const named = (finding: Finding): Finding =>
       applications.size > 1 ? { ...finding, message: `${dir}: ${finding.message}` } : finding;
     if (!options.scanOnly && !owner)
       checks.push(['database', () => [named(checkDatabase({ ...config.php.env, ...env }, dir, settings))]]);
+    if (!options.scanOnly) checks.push(['php', () => checkPhpVersion(dir).map(named)]);
     checks.push(['extensions', () => checkExtensions(dir, settings, options.scan).map(named)]);
   }
 

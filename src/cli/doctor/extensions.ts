@@ -44,12 +44,14 @@ function missing(name: string, lacking: Need[]): Finding {
     .sort((a, b) => Number(a.optional) - Number(b.optional));
   const places = own.map(({ place }) => place).slice(0, MAX_PLACES);
   if (own.length > MAX_PLACES) places.push(`and ${own.length - MAX_PLACES} more`);
-  const optional = own.every((need) => need.optional);
-  const message = optional ? `${name} is not loaded, and is optional.` : `${name} is missing.`;
+  const needed = own.filter((need) => !need.optional);
+  // A name in the source may belong to a driver that the site never uses.
+  const isMissing = needed.some((need) => !need.isInSource);
+  const otherwise = needed.length > 0 ? 'and the code below fails if it runs' : 'and is optional';
   return {
     topic: 'extensions',
-    level: optional ? 'note' : 'problem',
-    message,
+    level: isMissing ? 'problem' : 'note',
+    message: isMissing ? `${name} is missing.` : `${name} is not loaded, ${otherwise}.`,
     places,
     fix: `ephpm ext build --add ${name}`,
   };

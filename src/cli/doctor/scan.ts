@@ -32,6 +32,7 @@ export function scanSource(dir: string, settings: PhpSettings): { needs: Need[];
       {
         extension,
         optional,
+        isInSource: true,
         place: `${relative(dir, file)}:${line}, ${kind === 'class' ? `class ${name}` : `${name}()`}${optional ? ' (the code checks for it)' : ''}`,
       },
     ];

@@ -39,12 +39,19 @@ export function storeOf(config: KvConfig, account?: Account): Store {
 
   const project = config.file
     ? join(realPathOrSame(config.projectDir), basename(config.file))
-    : realPathOrSame(applicationDir(config, config.sites[0] as SiteConfig));
+    : realPathOrSame(namingDir(config));
   // Not imported, so that `ephpm php` does not load it.
   const { createHash } = process.getBuiltinModule('node:crypto');
   const name = `ephpm-kv-${createHash('sha256').update(project).digest('hex').slice(0, 16)}-${uid}`;
   const fits = (parent: string): boolean => sizeOf(parent) >= 2 * kv.memory_limit + (16 << 20);
   return { kind: 'memory', dir: join(MEMORY_PARENTS.find(fits) ?? '/dev/shm', name), ...common };
+}
+
+/** The folder that names a store in memory. A store outlasts an upgrade, and that of a webroot/ is named by it. */
+function namingDir(config: KvConfig): string {
+  const { document_root: root = '' } = config.server;
+  const namesItself = basename(root) === 'webroot' && dirname(root) !== config.projectDir;
+  return namesItself ? root : applicationDir(config, config.sites[0] as SiteConfig);
 }
 
 export function siteName(site: SiteConfig): string {

@@ -1,12 +1,13 @@
 // Patterns of paths and media types. They are matched without regular expressions, in time that no path can inflate.
 import { toBytes } from '../../engine/wire.js';
 
-/** `*` stands for any text, slashes too. Letter case is ignored. */
-export function wildcardMatcher(patterns: string[]): (text: string) => boolean {
-  const split = patterns.map((pattern) => pattern.toLowerCase().split('*'));
+/** `*` stands for any text, slashes too. */
+export function wildcardMatcher(patterns: string[], { ignoresCase = true } = {}): (text: string) => boolean {
+  const fold = (text: string): string => (ignoresCase ? text.toLowerCase() : text);
+  const split = patterns.map((pattern) => fold(pattern).split('*'));
   return (text) => {
-    const lower = text.toLowerCase();
-    return split.some((parts) => fits(parts, lower));
+    const folded = fold(text);
+    return split.some((parts) => fits(parts, folded));
   };
 }
 

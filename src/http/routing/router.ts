@@ -21,10 +21,15 @@ export type Route =
 const NOT_FOUND: Route = { kind: 'error', status: 404 };
 const FORBIDDEN: Route = { kind: 'error', status: 403 };
 
-/** The one routing decision. It touches the disk only through `lookup`. */
-export function route({ path, query }: Pick<Target, 'path' | 'query'>, rules: RoutingRules, lookup: Lookup): Route {
+/** The one routing decision. It touches the disk only through `lookup`. `asked` is the path before any rewrite. */
+export function route(
+  { path, query }: Pick<Target, 'path' | 'query'>,
+  rules: RoutingRules,
+  lookup: Lookup,
+  asked = path,
+): Route {
   const found = find(path, query, rules, lookup);
-  return rules.isBlocked && touches(rules.isBlocked, path, found, rules) ? FORBIDDEN : found;
+  return rules.isBlocked && touches(rules.isBlocked, asked, found, rules) ? FORBIDDEN : found;
 }
 
 /** Whether a request matches by any of its names: its path, the file that this leads to, or a framework's route. */

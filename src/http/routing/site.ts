@@ -10,6 +10,7 @@ import { pathMatcher } from './patterns.js';
 import { isHidden, isPrivateFile } from './private-files.js';
 import { frontControllerOf, type Lookup, type RoutingRules } from './router.js';
 import { SiteHeaders } from './site-headers.js';
+import type { SiteRouter } from './site-router.js';
 
 const NO_THROW = { throwIfNoEntry: false };
 const MAX_LOOKUPS_KEPT = 1024;
@@ -26,6 +27,8 @@ export class Site implements RoutingRules {
   /** Requests that are read in one turn of the event loop came at the same time, and share what the disk said. */
   private thisTurn: Map<string, Stats | null> | undefined;
   readonly isBlocked: RoutingRules['isBlocked'];
+  /** It is asked in the place of route(), which it calls itself. */
+  router: SiteRouter | undefined;
   /** For each of its responses. */
   filters = NO_FILTERS;
   private readonly hiders: ((realPath: string) => boolean)[] = [];

@@ -1,8 +1,8 @@
-import { basename, dirname } from 'node:path';
 import { errorMessage, UserError } from '../../base/errors.js';
 import type { Logger } from '../../base/logging/logger.js';
 import { version } from '../../base/version.js';
 import type { Config } from '../../config/config.js';
+import { projectAround } from '../../config/web-root.js';
 import { claimPidFile } from '../control/pid-file.js';
 import type { Instance } from '../control/protocol.js';
 import { type CommandTarget, listenForCommands } from '../control/server.js';
@@ -129,11 +129,7 @@ class Supervisor implements CommandTarget, RunningServer {
   describe(): Instance {
     const { file, projectDir, server, testEnv } = this.setup.config;
     const root = server.document_root;
-    const dirs = [
-      projectDir,
-      this.options.cwd,
-      ...(root ? [root, basename(root) === 'public' ? dirname(root) : root] : []),
-    ];
+    const dirs = [projectDir, this.options.cwd, ...(root ? [root, projectAround(root)] : [])];
     return { url: this.url, configFile: file, dirs, testEnv, ...merged(this.parts.map((part) => part.description)) };
   }
 

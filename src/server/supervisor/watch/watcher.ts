@@ -7,6 +7,7 @@ import type { Logger } from '../../../base/logging/logger.js';
 import type { Config } from '../../../config/config.js';
 import { servedPaths } from '../../../config/derived.js';
 import type { WatchPattern } from '../../../config/values.js';
+import { projectAround } from '../../../config/web-root.js';
 
 export interface Change {
   path: string;
@@ -111,7 +112,7 @@ function applicationDirs(config: Config): string[] {
   const isInside = (dir: string, parent: string): boolean => !relative(parent, dir).startsWith('..');
   const { roots, scripts } = servedPaths(config);
   const dirs = [...roots, ...scripts.map(dirname)]
-    .map((dir) => (basename(dir) === 'public' ? dirname(dir) : dir))
+    .map(projectAround)
     .map((dir) => (config.projectDir !== '/' && isInside(dir, config.projectDir) ? config.projectDir : dir));
   return dirs.filter((dir) => !dirs.some((other) => other !== dir && isInside(dir, other)));
 }

@@ -1,0 +1,240 @@
+// Takes one request through a site's rules: those of ephpm.toml, and then the passes that Apache would make.
+import { hiddenPartOf } from '../../http/routing/private-files.js';
+import { type Route, type RoutingRules, route } from '../../http/routing/router.js';
+import { parseTarget, printable } from '../../http/target.js';
+import { checkAccess } from './access.js';
+import { RuleError } from './errors.js';
+import type { Folders } from './htaccess/folders.js';
+import { MAX_PASSES } from './limits.js';
+import type { ErrorPage, HeaderEdit, Redirect, Refusal, RewriteList, Rule } from './model.js';
+import { type Effects, type ListResult, ListRun } from './rule-list.js';
+import { Scope } from './scope.js';
+import type { State } from './state.js';
+import { escapePath, qualified } from './urls.js';
+
+export type Answer = Route | Refusal | Redirect;
+
+export interface SiteRules {
+  /** Of ephpm.toml: those that refuse or ask for a password, and the others. */
+  guards: Rule[];
+  others: Rule[];
+  errorPages: Record<number, ErrorPage>;
+  /** Undefined with htaccess = "off". */
+  folders: Folders | undefined;
+  followsAll: boolean;
+  /** For a request that has met an .htaccess, with "all". */
+  routing: RoutingRules;
+}
+
+const refusal = (status: number): Refusal => ({ kind: 'refusal', status });
+
+export class Evaluation {
+  /** Of the last pass that has met an .htaccess. */
+  scope: Scope | undefined;
+  effects: Effects = { headers: [] };
+  /** Those that outlast a pass: of ephpm.toml, and cookies. */
+  readonly lastingHeaders: HeaderEdit[] = [];
+  /** The pass before this one, for REDIRECT_URL. */
+  previous: { path: string; query: string; user: string | undefined } | undefined;
+  private passes = 0;
+  private isRewritten = false;
+
+  constructor(
+    private readonly rules: SiteRules,
+    readonly state: State,
+  ) {}
+
+  run(): Answer {
+    const { state } = this;
+    const { guards, others } = this.rules;
+    if (guards.length + others.length === 0) return this.pass();
+    state.route = this.route(state.site);
+    state.filename = state.site.root + state.path;
+    const lasting = { headers: this.lastingHeaders };
+    const refused = this.runList(guards, lasting);
+    // Their headers go with a refusal too.
+    const moved = this.runList(others, lasting, refused !== undefined);
+    const result = refused ?? moved;
+    const answer = !result ? this.pass() : result.kind === 'rewritten' ? this.moveTo(result.path, false) : result;
+    if (!this.isRewritten || (answer.kind !== 'php' && answer.kind !== 'file')) return answer;
+    // No rewrite leads round a guard.
+    state.route = answer;
+    const late = this.runList(guards, lasting);
+    return late?.kind === 'refusal' ? late : answer;
+  }
+
+  errorPageFor(status: number): ErrorPage | undefined {
+    const page =
+      (this.rules.followsAll ? this.scope?.tables.errorPages[status] : undefined) ?? this.rules.errorPages[status];
+    return page === 'default' ? undefined : page;
+  }
+
+  /** Where the path of an error page leads. */
+  runErrorPage(target: string, status: number): Answer {
+    const { state } = this;
+    const { method } = state;
+    const [path = '', query = ''] = target.split(/\?(.*)/s);
+    state.setVariable('REQUEST_METHOD', method);
+    this.leavePass(status);
+    [state.newQuery, state.newMethod] = [query, method === 'HEAD' ? method : 'GET'];
+    return this.moveTo(path, false);
+  }
+
+  private runList(rules: Rule[], effects = this.effects, onlyRefuses = false): ListResult {
+    return rules.length === 0
+      ? undefined
+      : new ListRun({ rules, folder: undefined }, this.state, effects, onlyRefuses).run();
+  }
+
+  private route(routing: RoutingRules): Route {
+    const { path, lookup, askedPath } = this.state;
+    const found = route({ path, query: '' }, routing, lookup, askedPath);
+    // A file does not depend on the query.
+    return found.kind === 'file' ? found : route({ path, query: this.state.query }, routing, lookup, askedPath);
+  }
+
+  /** Finds what holds for `state.path`. Undefined where there is no .htaccess. */
+  private enter(): Scope | undefined {
+    const { state } = this;
+    const found = this.rules.folders?.along(state.path, state.lookup);
+    if (!found) return undefined;
+    [state.filename, state.pathInfo] = [state.site.root + found.file, state.path.slice(found.file.length)];
+    if (found.files.length === 0) return undefined;
+    for (const { name, fault } of found.files) {
+      state.trace?.(name, 'is read');
+      state.origin = fault?.origin ?? name;
+      if (fault) throw new RuleError(`${fault.reason}. Its folder is refused`, 403);
+    }
+    return new Scope(
+      found.files.flatMap(({ sets }) => sets),
+      state,
+    );
+  }
+
+  private pass(): Answer {
+    const { state } = this;
+    const { followsAll } = this.rules;
+    if (++this.passes > MAX_PASSES)
+      throw new RuleError(`the rules rewrote the request ${MAX_PASSES} times, and seem to loop`);
+    const scope = this.enter();
+    this.effects = { headers: [], hasEnded: this.effects.hasEnded ?? false };
+    if (!scope) return this.settle(undefined);
+    this.scope = scope;
+
+    this.runList(scope.early);
+    const moved = checkAccess(scope.settings, state) ?? this.rewrite(scope);
+    const answer = (moved?.kind !== 'rewritten' && moved) || this.runList(scope.redirects, this.effects, !followsAll);
+    if (followsAll) this.runList(scope.late);
+    if (answer && answer.kind !== 'rewritten') return answer;
+    if (!followsAll) return this.settle(scope);
+
+    const { path } = state;
+    const isFolder = state.pathInfo === '' && hiddenPartOf(path) === undefined && state.lookup(path) === 'directory';
+    if (isFolder && !path.endsWith('/') && scope.settings.addsSlash !== false)
+      return {
+        kind: 'moved',
+        status: 301,
+        location: qualified(`${escapePath(path)}/${state.query && `?${state.query}`}`, state),
+      };
+    if (moved?.kind === 'rewritten') return this.moveTo(moved.path, true);
+    return (isFolder ? this.index(scope) : this.fallback(scope)) ?? this.settle(scope);
+  }
+
+  private rewrite({ settings, rewrites }: Scope): ListResult {
+    const { state, effects } = this;
+    if (!settings.rewritesOn || !rewrites || effects.hasEnded || isOwnFolder(rewrites, state)) return undefined;
+    const result = new ListRun(rewrites, state, effects, !this.rules.followsAll).run();
+    if (this.rules.followsAll) this.lastingHeaders.push(...effects.headers.splice(0));
+    return result;
+  }
+
+  /** With `asApache`, the variables so far get the prefix REDIRECT_. */
+  private moveTo(encoded: string, asApache: boolean): Answer {
+    const path = parseTarget(encoded.replace(/[?#]/g, encodeURIComponent))?.path;
+    if (path === undefined || !encoded.startsWith('/')) return refusal(400);
+    if (asApache) this.leavePass(this.state.variable('REDIRECT_STATUS') ?? 200);
+    [this.state.path, this.state.isSubrequest, this.isRewritten] = [path, false, true];
+    return this.pass();
+  }
+
+  private leavePass(status: number | string): void {
+    const { state } = this;
+    const earlier = [...state.variables.values()];
+    this.previous = { path: state.path, query: state.query, user: state.user };
+    state.variables.clear();
+    for (const [name, value] of earlier) state.setVariable(`REDIRECT_${name}`, value);
+    state.setVariable('REDIRECT_STATUS', String(status));
+  }
+
+  private index({ settings }: Scope): Answer {
+    const { state } = this;
+    const folder = state.path;
+    for (const name of folder.endsWith('/') ? (settings.index ?? state.site.indexFiles) : []) {
+      const answer = this.subrequest(name.startsWith('/') ? name : folder + name);
+      if (answer) return answer;
+    }
+    state.trace?.(printable(folder), 'has no index file, and folders are not listed');
+    return refusal(403);
+  }
+
+  private fallback({ settings: { fallback } }: Scope): Answer | undefined {
+    const { state } = this;
+    const file = state.filename.slice(state.site.root.length);
+    if (!fallback || state.isSubrequest || file.endsWith('.php') || state.lookup(file)) return undefined;
+    return this.subrequest(fallback.startsWith('/') ? fallback : file.slice(0, file.lastIndexOf('/') + 1) + fallback);
+  }
+
+  /** Undefined if there is no such file. */
+  private subrequest(target: string): Answer | undefined {
+    const { state } = this;
+    const { path, query } = parseTarget(escapePath(target).replace('%3f', '?')) ?? {};
+    const script = path && /^.*?\.php(?=\/|$)/.exec(path)?.[0];
+    const isThere = (one: string): boolean => one === state.site.frontController || state.lookup(one) === 'file';
+    if (path === undefined || !isThere(script || path)) return undefined;
+    state.trace?.(printable(state.path), `leads to ${printable(path)}`);
+    if (query) state.newQuery = query;
+    [state.path, state.isSubrequest, this.isRewritten] = [path, true, true];
+    return this.pass();
+  }
+
+  /** Asks the router, and checks what it picks by the rules that hold there. */
+  private settle(scope: Scope | undefined): Answer {
+    const { state, rules } = this;
+    const found = this.route(rules.followsAll && this.scope ? rules.routing : state.site);
+    if (found.kind !== 'php' && found.kind !== 'file') return found;
+    const file = found.kind === 'php' ? found.script : found.path;
+    if (!rules.folders || state.filename === state.site.root + file) return this.checkHandler(scope, found);
+
+    state.path = file;
+    const own = this.enter();
+    if (!own) return found;
+    // Apache would have got here by an internal redirect, and rules that are written for it may expect its names.
+    const variables = new Map(state.variables);
+    for (const [name, value] of variables.values()) state.setVariable(`REDIRECT_${name}`, value);
+    this.runList(own.early);
+    const refused = checkAccess(own.settings, state);
+    state.variables = variables;
+    return refused ?? this.checkHandler(own, found);
+  }
+
+  /** A script that may not run is not sent either, and nor is a file that was meant to run. */
+  private checkHandler(scope: Scope | undefined, found: Extract<Route, { kind: 'php' | 'file' }>): Answer {
+    if (!scope) return found;
+    const { engineOff, handlerOff } = scope.settings;
+    const origin =
+      found.kind === 'php'
+        ? engineOff || handlerOff
+        : this.rules.followsAll && scope.tables.asPhp[/\.[^./]*$/.exec(found.path.toLowerCase())?.[0] ?? ''];
+    if (!origin) return found;
+    this.state.trace?.(
+      origin,
+      found.kind === 'php' ? 'switches PHP off' : 'would run this file, and only .php files run',
+    );
+    return refusal(403);
+  }
+}
+
+/** A request for that folder without its slash is left to be redirected. */
+function isOwnFolder({ folder }: RewriteList, { path }: State): boolean {
+  return folder === `${path}/`;
+}
