@@ -177,3 +177,6 @@ export async function fetchTestSoftware(source: Source): Promise<void> {
   await nodeRelease(20);
   await nodeRelease(24);
 }
+
+export const apache = (): Promise<string> =>
+  debianTree('bookworm', ['apache2-bin', 'apache2-utils', 'libapache2-mod-php8.2']);

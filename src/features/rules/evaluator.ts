@@ -26,6 +26,14 @@ export interface SiteRules {
   routing: RoutingRules;
 }
 
+interface Checked {
+  kind: 'checked';
+  /** Undefined where there is no .htaccess. */
+  scope?: Scope;
+  rewrittenTo?: string | undefined;
+}
+
+const setsVariables = ({ actions }: Rule): boolean => actions[0]?.kind === 'variable';
 const refusal = (status: number): Refusal => ({ kind: 'refusal', status });
 
 export class Evaluation {
@@ -74,10 +82,13 @@ export class Evaluation {
     const { state } = this;
     const { method } = state;
     const [path = '', query = ''] = target.split(/\?(.*)/s);
+    const undo = this.checkpoint();
     state.setVariable('REQUEST_METHOD', method);
     this.leavePass(status);
     [state.newQuery, state.newMethod] = [query, method === 'HEAD' ? method : 'GET'];
-    return this.moveTo(path, false);
+    const page = this.moveTo(path, false);
+    if (page.kind !== 'php' && page.kind !== 'file') undo();
+    return page;
   }
 
   private runList(rules: Rule[], effects = this.effects, onlyRefuses = false): ListResult {
@@ -112,38 +123,60 @@ export class Evaluation {
   }
 
   private pass(): Answer {
+    const checked = this.check();
+    return checked.kind === 'checked' ? this.finish(checked) : checked;
+  }
+
+  /** The first half of a pass: what the rules of `state.path` say. */
+  private check(): Refusal | Redirect | Checked {
     const { state } = this;
     const { followsAll } = this.rules;
     if (++this.passes > MAX_PASSES)
       throw new RuleError(`the rules rewrote the request ${MAX_PASSES} times, and seem to loop`);
     const scope = this.enter();
     this.effects = { headers: [], hasEnded: this.effects.hasEnded ?? false };
-    if (!scope) return this.settle(undefined);
+    if (!scope) return { kind: 'checked' };
     this.scope = scope;
 
-    this.runList(scope.early);
+    if (!state.isSubrequest) this.runList(scope.early);
     const moved = checkAccess(scope.settings, state) ?? this.rewrite(scope);
     const answer = (moved?.kind !== 'rewritten' && moved) || this.runList(scope.redirects, this.effects, !followsAll);
-    if (followsAll) this.runList(scope.late);
-    if (answer && answer.kind !== 'rewritten') return answer;
-    if (!followsAll) return this.settle(scope);
+    if (followsAll) this.runList(scope.late.filter(setsVariables));
+    if (answer && answer.kind !== 'rewritten') {
+      this.editHeaders(scope);
+      return answer;
+    }
+    return { kind: 'checked', scope, rewrittenTo: moved?.kind === 'rewritten' ? moved.path : undefined };
+  }
+
+  private finish({ scope, rewrittenTo }: Checked): Answer {
+    const { state } = this;
+    if (!scope || !this.rules.followsAll) return this.settle(scope);
 
     const { path } = state;
     const isFolder = state.pathInfo === '' && hiddenPartOf(path) === undefined && state.lookup(path) === 'directory';
-    if (isFolder && !path.endsWith('/') && scope.settings.addsSlash !== false)
-      return {
-        kind: 'moved',
-        status: 301,
-        location: qualified(`${escapePath(path)}/${state.query && `?${state.query}`}`, state),
-      };
-    if (moved?.kind === 'rewritten') return this.moveTo(moved.path, true);
-    return (isFolder ? this.index(scope) : this.fallback(scope)) ?? this.settle(scope);
+    const lacksSlash = isFolder && !path.endsWith('/') && scope.settings.addsSlash !== false;
+    const standIn = !lacksSlash && rewrittenTo === undefined && (isFolder ? this.index(scope) : this.fallback(scope));
+    if (standIn && standIn.kind !== 'refusal') return standIn;
+    if (this.scope === scope) this.editHeaders(scope);
+    if (standIn) return standIn;
+    if (!lacksSlash) return rewrittenTo === undefined ? this.settle(scope) : this.moveTo(rewrittenTo, true);
+    const location = qualified(`${escapePath(path)}/${state.query && `?${state.query}`}`, state);
+    return { kind: 'moved', status: 301, location };
+  }
+
+  private editHeaders({ late }: Scope): void {
+    if (this.rules.followsAll) this.runList(late.filter((rule) => !setsVariables(rule)));
   }
 
   private rewrite({ settings, rewrites }: Scope): ListResult {
     const { state, effects } = this;
     if (!settings.rewritesOn || !rewrites || effects.hasEnded || isOwnFolder(rewrites, state)) return undefined;
+    const { newMethod } = state;
+    // Apache's subrequests are all GETs. Access is still checked by the method that the script will see.
+    if (state.isSubrequest) state.newMethod = 'GET';
     const result = new ListRun(rewrites, state, effects, !this.rules.followsAll).run();
+    state.newMethod = newMethod;
     if (this.rules.followsAll) this.lastingHeaders.push(...effects.headers.splice(0));
     return result;
   }
@@ -169,32 +202,60 @@ export class Evaluation {
   private index({ settings }: Scope): Answer {
     const { state } = this;
     const folder = state.path;
-    for (const name of folder.endsWith('/') ? (settings.index ?? state.site.indexFiles) : []) {
-      const answer = this.subrequest(name.startsWith('/') ? name : folder + name);
-      if (answer) return answer;
-    }
+    const names = folder.endsWith('/') ? (settings.index ?? state.site.indexFiles) : [];
+    const answer = this.firstOf(
+      names.map((name) => (name.startsWith('/') ? name : folder + name)),
+      true,
+    );
+    if (answer) return answer;
     state.trace?.(printable(folder), 'has no index file, and folders are not listed');
-    return refusal(403);
+    return refusal(state.method === 'GET' || state.method === 'HEAD' ? 403 : 404);
   }
 
   private fallback({ settings: { fallback } }: Scope): Answer | undefined {
     const { state } = this;
     const file = state.filename.slice(state.site.root.length);
-    if (!fallback || state.isSubrequest || file.endsWith('.php') || state.lookup(file)) return undefined;
-    return this.subrequest(fallback.startsWith('/') ? fallback : file.slice(0, file.lastIndexOf('/') + 1) + fallback);
+    if (!fallback || /[^/]\.php$/.test(file) || state.lookup(file) === 'file') return undefined;
+    return this.firstOf([fallback.startsWith('/') ? fallback : file.slice(0, file.lastIndexOf('/') + 1) + fallback]);
   }
 
-  /** Undefined if there is no such file. */
-  private subrequest(target: string): Answer | undefined {
+  /** The first of `targets` that exists and is allowed. One that is missing can still redirect or refuse. */
+  private firstOf(targets: string[], mayFallBack = false): Answer | undefined {
     const { state } = this;
-    const { path, query } = parseTarget(escapePath(target).replace('%3f', '?')) ?? {};
-    const script = path && /^.*?\.php(?=\/|$)/.exec(path)?.[0];
-    const isThere = (one: string): boolean => one === state.site.frontController || state.lookup(one) === 'file';
-    if (path === undefined || !isThere(script || path)) return undefined;
-    state.trace?.(printable(state.path), `leads to ${printable(path)}`);
-    if (query) state.newQuery = query;
-    [state.path, state.isSubrequest, this.isRewritten] = [path, true, true];
-    return this.pass();
+    let refused: Refusal | undefined;
+    for (const target of targets) {
+      const { path, query } = parseTarget(escapePath(target).replace('%3f', '?')) ?? {};
+      if (path === undefined) continue;
+      const file = /^.*?\.php(?=\/|$)/.exec(path)?.[0] ?? path;
+      const exists = file === state.site.frontController || state.lookup(file) === 'file';
+      const undo = this.checkpoint();
+      state.trace?.(printable(state.path), `${exists ? 'leads to' : 'looks for'} ${printable(path)}`);
+      if (query) state.newQuery = query;
+      [state.path, state.isSubrequest, this.isRewritten] = [path, true, true];
+      // It is no rewrite, so it does not count.
+      this.passes--;
+      const checked = this.check();
+      if (checked.kind === 'checked' && exists) return this.finish(checked);
+      const isLeft = checked.kind === 'checked' && checked.rewrittenTo === undefined;
+      const standIn = mayFallBack && isLeft && checked.scope && this.fallback(checked.scope);
+      if (standIn && standIn.kind !== 'refusal') return standIn;
+      undo();
+      const answer = standIn || checked;
+      if (answer.kind === 'moved') return answer;
+      if (answer.kind === 'refusal' && answer.status !== 404) refused = answer;
+    }
+    return refused;
+  }
+
+  private checkpoint(): () => void {
+    const { state, scope, effects, lastingHeaders } = this;
+    const { path, filename, pathInfo, newQuery, user, isSubrequest } = state;
+    const [variables, requestHeaders] = [new Map(state.variables), new Map(state.requestHeaders)];
+    const lasting = lastingHeaders.length;
+    return () => {
+      Object.assign(state, { path, filename, pathInfo, newQuery, user, isSubrequest, variables, requestHeaders });
+      [this.scope, this.effects, lastingHeaders.length] = [scope, effects, lasting];
+    };
   }
 
   /** Asks the router, and checks what it picks by the rules that hold there. */

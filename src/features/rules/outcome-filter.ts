@@ -69,7 +69,7 @@ export class OutcomeFilter implements ResponseFilter {
     if (source === 'script' && this.errorStatus && head.status === 200)
       [head.status, head.reason] = [this.errorStatus, ''];
     if (source === 'file') this.setType(head);
-    if (isContent) this.setExpiry(head);
+    this.setExpiry(head, isContent);
     this.state.head = head;
     renewPatternBudget();
     try {
@@ -120,10 +120,10 @@ export class OutcomeFilter implements ResponseFilter {
     if (encoding) head.set('Content-Encoding', encoding);
   }
 
-  private setExpiry(head: Head): void {
+  private setExpiry(head: Head, isContent: boolean): void {
     if (!this.scope?.settings.expires || head.status >= 400 || head.get('expires') !== undefined) return;
     const { expiryByType } = this.scope.tables;
-    const type = head.get('content-type')?.split(';')[0]?.trim().toLowerCase() ?? '';
+    const type = (isContent && head.get('content-type')?.split(';')[0]?.trim().toLowerCase()) || '';
     const expiry =
       (Object.hasOwn(expiryByType, type) ? expiryByType[type] : expiryByType[`${type.split('/')[0]}/*`]) ??
       this.scope.settings.defaultExpiry;

@@ -84,7 +84,12 @@ export class RulesRouter {
       page = 'text' in wanted ? wanted : found?.kind === 'php' || found?.kind === 'file' ? found : undefined;
     }
     try {
-      const filter = new OutcomeFilter(evaluation, this.rules.followsAll, page && status, onError);
+      const filter = new OutcomeFilter(
+        evaluation,
+        this.rules.followsAll,
+        page && 'kind' in page ? status : undefined,
+        onError,
+      );
       if (answer.kind === 'file' && !state.isVolatile) this.remember(incoming, state, answer, filter);
       return { answer, page, filter };
     } catch (error) {

@@ -30,7 +30,7 @@ export class State {
   /** By name in lower case, as Apache's are. */
   variables = new Map<string, [name: string, value: string]>();
   /** Undefined removes one. */
-  readonly requestHeaders = new Map<string, string | undefined>();
+  requestHeaders = new Map<string, string | undefined>();
   user: string | undefined;
   /** It looks for a folder's index, or for a fallback. */
   isSubrequest = false;
