@@ -21,7 +21,7 @@ export async function cached(name: string, inputs: unknown, fill: (dir: string) 
 }
 
 /** Debian's `packages`, and those of their dependencies that match `follow`, under one root. */
-function debianTree(suite: string, packages: string[], follow?: RegExp): Promise<string> {
+export function debianTree(suite: string, packages: string[], follow?: RegExp): Promise<string> {
   const [name = ''] = packages;
   return cached(name, [suite, packages, follow?.source], async (dir) => {
     const apt = new PrivateApt(suite, [sourceLine('deb', debianRelease(suite))]);
@@ -74,7 +74,7 @@ export const phpFpm = (): Promise<string> =>
   );
 
 /** A Composer project at the newest versions that run on our PHP. Each of `commands` is one run of Composer. */
-async function composerProject(name: string, commands: string[]): Promise<string> {
+export async function composerProject(name: string, commands: string[]): Promise<string> {
   const program = [phpBinary, join(await composer(), 'usr/bin/composer'), '--no-interaction'];
   return cached(name, [commands, branchOf(buildInfo().php)], async (cwd) => {
     for (const command of commands) {
