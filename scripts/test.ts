@@ -4,6 +4,8 @@ import { SetupError, say } from '../php-build/steps.js';
 import { hasTag, runSuites, testFiles } from './lib/run-suites.js';
 
 const CORE = ['base', 'engine', 'config', 'http', 'server'].map((name) => `test/${name}`);
+// Large downloads, so only on request: npm run test:apps.
+const GALLERY = 'test/gallery';
 
 function positiveInteger(text: string): number {
   if (!/^[1-9]\d*$/.test(text)) throw new InvalidArgumentError('Expected a whole number above 0.');
@@ -11,7 +13,7 @@ function positiveInteger(text: string): number {
 }
 
 const command = new Command('npm test --')
-  .description('Run the tests: every *.test.js under test/, the longest first.')
+  .description('Run the tests: every *.test.js under test/ but the gallery, the longest first.')
   .argument('[PATH...]', 'only these folders or files, such as test/features/kv')
   .option('--quick', `only the core (${CORE.join(', ')}), without the files tagged "slow", which it lists`)
   .option('--concurrency <FILES>', 'how many files run at once (default: two for each core)', positiveInteger)
@@ -19,7 +21,10 @@ const command = new Command('npm test --')
 const { quick, concurrency } = command.opts<{ quick?: boolean; concurrency?: number }>();
 
 try {
-  const files = testFiles(command.args.length > 0 ? command.args : quick ? CORE : undefined);
+  const found = testFiles(command.args.length > 0 ? command.args : quick ? CORE : undefined);
+  const files = found.filter(
+    (file) => !file.startsWith(GALLERY) || command.args.some((path) => path.includes(GALLERY)),
+  );
   const leftOut = files.filter((file) => quick && hasTag(file, 'slow'));
   const selected = files.filter((file) => !leftOut.includes(file));
   process.exitCode = (await runSuites(selected, concurrency)) ? 0 : 1;
