@@ -3,7 +3,7 @@ import { after, before, test } from 'node:test';
 import { gzipSync } from 'node:zlib';
 import { phpmyadmin } from '../../dist/scripts/lib/gallery.js';
 import { startMariadb } from '../../dist/scripts/lib/mariadb.js';
-import { tempDir } from '../support/files.js';
+import { tempDir, writeFiles } from '../support/files.js';
 import { openSite, TEXT } from './support.js';
 import { newVisitor, wordsOf } from './visitor.js';
 
@@ -61,6 +61,16 @@ test('phpMyAdmin: the table is exported', async () => {
 test('phpMyAdmin: the configuration and the compiled templates are not shown', async () => {
   await site.keepsSecret('config.inc.php', SECRET);
   await site.keepsSecret(site.find('tmp/twig', /\.php$/), '__TwigTemplate_');
+});
+
+test('phpMyAdmin: its templates are sent, until the blocked_paths of docs/applications.md are set', async () => {
+  const template = 'templates/login/form.twig';
+  equal(await site.text(`/${template}`), site.read(template));
+  const blocked = '[server]\nblocked_paths = ["libraries", "templates", "tmp"]';
+  writeFiles(site.dir, { 'ephpm.toml': site.read('ephpm.toml').replace('[server]', blocked) });
+  await site.ephpm('reload');
+  await site.refuses([template, 'libraries/vendor_config.php', site.find('tmp/twig', /\.php$/)]);
+  await user.loadAssets(await user.get('/'));
 });
 
 test('phpMyAdmin: nothing was logged as a warning or an error', () => deepEqual(site.complaints(), []));
