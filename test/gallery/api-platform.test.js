@@ -59,10 +59,10 @@ test('API Platform: a resource is created, changed, listed and deleted', async (
   equal((await call('GET', '/api/dishes/1')).status, 404);
 });
 
-test('API Platform: nothing was logged as a warning or an error', () => deepEqual(site.complaints(), []));
-
 test('API Platform: the secrets, the database and the cache are outside the document root', () =>
   site.refuses(
     ['.env', 'config/packages/app.yaml', 'var/data.db', site.find('var/cache', /Container\.php$/), 'composer.json'],
     404,
   ));
+
+test('API Platform: nothing was logged as a warning or an error', async () => deepEqual(await site.complaints(), []));

@@ -90,4 +90,4 @@ test('DokuWiki: with the rewrite rules of .htaccess.dist, pages and media have n
   await site.refuses([...privateFiles(), 'VERSION']);
 });
 
-test('DokuWiki: nothing was logged as a warning or an error', () => deepEqual(site.complaints(), []));
+test('DokuWiki: nothing was logged as a warning or an error', async () => deepEqual(await site.complaints(), []));

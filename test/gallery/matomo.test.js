@@ -99,4 +99,4 @@ test('Matomo: the configuration, the caches and the source are refused, by rules
     'misc/cron/archive.php',
   ]));
 
-test('Matomo: nothing was logged as a warning or an error', () => deepEqual(site.complaints(), []));
+test('Matomo: nothing was logged as a warning or an error', async () => deepEqual(await site.complaints(), []));

@@ -118,4 +118,4 @@ test('MediaWiki: the cache, the maintenance scripts and the libraries are refuse
   await site.keepsSecret('LocalSettings.php', /wgSecretKey = "(\w+)"/.exec(site.read('LocalSettings.php'))[1]);
 });
 
-test('MediaWiki: nothing was logged as a warning or an error', () => deepEqual(site.complaints(), []));
+test('MediaWiki: nothing was logged as a warning or an error', async () => deepEqual(await site.complaints(), []));

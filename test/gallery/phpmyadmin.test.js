@@ -73,4 +73,8 @@ test('phpMyAdmin: its templates are sent, until the blocked_paths of docs/applic
   await user.loadAssets(await user.get('/'));
 });
 
-test('phpMyAdmin: nothing was logged as a warning or an error', () => deepEqual(site.complaints(), []));
+test('phpMyAdmin: the only error logged is from the compiled template that was asked for by itself', async () => {
+  const [first, ...others] = await site.complaints();
+  match(first, /Class "Twig.Template" not found in .*tmp.twig/);
+  deepEqual(others, []);
+});

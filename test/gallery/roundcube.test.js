@@ -76,4 +76,4 @@ const PRIVATE = [
 
 test('Roundcube: the configuration, the log and the database are refused', () => site.refuses(PRIVATE));
 
-test('Roundcube: nothing was logged as a warning or an error', () => deepEqual(site.complaints(), []));
+test('Roundcube: nothing was logged as a warning or an error', async () => deepEqual(await site.complaints(), []));

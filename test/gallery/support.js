@@ -46,12 +46,14 @@ export async function openSite(sources, files = {}) {
       ok(!(await server.text(`/${path}`)).includes(secret), `${path} shows ${secret}`);
     },
 
-    /** What was logged above the level `info`. */
-    complaints: () =>
-      server
+    /** Stops the server, so that its log is whole, and gives the messages above the level `info`. */
+    async complaints() {
+      await server.stop();
+      return server
         .logs()
         .filter(({ level, msg }) => level !== 'info' && !/running as root|^Slow /.test(msg))
-        .map(({ msg }) => msg),
+        .map(({ msg }) => msg);
+    },
   };
 }
 

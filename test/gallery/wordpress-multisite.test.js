@@ -120,10 +120,10 @@ test("WordPress: Akismet's files and scripts among the uploads are refused, unde
   await site.keepsSecret('wp-config.php', 'DB_PASSWORD');
 });
 
-test('WordPress: nothing was logged as a warning or an error', () => {
+test('WordPress: nothing was logged as a warning or an error', async () => {
   // WordPress warns that it cannot reach wordpress.org, which WP_HTTP_BLOCK_EXTERNAL forbids.
   deepEqual(
-    site.complaints().filter((text) => !/WordPress\.org/.test(text)),
+    (await site.complaints()).filter((text) => !/WordPress\.org/.test(text)),
     [],
   );
 });
