@@ -77,6 +77,7 @@ const privateFiles = () => [
 test('DokuWiki: pages, media, the cookie secret and the configuration are refused', () => site.refuses(privateFiles()));
 
 test('DokuWiki: with the rewrite rules of .htaccess.dist, pages and media have nice URLs', async () => {
+  equal(await site.text('/VERSION'), site.read('VERSION'));
   const rules = site.read('.htaccess.dist').replace(/^#(?=Rewrite(?!Base|.*(HTTPS|xmlrpc)))/gm, '');
   writeFiles(site.dir, { '.htaccess': rules });
   appendFileSync(join(site.dir, 'conf/local.protected.php'), "$conf['userewrite'] = $conf['useslash'] = 1;\n");

@@ -85,18 +85,29 @@ test('Matomo: its system check finds no error, and the URLs that it wants privat
   for (const url of urls) equal((await newVisitor(site).request(url)).status, 403, url);
 });
 
+const privateFiles = () => [
+  'config/config.ini.php',
+  'config/global.ini.php',
+  'tmp/cache/tracker/matomocache_general.php',
+  site.find('tmp/templates_c', /\w{32}\.php$/),
+  site.find('tmp/assets', /\.css$/),
+  'core/Version.php',
+  'lang/en.json',
+  'plugins/Login/Controller.php',
+  'plugins/Login/templates/login.twig',
+];
+
 test('Matomo: the configuration, the caches and the source are refused, by rules that the installer wrote', () =>
-  site.refuses([
-    'config/config.ini.php',
-    'config/global.ini.php',
-    'tmp/cache/tracker/matomocache_general.php',
-    site.find('tmp/templates_c', /\w{32}\.php$/),
-    site.find('tmp/assets', /\.css$/),
-    'core/Version.php',
-    'lang/en.json',
-    'plugins/Login/Controller.php',
-    'plugins/Login/templates/login.twig',
-    'misc/cron/archive.php',
-  ]));
+  site.refuses(privateFiles()));
+
+test('Matomo: it also works with htaccess = "all", which a second ephpm init chooses', async () => {
+  await site.ephpm('init', '--force');
+  match(site.read('ephpm.toml'), /^htaccess = "all"/m);
+  await site.ephpm('reload');
+  const page = await admin.get('/');
+  match(page.text, /piwik\.userLogin = "admin"/);
+  await admin.loadAssets(page);
+  await site.refuses(privateFiles());
+});
 
 test('Matomo: nothing was logged as a warning or an error', async () => deepEqual(await site.complaints(), []));

@@ -1,4 +1,4 @@
-import { deepEqual, equal, match } from 'node:assert/strict';
+import { deepEqual, doesNotMatch, equal, match } from 'node:assert/strict';
 import { after, before, test } from 'node:test';
 import { mediawiki } from '../../dist/scripts/lib/gallery.js';
 import { startMariadb } from '../../dist/scripts/lib/mariadb.js';
@@ -26,6 +26,8 @@ test('MediaWiki: the web installer runs, and gives LocalSettings.php', async () 
   };
   await next();
   match(wordsOf(page), /You can install MediaWiki/);
+  // It has asked the server whether scripts run in images/, and whether files there are sent with nosniff.
+  doesNotMatch(wordsOf(page), /arbitrary scripts execution|nosniff/);
   await next();
   await next({
     DBType: 'mysql',
@@ -104,6 +106,11 @@ test('MediaWiki: an upload that is not published yet is refused', async () => {
   const form = await admin.get('/index.php/Special:Upload');
   await admin.submit(form, { wpUploadFile: await picture('Photo.png', 300), wpDestFile: 'Photo.png', wpUpload: '1' });
   await site.refuses([site.find('images/temp', /\.png$/)]);
+});
+
+test('MediaWiki: a script among the uploads is refused', async () => {
+  writeFiles(site.dir, { 'images/script.php': '<?php echo "ran";' });
+  await site.refuses(['images/script.php']);
 });
 
 test('MediaWiki: the cache, the maintenance scripts and the libraries are refused', async () => {

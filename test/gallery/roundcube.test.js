@@ -4,6 +4,7 @@ import { createServer } from 'node:net';
 import { createInterface } from 'node:readline';
 import { after, before, test } from 'node:test';
 import { roundcube } from '../../dist/scripts/lib/gallery.js';
+import { writeFiles } from '../support/files.js';
 import { openSite } from './support.js';
 import { newVisitor } from './visitor.js';
 
@@ -75,5 +76,13 @@ const PRIVATE = [
 ];
 
 test('Roundcube: the configuration, the log and the database are refused', () => site.refuses(PRIVATE));
+
+test('Roundcube: public_html/, which is made of symlinks, works as the document root too', async () => {
+  writeFiles(site.dir, { 'ephpm.toml': site.read('ephpm.toml').replace('root = "."', 'root = "public_html"') });
+  await site.ephpm('reload');
+  match(await site.ephpm('config'), /document_root = ".*public_html"/);
+  await user.loadAssets(await user.get('/'));
+  await site.refuses(PRIVATE);
+});
 
 test('Roundcube: nothing was logged as a warning or an error', async () => deepEqual(await site.complaints(), []));

@@ -120,6 +120,12 @@ test("WordPress: Akismet's files and scripts among the uploads are refused, unde
   await site.keepsSecret('wp-config.php', 'DB_PASSWORD');
 });
 
+test('WordPress: no rule covers debug.log, which ephpm doctor points out', async () => {
+  writeFiles(site.dir, { 'wp-content/debug.log': 'A notice' });
+  equal(await site.text('/wp-content/debug.log'), 'A notice');
+  match(await site.ephpm('doctor'), /Logs can be downloaded.*\s+\/wp-content\/debug\.log/);
+});
+
 test('WordPress: nothing was logged as a warning or an error', async () => {
   // WordPress warns that it cannot reach wordpress.org, which WP_HTTP_BLOCK_EXTERNAL forbids.
   deepEqual(
