@@ -91,4 +91,7 @@ test('DokuWiki: with the rewrite rules of .htaccess.dist, pages and media have n
   await site.refuses([...privateFiles(), 'VERSION']);
 });
 
+test('DokuWiki: its .htaccess files decide as they do under Apache', (t) =>
+  site.agreesWithApache(t, ['/plans/secret', '/_media/plans/a.png', '/_detail/a', '/_export/raw/a:b']));
+
 test('DokuWiki: nothing was logged as a warning or an error', async () => deepEqual(await site.complaints(), []));

@@ -125,4 +125,7 @@ test('MediaWiki: the cache, the maintenance scripts and the libraries are refuse
   await site.keepsSecret('LocalSettings.php', /wgSecretKey = "(\w+)"/.exec(site.read('LocalSettings.php'))[1]);
 });
 
+test('MediaWiki: its .htaccess files decide as they do under Apache', (t) =>
+  site.agreesWithApache(t, ['/index.php/Main_Page', '/rest.php/v1/page/A']));
+
 test('MediaWiki: nothing was logged as a warning or an error', async () => deepEqual(await site.complaints(), []));

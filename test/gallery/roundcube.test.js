@@ -85,4 +85,7 @@ test('Roundcube: public_html/, which is made of symlinks, works as the document 
   await site.refuses(PRIVATE);
 });
 
+test('Roundcube: its .htaccess files decide as they do under Apache', (t) =>
+  site.agreesWithApache(t, ['/favicon.ico', '/abcdefgh12345678/', '/README.md', '/composer.json']));
+
 test('Roundcube: nothing was logged as a warning or an error', async () => deepEqual(await site.complaints(), []));

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { copyTree, tempDir, writeFiles } from '../support/files.js';
 import { ephpm, freePort } from '../support/processes.js';
 import { serve } from '../support/server.js';
+import { compareWithApache } from './shipped-rules.js';
 
 export const PASSWORD = 'a long test password: é&ü';
 export const TEXT = 'Crème brûlée 日本';
@@ -45,6 +46,8 @@ export async function openSite(sources, files = {}) {
       ok(read(path).includes(secret), `${path} lacks ${secret}`);
       ok(!(await server.text(`/${path}`)).includes(secret), `${path} shows ${secret}`);
     },
+
+    agreesWithApache: (t, paths) => compareWithApache(t, dir, paths),
 
     /** Stops the server, so that its log is whole, and gives the messages above the level `info`. */
     async complaints() {

@@ -126,6 +126,17 @@ test('WordPress: no rule covers debug.log, which ephpm doctor points out', async
   match(await site.ephpm('doctor'), /Logs can be downloaded.*\s+\/wp-content\/debug\.log/);
 });
 
+test('WordPress: its .htaccess files decide as they do under Apache', (t) =>
+  site.agreesWithApache(t, [
+    '/second/',
+    '/second/wp-admin',
+    '/second/wp-admin/',
+    '/second/wp-login.php',
+    '/second/wp-includes/js/wp-emoji.js',
+    '/second/hello/',
+    '/wp-admin',
+  ]));
+
 test('WordPress: nothing was logged as a warning or an error', async () => {
   // WordPress warns that it cannot reach wordpress.org, which WP_HTTP_BLOCK_EXTERNAL forbids.
   deepEqual(

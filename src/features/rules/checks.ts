@@ -1,7 +1,9 @@
 // What `validate`, `doctor` and `init` learn from a project's rules.
+
 import { siteRoot } from '../../config/derived.js';
 import type { FeatureConfig } from '../../config/feature-config.js';
 import { toBytes } from '../../engine/wire.js';
+import { OpenFile } from '../../http/static/open-file.js';
 import { encodePath, printable } from '../../http/target.js';
 import type { Check } from '../../server/feature.js';
 import type { Finding } from '../../server/finding.js';
@@ -16,11 +18,24 @@ import { rulesOfBlocks } from './toml.js';
 /** An address that is kept for documentation, and so stands for a stranger. */
 const STRANGER = '192.0.2.1';
 const MAX_PLACES = 5;
+const SCHEMA_BYTES = 256 << 10;
 const SENSITIVE = [
   { what: 'Logs', pattern: /(\.log(\.\d+)?(\.gz)?|\/(php_)?error_log)$/i, blocked: '*.log' },
-  { what: 'Database dumps', pattern: /\.(sql|dump)(\.(gz|bz2|xz|zst|zip))?$/i, blocked: '*.sql' },
+  { what: 'Database dumps', pattern: /\.(sql|dump)(\.(gz|bz2|xz|zst|zip))?$/i, blocked: '*.sql', holds: isDump },
   { what: "Composer's packages", pattern: /\/vendor\/composer\/installed\.json$/, blocked: 'vendor' },
 ];
+
+/** Applications ship their schemas as .sql files too, and those are short and have no dump's heading. */
+function isDump(path: string): boolean {
+  const file = OpenFile.open(path, () => undefined);
+  if (typeof file === 'number') return false;
+  try {
+    const start = file.read(0, SCHEMA_BYTES).toString('latin1');
+    return start.length === SCHEMA_BYTES || !/^\s*(create|alter) /im.test(start) || /^-- .*dump\b/im.test(start);
+  } finally {
+    file.close();
+  }
+}
 
 export function checksOf({ sites }: RulesConfig): Check[] {
   return [...new Set(sites.flatMap((site) => site.rules))].map((rule) => () => {
@@ -62,9 +77,10 @@ function htaccessFindings(root: string, paths: string[], { htaccess }: RulesSite
 
 async function exposures(run: DryRun, paths: string[]): Promise<Finding[]> {
   const findings: Finding[] = [];
-  for (const { what, pattern, blocked } of SENSITIVE) {
+  for (const { what, pattern, blocked, holds } of SENSITIVE) {
     const places: string[] = [];
     for (const path of paths.filter((one) => pattern.test(one))) {
+      if (holds && !holds(run.site.root + path)) continue;
       const { answer } = await run.send({
         target: { path, uri: encodePath(path), query: '', authority: undefined },
         client: STRANGER,

@@ -141,11 +141,11 @@ export class Evaluation {
     if (!state.isSubrequest) this.runList(scope.early);
     const moved = checkAccess(scope.settings, state) ?? this.rewrite(scope);
     const answer = (moved?.kind !== 'rewritten' && moved) || this.runList(scope.redirects, this.effects, !followsAll);
-    if (followsAll) this.runList(scope.late.filter(setsVariables));
     if (answer && answer.kind !== 'rewritten') {
       this.editHeaders(scope);
       return answer;
     }
+    if (followsAll) this.runList(scope.late.filter(setsVariables));
     return { kind: 'checked', scope, rewrittenTo: moved?.kind === 'rewritten' ? moved.path : undefined };
   }
 
@@ -185,6 +185,7 @@ export class Evaluation {
   private moveTo(encoded: string, asApache: boolean): Answer {
     const path = parseTarget(encoded.replace(/[?#]/g, encodeURIComponent))?.path;
     if (path === undefined || !encoded.startsWith('/')) return refusal(400);
+    if (asApache && /%2f/i.test(encoded)) return refusal(404);
     if (asApache) this.leavePass(this.state.variable('REDIRECT_STATUS') ?? 200);
     [this.state.path, this.state.isSubrequest, this.isRewritten] = [path, false, true];
     return this.pass();

@@ -20,7 +20,8 @@ echo 'own ', json_encode([__FILE__, $seen], JSON_UNESCAPED_SLASHES | JSON_INVALI
 function outcomeOf({ status, headers, text }) {
   const named = Object.entries(headers).filter(([name]) => /^(location|www-authenticate|x-t.*|set-cookie)$/.test(name));
   const maxAge = /max-age=\d+/.exec(headers['cache-control'])?.[0];
-  return { status, ...Object.fromEntries(named.sort()), maxAge, body: text.startsWith('own') ? text : undefined };
+  const body = text.startsWith('own') ? text : undefined;
+  return { status, ...Object.fromEntries(named.sort()), maxAge, body, isSource: text.startsWith('<?php') };
 }
 
 /** `sites` has a document root in `dir` for each host name. */

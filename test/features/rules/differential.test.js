@@ -13,10 +13,10 @@ const SITES = Number(process.env.SITES ?? 100);
 const REQUESTS = 25;
 const FOLDERS = ['/', '/sub/'];
 
-async function compare(t, mode, agree) {
+async function compare(t, mode, agree, kinds) {
   const users = (await htpasswd('ann', 'secret')) + (await htpasswd('bob', 'secret'));
   const dir = tempDir({ users, groups: 'staff: bob\n' });
-  const random = generator(SEED, dir);
+  const random = generator(SEED, dir, kinds);
   const hosts = Array.from({ length: SITES }, (_, index) => `s${index}.test`);
   for (const host of hosts)
     writeFiles(join(dir, host), {
@@ -33,14 +33,14 @@ async function compare(t, mode, agree) {
       const { path, ...options } = random.request();
       const { apache, ephpm } = await ask(host, path, options);
       statuses.add(apache.status);
-      if (agree(apache, ephpm) || differsByDesign(apache, ephpm, options)) continue;
+      if (agree(apache, ephpm, path) || differsByDesign(apache, ephpm, options)) continue;
       const rules = rulesIn(join(dir, host), ['.htaccess', 'sub/.htaccess']);
       const json = [options, apache, ephpm].map((one) => JSON.stringify(one).replaceAll(join(dir, host), ''));
       differences.push(`${rules}\n${host}${path} ${json[0]}\napache ${json[1]}\nephpm  ${json[2]}\n`);
       break;
     }
   equal(differences.length, 0, `SEED=${SEED}\n${differences.sort((a, b) => a.length - b.length).join('\n')}`);
-  const expected = [200, 301, 302, 401, 403, 404, 410, 500];
+  const expected = [200, 401, 403, 404, 410, ...(mode === 'all' ? [302, 307, 500] : [])];
   deepEqual(
     expected.filter((status) => statuses.has(status)),
     expected,
@@ -49,3 +49,11 @@ async function compare(t, mode, agree) {
 
 test('with "all", a request ends as it does under Apache', (t) =>
   compare(t, 'all', (apache, ephpm) => isDeepStrictEqual(apache, ephpm)));
+
+test('with "access", a file is refused when Apache refuses it, and only then', (t) =>
+  compare(
+    t,
+    'access',
+    (apache, ephpm, path) => !FILES.includes(path.slice(1).split('?')[0]) || apache.status === ephpm.status,
+    { moves: false },
+  ));

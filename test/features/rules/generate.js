@@ -75,7 +75,8 @@ const OTHERS = String.raw`Redirect /old /sub
   ExpiresByType text/plain A60
   php_value precision 7`.split(/\n\s*/);
 
-export function generator(seed, dir) {
+/** Without `moves`, no rule sends a request elsewhere. */
+export function generator(seed, dir, { moves = true } = {}) {
   let state = seed * 2_654_435_761;
   const below = (count) => {
     state = (Math.imul(state, 1_664_525) + 1_013_904_223) >>> 0;
@@ -90,7 +91,7 @@ export function generator(seed, dir) {
     const flags = some(3, () => pick(FLAGS));
     // Which of two statuses wins is not documented, and PT does not go with one.
     const status = flags.find((flag) => /^(R|F|G)\b/.test(flag));
-    const target = pick(TARGETS.filter((one) => !flags.includes('PT') || !one.startsWith('http:')));
+    const target = !moves ? '-' : pick(TARGETS.filter((one) => !flags.includes('PT') || !one.startsWith('http:')));
     const conditions = some(2, () => pick(CONDITIONS));
     return [
       ...conditions.map((one, at) =>
@@ -117,7 +118,8 @@ export function generator(seed, dir) {
           ...some(1, () => `Satisfy ${pick(['any', 'all'])}\n${require()}`),
         ].join('\n'),
     ])();
-  const plain = (weight) => (below(weight) === 0 ? access() : pick(OTHERS));
+  const others = OTHERS.filter((one) => moves || !/^(Redirect\w* (\/|\^|301)|Fallback|ErrorDocument)/.test(one));
+  const plain = (weight) => (below(weight) === 0 ? access() : pick(others));
   const scoped = () =>
     pick([
       () => section(pick(['Files a.txt', 'Files *.php', 'FilesMatch "\\.(txt|css)$"', 'Files ~ "^b"']), [plain(2)]),
