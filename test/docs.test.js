@@ -33,7 +33,7 @@ test('the example file shows every key, and is valid with all of them on', () =>
     loadConfig({ cwd: tempDir({ 'ephpm.toml': toml, 'php.ini': '' }), env: {} });
   const { keys, blocks } = new Schema(features);
   for (const key of [...keys.keys(), ...Object.values(blocks).flatMap(Object.keys)])
-    ok(example.includes(`\n${key.split('.').at(-1)} = `), key);
+    ok(example.includes(`\n${key.split('.').at(-1)} = `) || example.includes(`[[site.${key}]]`), key);
 });
 
 test('every TOML sample is valid', () => {

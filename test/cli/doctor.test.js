@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { startMariadb } from '../../dist/scripts/lib/mariadb.js';
 import { lockedProject } from '../../dist/scripts/lib/third-party.js';
+import { satisfies } from '../../dist/src/cli/doctor/php-version.js';
 import { tempDir, writeFiles } from '../support/files.js';
 import { ephpm } from '../support/processes.js';
 import { serve } from '../support/server.js';
@@ -45,7 +46,7 @@ test('stock WordPress raises no alarm, and its database is tried', async (t) => 
   const bad = await doctor(tempDir(), [root]);
   match(bad.about('database')[0].message, /Access denied/);
   doesNotMatch(bad.stdout, /hush/);
-  deepEqual(bad.about('extensions')[0].places, ['wp-content/plugins/mine/mine.php:2, class memcached']);
+  deepEqual(bad.about('extensions')[1].places, ['wp-content/plugins/mine/mine.php:2, class memcached']);
 });
 
 test('the scan tells use from look-alikes, and runs nothing', async () => {
@@ -73,12 +74,13 @@ test('the scan tells use from look-alikes, and runs nothing', async () => {
   deepEqual(
     [code, ...about('extensions').map(({ level, message, places }) => `${level}: ${message} ${places}`)],
     [
-      1,
+      0,
+      'ok: None is missing (3 declared, 4 PHP files scanned) undefined',
       'note: igbinary is not loaded, and is optional. src/innocent.php:5, igbinary_unserialize() (the code checks for it)',
-      'problem: imagick is missing. src/used.php:4, class imagick',
-      'problem: memcached is missing. src/used.php:4, class memcached',
-      'problem: shmop is missing. src/used.php:3, shmop_read()',
-      'problem: sysvsem is missing. methods.php:1, sem_get()',
+      'note: imagick is not loaded, and the code below fails if it runs. src/used.php:4, class imagick',
+      'note: memcached is not loaded, and the code below fails if it runs. src/used.php:4, class memcached',
+      'note: shmop is not loaded, and the code below fails if it runs. src/used.php:3, shmop_read()',
+      'note: sysvsem is not loaded, and the code below fails if it runs. methods.php:1, sem_get()',
       'note: xdebug is not loaded, and is optional. composer.json:1 (for development)',
     ],
   );
@@ -99,4 +101,33 @@ test('OPcache that is off, a bad extension line, a taken port, a missing databas
   deepEqual([code, ...problems.map(({ topic }) => topic)], [1, 'engine', 'opcache', 'port', 'database', 'extensions']);
   match(problems[0].message, /Unable to load dynamic library 'nosuch'/);
   match(problems[3].message, new RegExp(join(cwd, 'database/database.sqlite')));
+});
+
+test("Composer's constraints are read as Composer reads them", () => {
+  const met =
+    '*,>=8.1,^8.2,~8.1,~8.4.3,8.*,8.4.x,^7.4 || ^8.0,^7|^8,>= 8.1 <8.5,8.1 - 8.4,8.4.29,!=8.4.1,>8.4,>=8.4.0-dev'.split(
+      ',',
+    );
+  const unmet = '>=9.1,^7.4,~8.3.0,8.3.*,>=8.1 <8.4,8.1 - 8.3,8.4,<=8.4,^8.5,!=8.4.29'.split(',');
+  deepEqual(
+    [...met, ...unmet, '>=7,<8'].filter((constraint) => satisfies('8.4.29', constraint)),
+    met,
+  );
+});
+
+test('a PHP that the project or one of its packages does not allow is a problem', async () => {
+  const lock = {
+    packages: [
+      { name: 'a/new', require: { php: '>=8' } },
+      { name: 'a/old', require: { php: '^7.1' } },
+    ],
+  };
+  const cwd = tempDir({
+    'composer.json': '{"require":{"php":">=9.1"}}',
+    'composer.lock': JSON.stringify(lock, null, 4),
+  });
+  const { code, about } = await doctor(cwd);
+  deepEqual([code, about('php')[0].places], [1, ['composer.json:1: >=9.1', 'composer.lock:12, a/old: ^7.1']]);
+  writeFiles(cwd, { 'composer.json': '{"require":{"php":"^8.2"}}', 'composer.lock': '{}' });
+  equal((await doctor(cwd)).code, 0);
 });

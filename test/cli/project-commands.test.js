@@ -116,3 +116,11 @@ test('config shows where each value came from, hides secrets, and can be read ba
   deepEqual(again.server, { ...loadConfig({ cwd, env }).server, document_root: cwd });
   match((await ephpm(['config', 'sever'], { cwd })).stderr, /Did you mean server\?/);
 });
+
+test('validate sees two listeners on one port', async () => {
+  const port = await freePort();
+  const cwd = tempDir({ 'ephpm.toml': `[server]\nlisten = ":${port}"\n[kv]\nlisten = "127.0.0.1:${port}"` });
+  const { code, stderr } = await ephpm(['validate'], { cwd });
+  equal(code, 2);
+  match(stderr, new RegExp(`ephpm.toml:4: kv.listen and server.listen both ask for port ${port}`));
+});

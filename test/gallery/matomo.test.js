@@ -110,6 +110,7 @@ test('Matomo: it also works with htaccess = "all", which a second ephpm init cho
   await site.refuses(privateFiles());
 });
 
-test('Matomo: its .htaccess files decide as they do under Apache', (t) => site.agreesWithApache(t, ['/js/', '/misc/']));
+test('Matomo: its .htaccess files decide as they do under Apache', (t) =>
+  site.agreesWithApache(t, ['/js/', '/js/tracker.php']));
 
 test('Matomo: nothing was logged as a warning or an error', async () => deepEqual(await site.complaints(), []));

@@ -317,3 +317,13 @@ test('over HTTP/2, HEAD comes to its end, and a response that is cut short is an
     await rejects(ask('header("Content-Length: 9"); echo "short";', 'GET'), /INTERNAL_ERROR/);
     await php.close();
     session.close(); server.close();`));
+
+test('an .htaccess keeps requests out under a prefix too, unless htaccess is "off"', () =>
+  program(
+    `for (const [htaccess, status] of [[undefined, 403], ['off', 200]]) {
+      const php = await createPhp({ root: 'www', prefix: '/blog', htaccess });
+      equal((await php.fetch(new Request('http://a/blog/docs/index.html'))).status, status);
+      await php.close();
+    }`,
+    { files: { 'www/docs/.htaccess': 'Require all denied' } },
+  ));

@@ -47,8 +47,8 @@ export async function doctor(docroot: string | undefined, options: DoctorOptions
       applications.size > 1 ? { ...finding, message: `${dir}: ${finding.message}` } : finding;
     if (!options.scanOnly && !owner)
       checks.push(['database', () => [named(checkDatabase({ ...config.php.env, ...env }, dir, settings))]]);
-    if (!options.scanOnly) checks.push(['php', () => checkPhpVersion(dir).map(named)]);
     checks.push(['extensions', () => checkExtensions(dir, settings, options.scan).map(named)]);
+    if (!options.scanOnly) checks.push(['php', () => checkPhpVersion(dir).map(named)]);
   }
 
   const findings = problems.map((message): Finding => ({ topic: 'config', level: 'problem', message }));
@@ -61,7 +61,9 @@ export async function doctor(docroot: string | undefined, options: DoctorOptions
       findings.push(...(await check()));
     } catch (error) {
       if (!(error instanceof UserError)) throw error;
-      findings.push({ topic, level: 'problem', message: error.message });
+      // Two checks may read the same broken file.
+      if (!findings.some(({ message }) => message === error.message))
+        findings.push({ topic, level: 'problem', message: error.message });
     }
   }
 

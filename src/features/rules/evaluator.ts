@@ -46,6 +46,7 @@ export class Evaluation {
   previous: { path: string; query: string; user: string | undefined } | undefined;
   private passes = 0;
   private isRewritten = false;
+  private isErrorPage = false;
 
   constructor(
     private readonly rules: SiteRules,
@@ -86,6 +87,7 @@ export class Evaluation {
     state.setVariable('REQUEST_METHOD', method);
     this.leavePass(status);
     [state.newQuery, state.newMethod] = [query, method === 'HEAD' ? method : 'GET'];
+    this.isErrorPage = true;
     const page = this.moveTo(path, false);
     if (page.kind !== 'php' && page.kind !== 'file') undo();
     return page;
@@ -98,7 +100,9 @@ export class Evaluation {
   }
 
   private route(routing: RoutingRules): Route {
-    const { path, lookup, askedPath } = this.state;
+    const { path, lookup } = this.state;
+    // The page that explains a blocked path is not blocked with it.
+    const askedPath = this.isErrorPage ? path : this.state.askedPath;
     const found = route({ path, query: '' }, routing, lookup, askedPath);
     // A file does not depend on the query.
     return found.kind === 'file' ? found : route({ path, query: this.state.query }, routing, lookup, askedPath);
