@@ -34,6 +34,7 @@ export async function runTests(command: string[], options: TestRunOptions): Prom
   if (command[0] === '') throw new ConfigError('The command is empty.');
   const root = { key: 'server.document_root', flag: '--php-root', value: options.phpRoot } as const;
   const config = loadConfig(features, { file: options.config, flags: [root] });
+  // An empty testEnv keeps out the variables that would point to the project's own database and store.
   const settings = phpSettings(features, { ...config, testEnv: {} });
   const url = `http://127.0.0.1:${await freePort()}`;
 

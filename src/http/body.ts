@@ -58,10 +58,10 @@ export type OpenSink = (acknowledge: (size: number) => void) => Sink;
 export const NO_BODY: BytesBody = { kind: 'bytes', bytes: Buffer.alloc(0) };
 
 /** `body` as it comes out of the sink that `wrap` puts in front. */
-export function throughSink(body: StreamBody, wrap: (open: OpenSink) => OpenSink, first = body.first): StreamBody {
+export function throughSink(body: StreamBody, wrap: (open: OpenSink) => OpenSink): StreamBody {
   return {
     kind: 'stream',
-    first,
+    first: body.first,
     get isComplete() {
       return body.isComplete;
     },

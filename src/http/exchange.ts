@@ -20,8 +20,11 @@ export interface Request {
   readonly complete: boolean;
 }
 
-/** The order of filters: what is sent in the first place, its headers, changes to its content, and its encoding. */
-export const FILTER_STAGES = ['source', 'headers', 'content', 'encoding'] as const;
+/**
+ * The order of filters: what is sent in the first place, its headers, changes to its content, additions to
+ * it, and its encoding.
+ */
+export const FILTER_STAGES = ['source', 'headers', 'content', 'additions', 'encoding'] as const;
 
 /** A response on its way through the filters. */
 export interface Reply {

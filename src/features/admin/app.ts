@@ -46,9 +46,10 @@ export async function createApp(addRoutes: (app: App) => Promise<void>): Promise
     }
   });
   app.setReplySerializer(asLine);
-  app.setNotFoundHandler((_request, reply) => reply.code(404).send(NO_ROUTE));
+  app.setNotFoundHandler((_request, reply) => reply.code(404).type('application/json').send(asLine(NO_ROUTE)));
   app.setErrorHandler((error, _request, reply) => {
-    const status = error instanceof HttpError ? error.status : error instanceof UserError ? 400 : 500;
+    const { statusCode = 500 } = error as { statusCode?: number };
+    const status = error instanceof HttpError ? error.status : error instanceof UserError ? 400 : statusCode;
     return reply.code(status).send({ error: errorMessage(error) });
   });
   // No route takes a body, so none is refused for its type.
@@ -56,9 +57,11 @@ export async function createApp(addRoutes: (app: App) => Promise<void>): Promise
     for (const name of ['content-type', 'content-length', 'transfer-encoding']) delete raw.headers[name];
     raw.resume();
   });
-  // JSON has no charset.
+  // JSON has no charset, and RFC 9239 has retired the other name for JavaScript.
   app.addHook('onSend', async (_request, reply) => {
-    if (String(reply.getHeader('content-type')).startsWith('application/json')) reply.type('application/json');
+    const type = String(reply.getHeader('content-type'));
+    if (type.startsWith('application/json')) reply.type('application/json');
+    else if (type.startsWith('application/javascript')) reply.type('text/javascript; charset=utf-8');
   });
   await addRoutes(app);
   await app.ready();

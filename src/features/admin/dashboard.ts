@@ -31,8 +31,10 @@ export async function addDashboard(
     { schema: { params: z.object({ index: z.coerce.number() }) } },
     async ({ method, url, params }, reply) => {
       const node = nodes[params.index];
-      if (!node) return reply.callNotFound();
-      const { status, body } = await node.ask(method === 'HEAD' ? 'GET' : method, url.slice(url.indexOf('/api/')));
+      // As it was sent: the router decodes, so it also matches /%61pi/, and what follows would go to another host.
+      const [, path] = /^\/nodes\/\d+(\/api\/.*)$/.exec(url) ?? [];
+      if (!node || !path) return reply.callNotFound();
+      const { status, body } = await node.ask(method === 'HEAD' ? 'GET' : method, path);
       // A node must not serve the browser a page.
       return reply.code(status).type('application/json').send(body);
     },

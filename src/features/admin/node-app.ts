@@ -8,7 +8,9 @@ import { NodeClient } from './client.js';
 import type { AdminConfig } from './settings.js';
 import { WatchedNode } from './watched-node.js';
 
-type RoutedFeature = WithRoutes<unknown> & Parameters<SupervisorContext<AdminConfig>['partOf']>[0];
+type Routed = WithRoutes<unknown> & Parameters<SupervisorContext<AdminConfig>['partOf']>[0];
+
+const hasRoutes = <F extends object>(feature: F): feature is F & Routed => 'routes' in feature;
 
 export function createNodeApp(context: SupervisorContext<AdminConfig>, url: string, token: string): Promise<App> {
   const { config, features, partOf } = context;
@@ -16,8 +18,7 @@ export function createNodeApp(context: SupervisorContext<AdminConfig>, url: stri
   assert(observed);
   return createApp(async (app) => {
     addApiRoutes(app, context, observed);
-    for (const feature of features.filter((one) => 'routes' in one) as unknown[] as RoutedFeature[])
-      (await feature.routes()).addRoutes(app, partOf(feature));
+    for (const feature of features.filter(hasRoutes)) (await feature.routes()).addRoutes(app, partOf(feature));
     if (!config.node_api.dashboard) return;
     const self = new WatchedNode(new NodeClient(url, () => token));
     await (await import('./dashboard.js')).addDashboard(app, [self], features);

@@ -44,11 +44,14 @@ export class ClusterNode {
   async add(service: Service): Promise<void> {
     if (this.services.has(service)) return;
     this.services.add(service);
-    await this.subscriber?.use((client) => client.subscribe(...this.handlers.keys())).catch(() => {});
+    await this.subscribe().catch(() => {});
   }
 
-  remove(service: Service): void {
-    this.services.delete(service);
+  /** The others learn of it at once, or they would wait for its answers until the next heartbeat. */
+  async remove(service: Service): Promise<void> {
+    if (!this.services.delete(service) || !this.subscriber) return;
+    await this.beat();
+    await this.announce().catch(() => {});
   }
 
   /** It resolves while Redis is down too, and registers once that is back. */
@@ -78,13 +81,17 @@ export class ClusterNode {
     return new Map(all.map(([name, handle]) => [this.redis.channel(name), handle]));
   }
 
+  private async subscribe(): Promise<void> {
+    await this.subscriber?.use((client) => client.subscribe(...this.handlers.keys()));
+  }
+
   private async beat(): Promise<void> {
     const { id, started, server } = this;
     const services = [...this.services];
     const self: NodeInfo = { id, host: hostname(), pid: process.pid, url: server.url, version, started };
     for (const { fields } of services) Object.assign(self, fields);
     // A connection that only listens would never notice that it is dead.
-    const checks = [this.subscriber?.call('ping'), ...services.map((service) => service.onHeartbeat?.())];
+    const checks = [this.subscribe(), ...services.map((service) => service.onHeartbeat?.())];
     const [registered] = await Promise.allSettled([this.refresh(self), ...checks]);
     const fault: unknown = registered?.status === 'rejected' && registered.reason;
     if (fault instanceof Refused && !this.isRefused) server.log.error(`This node cannot register. ${fault.message}`);

@@ -10,12 +10,12 @@ import { type ClusterConfig, type RedisAddress, redisOf } from './settings.js';
 export function status(features: readonly Feature[], options: InspectOptions): Promise<void> {
   return asSentences(async () => {
     const configFile = options.config ?? (process.env.EPHPM_CONFIG || undefined);
-    const ofProject = (): Promise<RedisAddress | undefined> =>
-      askProject(
+    const ofProject = (): Promise<RedisAddress | null | undefined> =>
+      askProject<RedisAddress | null | undefined, ClusterConfig>(
         features,
         { cwd: workingDirectory(), script: '', configFile },
         {
-          instance: (instance) => (instance as { cluster?: RedisAddress }).cluster,
+          instance: (instance) => (instance as { cluster?: RedisAddress }).cluster ?? null,
           config: (config: ClusterConfig) => redisOf(config),
         },
       );

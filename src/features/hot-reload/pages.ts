@@ -45,7 +45,7 @@ export function withHotReload(next: Handler, hubUrl: string, cursor: () => strin
       if (wanted && isPage(reply, navigating)) sendWithScript(reply, { hub: hubUrl, since });
       else reply.next();
     };
-    addFilters(response, [{ stage: 'content', apply }]);
+    addFilters(response, [{ stage: 'additions', apply }]);
     next(request, response, peer);
   };
 }

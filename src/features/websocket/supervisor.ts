@@ -26,11 +26,15 @@ export function supervise(
     const isDone = 'id' in command && here.some(({ count }) => count > 0);
     return isDone || !otherNodes ? here : [...here, ...(await otherNodes.ask(command))];
   };
+  let isLeaving = false;
   return {
     otherNodes,
     answers: { relay },
     applicationCommands: { websocket: async (command) => ({ outcome: merged(await relay(command as Command)) }) },
     start: () => otherNodes && node?.add(otherNodes),
-    stop: async () => otherNodes && node?.remove(otherNodes),
+    drain() {
+      isLeaving = true;
+    },
+    stop: async () => (otherNodes && !isLeaving ? node?.remove(otherNodes) : undefined),
   };
 }

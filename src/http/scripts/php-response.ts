@@ -224,7 +224,8 @@ export class PhpResponse implements ResponseSink {
   /** A script that keeps writing for nobody is told that its client has left. */
   private dropExcess(size: number): void {
     if (size === 0) return;
-    if (!this.bodiless) this.warn('The script sent more than its Content-Length. The rest was dropped.');
+    if (!this.bodiless && this.response.req.method !== 'HEAD')
+      this.warn('The script sent more than its Content-Length. The rest was dropped.');
     this.allowance -= size;
     if (this.allowance >= 0) this.acknowledge(size);
     else this.abort();

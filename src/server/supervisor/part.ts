@@ -91,7 +91,10 @@ export interface SupervisorPart<P extends Protocol = Protocol> {
   watch?(changes: FileChanges): Promise<void>;
   /** The server has been told to stop. */
   drain?(): void;
-  /** The serving processes have ended, or a reload has turned it off. The last in the list stops first. */
+  /**
+   * The serving processes have ended, or a reload has turned it off. The last in the list stops first. A part that a
+   * reload replaces is not stopped: its successor keeps or ends what it held, and is started in its turn.
+   */
   stop?(): Promise<void> | undefined;
 
   /** These are about the serving processes that have this part's configuration. */

@@ -55,6 +55,7 @@ class Supervisor implements CommandTarget, RunningServer {
   private readonly fleet: Fleet;
   private changes: FileChanges | undefined;
   private stopping: { since: number; done: Promise<void> } | undefined;
+  private firstParts: Promise<void> | undefined;
   private onStopping = (): void => {};
   /** The latest reload, and whether it has yet to read the configuration. Later requests share one that has. */
   private reloading: { done: Promise<void>; waiting: boolean } = { done: Promise.resolve(), waiting: false };
@@ -69,10 +70,6 @@ class Supervisor implements CommandTarget, RunningServer {
   }
 
   async run(): Promise<void> {
-    await this.addParts(this.setup, undefined).catch(async (error) => {
-      await stopParts(this.setup);
-      throw error;
-    });
     const told = new Promise<void>((resolve) => {
       this.onStopping = resolve;
     });
@@ -80,7 +77,6 @@ class Supervisor implements CommandTarget, RunningServer {
     process.on('SIGHUP', () => this.reload().catch(() => {}));
     if (process.pid === 1)
       reapOrphans(() => [...this.fleet.pids, ...this.parts.flatMap(({ sidecar }) => sidecar?.pid ?? [])]);
-    listenForCommands(this, this.setup.config.testEnv !== undefined && !this.options.forOneRun);
 
     this.reloading.done = this.start();
     try {
@@ -163,9 +159,13 @@ class Supervisor implements CommandTarget, RunningServer {
   }
 
   private async start(): Promise<void> {
+    this.firstParts = this.addParts(this.setup, undefined);
+    await this.firstParts;
+    listenForCommands(this, this.setup.config.testEnv !== undefined && !this.options.forOneRun);
     const { url, parts } = this;
     this.warn();
     await this.watch();
+    if (this.stopping) throw new UserError('The server is stopping.');
     // Their sockets listen already, so a worker that connects to one as it boots just waits.
     const [summary] = await Promise.all([this.fleet.start(), ...parts.map((part) => part.start?.())]);
     await this.onServing();
@@ -218,7 +218,8 @@ class Supervisor implements CommandTarget, RunningServer {
     if (!this.stopping) {
       for (const listener of this.listeners.forSites) listener.close();
       for (const part of this.parts) part.drain?.();
-      const done = Promise.all([this.changes?.stop(), this.fleet.stop()]).then(() => stopParts(this.setup));
+      const others = [this.firstParts?.catch(() => {}), this.changes?.stop(), this.fleet.stop()];
+      const done = Promise.all(others).then(() => stopParts(this.setup));
       this.stopping = { since: performance.now(), done };
       this.onStopping();
     }

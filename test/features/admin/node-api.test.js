@@ -58,6 +58,10 @@ test('so does every route of ephpm admin, which has no PHP in it', async (t) => 
   t.after(() => child.kill());
   const [url] = await eventually(() => /http:\S+\d/.exec(output.stdout));
   await expectRefusals(url);
+  for (const path of ['/nodes/0/%61pi/status', '/nowhere']) {
+    const { status, text } = await callAt(url, path, { headers: basic(SECRET) });
+    deepEqual([status, text], [404, '{"error":"There is no such route."}\n']);
+  }
   equal(JSON.parse((await callAt(url, '/nodes/0/api/status', { headers: basic(SECRET) })).text).pid, node.started.pid);
   match(readFileSync(`/proc/${servingPid(node)}/maps`, 'utf8'), /engine\.node/);
   doesNotMatch(readFileSync(`/proc/${child.pid}/maps`, 'utf8'), /engine\.node|libphp/);

@@ -12,7 +12,7 @@ import { serveNode } from '../../support/node-api.js';
 import { childrenOf, commandOf, megabytes, statusField } from '../../support/proc.js';
 import { ephpm, eventually } from '../../support/processes.js';
 
-const proxyPid = (node) => childrenOf(node.started.pid).find((pid) => commandOf(pid).includes('db/proxy'));
+const proxyPid = (node) => childrenOf(node.started.pid).find((pid) => commandOf(pid).includes('database/proxy'));
 const ONE = "return tried(fn () => (int) one(pdo(), 'SELECT 1'));";
 
 for (const kind of KINDS) {
