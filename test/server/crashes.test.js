@@ -1,4 +1,4 @@
-// @tags branches
+// @tags branches slow
 import { deepEqual, equal, match, ok, rejects } from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
