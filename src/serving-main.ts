@@ -3,6 +3,7 @@
 import { failureOf, UserError } from './base/errors.js';
 import { flushOutput, takeOverStdio } from './base/logging/stdio.js';
 import { features } from './features/index.js';
+import { allowForcedCollections } from './http/buffer-gc.js';
 import type { SocketHandle } from './http/connections/socket-handles.js';
 import type { Start, ToServing } from './server/messages.js';
 import { prepare } from './server/serving/preparation.js';
@@ -24,6 +25,7 @@ async function start(message: Start): Promise<void> {
     takeOverStdio();
     serving = new Serving(features, message, await prepare(features, message));
     for (const one of early.splice(0)) serving.receive(...one);
+    allowForcedCollections();
     await serving.boot();
   } catch (error) {
     if (!(error instanceof UserError)) console.error(error);

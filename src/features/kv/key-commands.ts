@@ -16,7 +16,6 @@ import { loadBackend } from './load-backend.js';
 import { locateKv } from './locate.js';
 import { fits, pairsOf } from './redis-commands/command.js';
 import type { Store } from './settings.js';
-import { exportLines, importFile } from './transfer.js';
 
 export interface KvOptions extends InspectOptions {
   site?: string;
@@ -124,6 +123,7 @@ const actions = {
   },
 
   async export({ client, options, file }: Context) {
+    const { exportLines } = await import('./transfer.js');
     let exported = 0;
     const databases = options.db === undefined ? [...Array(DATABASES).keys()] : [client.space.database];
     const lines = exportLines(
@@ -142,6 +142,7 @@ const actions = {
     // It is read twice.
     const path = file && statSync(file, { throwIfNoEntry: false })?.isFIFO() !== true ? file : await spool(file);
     const only = options.db === undefined ? undefined : client.space.database;
+    const { importFile } = await import('./transfer.js');
     const imported = await importFile(client, path, file ?? 'stdin', only);
     print(options, `Imported ${imported} keys`, { imported });
   },

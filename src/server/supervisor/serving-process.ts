@@ -46,8 +46,6 @@ export class ServingProcess implements Child {
     const child = fork(main, {
       cwd: existsSync(cwd) ? cwd : '/',
       env,
-      // For src/http/buffer-gc.ts.
-      execArgv: [...process.execArgv, '--expose-gc'],
       stdio: ['ignore', 'inherit', 'inherit', 'ipc', scoreboard, startupLog, ...listenerFds],
     });
     this.child = child;
