@@ -10,6 +10,8 @@ constexpr uint64_t kStepsPerClockReading = 64;
 constexpr uint32_t kHeapLimitKb = 16 << 10;
 constexpr uint32_t kStepsWithCallouts = 1U << 30;
 constexpr uint32_t kStepsAtOnePosition = 20'000;
+// On a shorter subject, compiling to machine code takes longer than it saves.
+constexpr size_t kJitFromBytes = 512;
 
 std::chrono::nanoseconds CpuTime() {
   timespec now = {};
@@ -29,6 +31,8 @@ struct Scratch {
       pcre2_match_data_create(std::tuple_size_v<Pattern::Groups> / 2, nullptr), pcre2_match_data_free};
   std::unique_ptr<pcre2_match_context, decltype(&pcre2_match_context_free)> context = {
       pcre2_match_context_create(nullptr), pcre2_match_context_free};
+  std::unique_ptr<pcre2_jit_stack, decltype(&pcre2_jit_stack_free)> stack = {
+      pcre2_jit_stack_create(32 << 10, 1 << 20, nullptr), pcre2_jit_stack_free};
 };
 
 }  // namespace
@@ -59,15 +63,22 @@ Pattern::Result Pattern::Match(std::string_view subject, Budget& budget, Groups*
   pcre2_match_context* context = scratch.context.get();
   pcre2_set_heap_limit(context, kHeapLimitKb);
   pcre2_set_match_limit(context, has_callouts_ ? kStepsWithCallouts : kStepsAtOnePosition);
+  pcre2_jit_stack_assign(context, nullptr, scratch.stack.get());
   pcre2_set_callout(context, OnCallout, &budget);
+
+  // It does nothing the second time. If it fails, the interpreter is used.
+  if (has_callouts_ && subject.size() >= kJitFromBytes) pcre2_jit_compile(code_.get(), PCRE2_JIT_COMPLETE);
+  const auto match = [&](size_t start, uint32_t options) {
+    return pcre2_match(code_.get(), Bytes(subject), subject.size(), start, options, scratch.data.get(), context);
+  };
 
   // Without callouts, the budget is looked at between one position and the next.
   const size_t last_start = has_callouts_ ? 0 : subject.size();
   int count = PCRE2_ERROR_NOMATCH;
   for (size_t start = 0; start <= last_start && count == PCRE2_ERROR_NOMATCH; start++) {
     if (!budget.Spend()) return Result::kOverBudget;
-    count = pcre2_match(code_.get(), Bytes(subject), subject.size(), start, has_callouts_ ? 0 : PCRE2_ANCHORED,
-                        scratch.data.get(), context);
+    count = match(start, has_callouts_ ? 0 : PCRE2_ANCHORED);
+    if (count == PCRE2_ERROR_JIT_STACKLIMIT) count = match(start, PCRE2_NO_JIT);
   }
   if (count < 0) return count == PCRE2_ERROR_NOMATCH ? Result::kNoMatch : Result::kOverBudget;
 

@@ -54,7 +54,12 @@ export async function diagnose(features: readonly FeatureConfig[], config: Rules
   for (const site of config.sites) {
     const run = new DryRun(features, config, site);
     const paths = filesIn(run.site.rootText);
-    findings.push(...htaccessFindings(siteRoot(config, site), paths, site), ...(await exposures(run, paths)));
+    const files = htaccessFilesIn(run.site.rootText, paths, true);
+    const userFiles = files.flatMap(({ sets }) => sets.flatMap(({ settings }) => settings.userFile ?? []));
+    findings.push(
+      ...htaccessFindings(siteRoot(config, site), paths, site),
+      ...(await exposures(run, paths, userFiles)),
+    );
   }
   return findings;
 }
@@ -75,9 +80,11 @@ function htaccessFindings(root: string, paths: string[], { htaccess }: RulesSite
   return [...(problems.length > 0 ? problems : [{ topic, level: 'ok', message } as const]), ...notes];
 }
 
-async function exposures(run: DryRun, paths: string[]): Promise<Finding[]> {
+async function exposures(run: DryRun, paths: string[], userFiles: string[]): Promise<Finding[]> {
   const findings: Finding[] = [];
-  for (const { what, pattern, blocked, holds } of SENSITIVE) {
+  const holds = (file: string): boolean => userFiles.includes(file);
+  const passwords = { what: 'Password files', pattern: /^/, blocked: 'users.txt', holds };
+  for (const { what, pattern, blocked, holds } of [...SENSITIVE, passwords]) {
     const places: string[] = [];
     for (const path of paths.filter((one) => pattern.test(one))) {
       if (holds && !holds(run.site.root + path)) continue;
@@ -96,8 +103,10 @@ async function exposures(run: DryRun, paths: string[]): Promise<Finding[]> {
 
 /** Lines for [server] in a new ephpm.toml. */
 export function settingsFor(root: string): string[] {
-  const isNeeded = htaccessFilesIn(root, filesIn(root), false).some(
-    ({ name, needsAll }) => needsAll && !name.slice(root.length).includes('/vendor/'),
-  );
+  const paths = filesIn(root);
+  const [files, underAll] = [htaccessFilesIn(root, paths, false), htaccessFilesIn(root, paths, true)];
+  // A folder that is served today must not be refused by the new setting. `doctor` goes on from there.
+  if (underAll.filter(({ fault }) => fault).length > files.filter(({ fault }) => fault).length) return [];
+  const isNeeded = files.some(({ name, needsAll }) => needsAll && !name.slice(root.length).includes('/vendor/'));
   return isNeeded ? ['htaccess = "all"'] : [];
 }

@@ -173,13 +173,13 @@ export class Evaluation {
     if (this.rules.followsAll) this.runList(late.filter((rule) => !setsVariables(rule)));
   }
 
-  private rewrite({ settings, rewrites }: Scope): ListResult {
+  private rewrite({ settings, rewrites }: Scope, onlyRefuses = !this.rules.followsAll): ListResult {
     const { state, effects } = this;
     if (!settings.rewritesOn || !rewrites || effects.hasEnded || isOwnFolder(rewrites, state)) return undefined;
     const { newMethod } = state;
     // Apache's subrequests are all GETs. Access is still checked by the method that the script will see.
     if (state.isSubrequest) state.newMethod = 'GET';
-    const result = new ListRun(rewrites, state, effects, !this.rules.followsAll).run();
+    const result = new ListRun(rewrites, state, effects, onlyRefuses).run();
     state.newMethod = newMethod;
     if (this.rules.followsAll) this.lastingHeaders.push(...effects.headers.splice(0));
     return result;
@@ -271,6 +271,8 @@ export class Evaluation {
     const file = found.kind === 'php' ? found.script : found.path;
     if (!rules.folders || state.filename === state.site.root + file) return this.checkHandler(scope, found);
 
+    // The front controller stands for a path that the rules have seen. An index is another file.
+    const isFrontController = file === state.site.frontController && state.path !== '/';
     state.path = file;
     const own = this.enter();
     if (!own) return found;
@@ -278,9 +280,16 @@ export class Evaluation {
     const variables = new Map(state.variables);
     for (const [name, value] of variables.values()) state.setVariable(`REDIRECT_${name}`, value);
     this.runList(own.early);
-    const refused = checkAccess(own.settings, state);
+    const refused = checkAccess(own.settings, state) ?? (isFrontController ? undefined : this.refusalOfIndex(own));
     state.variables = variables;
     return refused ?? this.checkHandler(own, found);
+  }
+
+  private refusalOfIndex(scope: Scope): Refusal | undefined {
+    const effects = { headers: [] };
+    this.state.isSubrequest = true;
+    const result = this.rewrite(scope, true) ?? this.runList(scope.redirects, effects, true);
+    return result?.kind === 'refusal' ? result : undefined;
   }
 
   /** A script that may not run is not sent either, and nor is a file that was meant to run. */

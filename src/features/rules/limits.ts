@@ -2,12 +2,15 @@
 
 /** Of an .htaccess, and of an error page that is a static file. */
 export const MAX_FILE_BYTES = 1 << 20;
+/** With the lines that continue it. */
+export const MAX_LINE_BYTES = 32 << 10;
 export const MAX_PASSWORD_FILE_BYTES = 8 << 20;
 /** For each file. */
 export const MAX_WARNINGS = 10;
+export const MAX_INDEX_NAMES = 64;
 export const MAX_NESTING = 32;
 /** CPU time for all the patterns that one request meets. */
-export const PATTERN_BUDGET_MS = 25;
+export const PATTERN_BUDGET_MS = 50;
 /** Apache's LimitInternalRecursion. */
 export const MAX_PASSES = 10;
 /** Rules and conditions tried for one request, and the bytes that they may put together. */

@@ -21,7 +21,7 @@ const files = new FileCache(MAX_PASSWORD_FILE_BYTES, (content) => {
   const entries = new Map<string, string[]>();
   for (const line of content.split(/[\r\n]/)) {
     const [, name, rest = ''] = /^([^#:][^:]*):(.*)/.exec(line.trim()) ?? [];
-    if (name !== undefined) entries.set(name, [...(entries.get(name) ?? []), rest]);
+    if (name !== undefined && !entries.get(name)?.push(rest)) entries.set(name, [rest]);
   }
   return entries;
 });

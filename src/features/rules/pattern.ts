@@ -48,7 +48,7 @@ export function withGroups(text: string, found: string[]): string {
 /** For a shell's wildcards. With `inPath`, they do not match a slash. */
 export function globPattern(glob: string, { ignoresCase = false, inPath = false } = {}): Pattern {
   const any = inPath ? '[^/]' : '.';
-  const source = glob.replace(/\\(.)|\[[!^]?\]?[^\]]*\]|\W/gs, (part, escaped?: string) => {
+  const source = glob.replace(/\\(.)|\[[!^]?\]?[^\]]{0,128}\]|\W/gs, (part, escaped?: string) => {
     if (part === '*' || part === '?') return part === '*' ? `${any}*` : any;
     if (part.length > 1 && escaped === undefined) return part.replace(/^\[!/, '[^');
     return `\\x${(escaped ?? part).charCodeAt(0).toString(16).padStart(2, '0')}`;

@@ -32,6 +32,8 @@ export async function showRoute(features: readonly Feature[], url: string, optio
     ...headersOf(options),
   };
   const serverName = hostName(headers.host ?? 'localhost');
+  if (authority === undefined && !rest.startsWith('/'))
+    throw new ConfigError(`Give a path that starts with a slash, or a URL that starts with http://, not "${url}".`);
   if (!target || !serverName) throw new ConfigError(`Give a path such as /about, or a URL. "${url}" would get 400.`);
   if (!isIP(options.client)) throw new ConfigError(`--client must be an IP address, got "${options.client}".`);
 
@@ -48,7 +50,9 @@ export async function showRoute(features: readonly Feature[], url: string, optio
     ...request,
     scheme: scheme.toLowerCase() === 'https' ? 'https' : 'http',
   });
-  const shown = steps.map(({ origin, text }) => ({
+  const isNews = (step: (typeof steps)[number], at: number): boolean =>
+    step.text !== 'is read' || steps.findIndex(({ origin }) => origin === step.origin) === at;
+  const shown = steps.filter(isNews).map(({ origin, text }) => ({
     origin: origin.startsWith(`${run.site.rootText}/`) ? relative('.', origin) : origin,
     text,
   }));

@@ -1,4 +1,5 @@
 // Stands in front of one site's router.
+
 import { errorMessage } from '../../base/errors.js';
 import type { Logger } from '../../base/logging/logger.js';
 import { describeRequest, isUnanswered, type Response, type ResponseFilter } from '../../http/exchange.js';
@@ -9,6 +10,7 @@ import type { Site } from '../../http/routing/site.js';
 import type { Incoming, Takeover } from '../../http/routing/site-router.js';
 import { OpenFile, typeOf } from '../../http/static/open-file.js';
 import { sendFailure, sendStatus, sendText } from '../../http/status-page.js';
+import { printable } from '../../http/target.js';
 import { Pending, RuleError } from './errors.js';
 import { type Answer, Evaluation, type SiteRules } from './evaluator.js';
 import { MAX_CACHED, MAX_FILE_BYTES, RECHECK_MS } from './limits.js';
@@ -38,6 +40,7 @@ export class RulesRouter {
   /** By path, for static files. */
   private readonly remembered = new Map<string, Remembered>();
   private readonly logged = new Map<string, number>();
+  private readonly hiders = new Set<string>();
   private readonly hasOwnRules: boolean;
 
   constructor(
@@ -75,6 +78,7 @@ export class RulesRouter {
     };
     renewPatternBudget();
     let answer = attempt(() => evaluation.run());
+    if (state.hiding && (answer.kind === 'file' || answer.kind === 'php')) this.warnOfHidden(state.hiding);
     const status = answer.kind === 'refusal' || answer.kind === 'error' ? answer.status : undefined;
     const wanted = status && evaluation.errorPageFor(status);
     let page: Outcome['page'];
@@ -182,6 +186,14 @@ export class RulesRouter {
       setTimeout(() => this.remembered.clear(), RECHECK_MS).unref();
     const filters = filter.changesFiles ? [filter] : undefined;
     this.remembered.set(target.path, { inputs: [...inputs.values()], route: found, filters });
+  }
+
+  private warnOfHidden({ origin, path }: NonNullable<State['hiding']>): void {
+    if (this.hiders.has(origin) || this.hiders.size >= MAX_CACHED) return;
+    this.hiders.add(origin);
+    this.log.warn(
+      `${origin}: this rewrite would keep ${printable(path)} from being served, and it is not followed. Set server.htaccess = "all".`,
+    );
   }
 
   private onError(error: unknown, state: State, response: Response): Refusal {

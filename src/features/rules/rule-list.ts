@@ -49,8 +49,9 @@ export class ListRun {
 
   run(): ListResult {
     const { state } = this;
-    const { filename, pathInfo } = state;
-    const result = this.runRules() ?? this.result(filename);
+    const { filename, pathInfo, newQuery } = state;
+    const result = this.runRules() ?? (this.onlyRefuses ? undefined : this.result(filename));
+    if (this.onlyRefuses) state.newQuery = newQuery;
     [state.filename, state.pathInfo] = [filename, pathInfo];
     return result;
   }
@@ -71,8 +72,11 @@ export class ListRun {
       if (move) {
         state.trace?.(rule.origin, 'matches, and is not followed with htaccess = "access"');
         // Apache would not give a file that a rule leads away from, so the refusals further down must see it.
-        if (this.keepsLooking(move) || rule.next === undefined) continue;
-        return undefined;
+        if (this.keepsLooking(move)) continue;
+        if (rule.next !== undefined) return undefined;
+        // Those further down are written for the new name.
+        if (move.kind === 'rewrite') this.substitute(move, false);
+        continue;
       }
       for (const action of rule.actions) {
         const answer = this.carryOut(action);
@@ -99,7 +103,11 @@ export class ListRun {
     const [to = ''] = move.to(state).split('?');
     if (ABSOLUTE_URL.test(to)) return true;
     const path = state.filename.slice(state.site.root.length);
-    return state.lookup(path) === 'file' && this.pathOf(this.inFolder(to)) !== path;
+    const target = this.pathOf(this.inFolder(to));
+    if (state.lookup(path) !== 'file' || target === path || target.startsWith(`${path}/`)) return false;
+    // A variant such as a.jpg.webp hides nothing.
+    if (!target.startsWith(path.replace(/\.\w+$/, '.'))) state.hiding ??= { origin: state.origin, path };
+    return true;
   }
 
   private carryOut(action: Action): Refusal | Redirect | undefined {
@@ -155,7 +163,7 @@ export class ListRun {
     return { kind: 'moved', status, location };
   }
 
-  private substitute(rewrite: Rewrite): undefined {
+  private substitute(rewrite: Rewrite, isFollowed = true): undefined {
     const { state } = this;
     const to = rewrite.to(state);
     const mark = rewrite.splitsAtLastMark ? to.lastIndexOf('?') : to.indexOf('?');
@@ -170,6 +178,7 @@ export class ListRun {
       rewrite.status === undefined ? name : qualified(ABSOLUTE_URL.test(name) ? name : this.pathOf(name), state);
     if (rewrite.discardsPathInfo) state.pathInfo = '';
     if (ABSOLUTE_URL.test(state.filename)) this.status = rewrite.status ?? 302;
+    if (!isFollowed) return undefined;
     this.rewrite = rewrite;
     state.trace?.(
       state.origin,

@@ -38,6 +38,8 @@ export class State {
   route: Route | undefined;
   /** While the response's headers are edited. */
   head: Head | undefined;
+  /** A rewrite that is not followed, and the file that it would have led away from. */
+  hiding: { origin: string; path: string } | undefined;
   /** Of the rule that is being tried. */
   origin = '';
 

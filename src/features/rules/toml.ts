@@ -1,4 +1,5 @@
 // Makes rules of [[rule]] blocks.
+
 import { ConfigError, errorMessage } from '../../base/errors.js';
 import { toBytes } from '../../engine/wire.js';
 import { networkMatcher } from '../../http/networks.js';
@@ -9,6 +10,7 @@ import { methodTest } from './htaccess/mod-auth.js';
 import { type Action, type Condition, joined, literal, type Rule, type Template } from './model.js';
 import { Pattern } from './pattern.js';
 import type { Conditions, RuleConfig } from './settings.js';
+import type { State } from './state.js';
 import { unescaped } from './urls.js';
 
 /** Throws a ConfigError for a pattern that is invalid. */
@@ -17,8 +19,8 @@ export function rulesOfBlocks(blocks: RuleConfig[]): { guards: Rule[]; others: R
   for (const block of blocks) {
     const { origin, refuse, password_file: file, realm = 'Restricted' } = block;
     const [fits, isSpared] = [
-      conditionOf(block, origin, true),
-      block.unless && conditionOf(block.unless, origin, false),
+      conditionOf(block, origin, refuse || file ? 'guard' : 'other'),
+      block.unless && conditionOf(block.unless, origin, 'unless'),
     ];
     const when: Condition = (state) => !isSpared?.(state) && fits(state);
     const add = (list: Rule[], ...actions: Action[]): unknown =>
@@ -33,16 +35,21 @@ export function rulesOfBlocks(blocks: RuleConfig[]): { guards: Rule[]; others: R
   return { guards, others: [...headers, ...moves] };
 }
 
-/** With `byAnyName`, a path also fits by the file that it leads to. */
-function conditionOf(given: Partial<Conditions>, origin: string, byAnyName: boolean): Condition {
+/** Whether the request is one that `matches` names. With `byAnyName`, it also is by the file that it leads to. */
+function pathTest(matches: (path: string, state: State) => boolean, byAnyName: boolean): Condition {
+  return (state) => {
+    const { route, askedPath, site } = state;
+    if (byAnyName && route) return touches((path) => matches(path, state), askedPath, route, site);
+    // What follows a script's name is the client's to choose, so it earns no exception.
+    return matches(route?.kind === 'php' && route.pathInfo !== '' ? route.script : askedPath, state);
+  };
+}
+
+/** `of` is what it is for: a rule that guards, any other rule, or an exception to one. */
+function conditionOf(given: Partial<Conditions>, origin: string, of: 'guard' | 'other' | 'unless'): Condition {
   const { path, regex, method, host, query = {}, header = {}, client, exists } = given;
   const all: Condition[] = [];
-  if (path) {
-    const matches = pathMatcher(path);
-    all.push((state) =>
-      byAnyName && state.route ? touches(matches, state.askedPath, state.route, state.site) : matches(state.askedPath),
-    );
-  }
+  if (path) all.push(pathTest(pathMatcher(path), of !== 'unless'));
   if (method) all.push(methodTest(method));
   if (host) {
     const matches = wildcardMatcher(host);
@@ -58,17 +65,19 @@ function conditionOf(given: Partial<Conditions>, origin: string, byAnyName: bool
   }
   for (const [name, wanted] of Object.entries(query)) {
     const matches = valueMatcher(wanted);
+    const key = keyOf(toBytes(name));
     all.push((state) =>
-      matches(
-        parameterOf(
-          state.read(({ target }) => target.query, 'asked query'),
-          toBytes(name),
-        ),
-      ),
+      valuesOf(
+        state.read(({ target }) => target.query, 'asked query'),
+        key,
+      ).some(matches),
     );
   }
-  if (exists !== undefined) all.push((state) => (state.lookup(state.askedPath) !== undefined) === exists);
-  if (regex) all.push(regexTest(regex, origin));
+  if (exists !== undefined) all.push((state) => namesFile(state) === exists);
+  if (regex) {
+    const matches = regexTest(regex, origin);
+    all.push(of === 'other' ? (state) => matches(state.askedPath, state) : pathTest(matches, of === 'guard'));
+  }
   return (state) => all.every((holds) => holds(state));
 }
 
@@ -78,19 +87,32 @@ function valueMatcher(wanted: string): (value: string | undefined) => boolean {
   return (value) => value !== undefined && matches(value);
 }
 
-/** The last of that name, which is the one that PHP sees. */
-function parameterOf(query: string, name: string): string | undefined {
-  const decoded = (text: string): string => unescaped(text.replaceAll('+', ' '));
-  const pairs = query.split('&').map((pair) => pair.split(/=(.*)/s));
-  const found = pairs.findLast(([one = '']) => decoded(one) === name);
-  return found && decoded(found[1] ?? '');
+function namesFile({ route, askedPath, lookup }: State): boolean {
+  return lookup(askedPath) !== undefined || (route?.kind === 'php' && askedPath.startsWith(`${route.script}/`));
 }
 
-function regexTest(source: string, origin: string): Condition {
+/** The key in $_GET: PHP reads a.b and "a b" as a_b, and a[b] as a. */
+function keyOf(name: string): string {
+  const [start = ''] = name.replace(/^ +/, '').split('\0');
+  const open = start.indexOf('[');
+  return (open >= 0 && start.includes(']', open) ? start.slice(0, open) : start).replace(/[ .[]/g, '_');
+}
+
+/** What PHP would see under `key`: the last value, or all those of an array. */
+function valuesOf(query: string, key: string): string[] {
+  const decoded = (text = ''): string => unescaped(text.replaceAll('+', ' '));
+  const pairs = query
+    .split('&')
+    .map((pair) => pair.split(/=(.*)/s, 2).map(decoded))
+    .filter(([name = '']) => keyOf(name) === key);
+  return pairs.slice(pairs.at(-1)?.[0]?.includes(']') ? 0 : -1).map(([, value = '']) => value);
+}
+
+function regexTest(source: string, origin: string): (path: string, state: State) => boolean {
   try {
     const pattern = new Pattern(toBytes(source));
-    return (state) => {
-      const found = pattern.exec(state.askedPath);
+    return (path, state) => {
+      const found = pattern.exec(path);
       if (found) state.groups = found;
       return found !== undefined;
     };

@@ -232,3 +232,64 @@ test('patterns have the meaning that PCRE gives them, and one that runs away is 
   match((await server.logged(/patterns took/)).msg, /\.htaccess:3: /);
   ok(server.child.exitCode === null);
 });
+
+test("a rewrite or a redirect that refuses a folder's index refuses the folder", async (t) => {
+  const server = await site(t, {
+    '.htaccess': 'RewriteEngine On\nRewriteRule ^uploads/.*\\.php$ - [F]\nRedirectMatch 404 ^/notes/.*\\.html',
+    'uploads/x/index.php': SCRIPT,
+    'notes/index.html': 'text',
+  });
+  await server.answers({ '/uploads/x/': 403, '/notes/': 404, '/': '/index.php', '/page': '/index.php' });
+});
+
+test('the log names a rewrite that would have hidden a file', async (t) => {
+  const server = await site(t, {
+    '.htaccess': 'RewriteEngine On\nRewriteRule ^(.*)\\.jpg$ $1.webp [L]\nRewriteRule ^upload/ index.php [L]',
+    'a.jpg': 'picture',
+    'upload/a.txt': 'text',
+  });
+  await server.answers({ '/a.jpg': 'picture', '/upload/a.txt': 'text', '/upload/a.txt?again': 'text' });
+  await server.logged(/would keep/);
+  deepEqual(server.complaints().slice(1), [
+    '.htaccess:3: this rewrite would keep /upload/a.txt from being served, and it is not followed. Set server.htaccess = "all".',
+  ]);
+});
+
+test('what Apache serves despite its slips is served', async (t) => {
+  const rules = {
+    page: 'AddType text/html .php',
+    forced: "<FilesMatch \\.php$>\nForceType 'text/html; charset=UTF-8'\n</FilesMatch>",
+    list: 'Deny from 203.0.113.* 203.0.113.1, 203.0.113.2',
+    proxy: 'RewriteEngine On\nRewriteRule ^api/ http://127.0.0.1:1/ [P]\nRewriteRule ^x - [F]',
+    open: '<IfModule mod_rewrite.c>\nRewriteEngine On',
+    pages: 'RewriteEngine On\nRewriteRule ^about$ a.php\nRewriteRule !^a\\.php$ - [F]',
+    joomla:
+      'RewriteEngine On\nRewriteCond %{QUERY_STRING} (<|%3C)([^s]*s)+cript.*(>|%3E) [NC]\nRewriteRule .* index.php [F]',
+  };
+  const server = await site(t, inFolders({ ...rules, star: 'Deny from 127.0.*' }));
+  await server.answers({
+    ...each(rules, 'a.php', 200),
+    '/pages/about': '/index.php',
+    '/pages/other': 403,
+    '/star/a.php': 403,
+  });
+  await server.answers({
+    [`/joomla/a.php?n=${'%3Cp%3Ethis+is+some+text+'.repeat(300)}`]: 200,
+    '/joomla/a.php?<script>': 403,
+  });
+});
+
+test('a long list of addresses is obeyed to its last line', async (t) => {
+  const lines = Array.from({ length: 30_000 }, (_, i) => `deny from 10.${i >> 8}.${i & 255}.0/24`);
+  const server = await site(t, {
+    'ephpm.toml': '[server]\ntrusted_proxies = ["127.0.0.1"]',
+    '.htaccess': `${lines.join('\n')}\ndeny from 2001:db8::/32`,
+  });
+  for (const [client, status] of Object.entries({
+    '10.117.47.255': 403,
+    '10.117.48.0': 200,
+    '2001:db8::1': 403,
+    '2001:db9::1': 200,
+  }))
+    await server.answers({ '/': status }, { headers: { 'X-Forwarded-For': client } });
+});

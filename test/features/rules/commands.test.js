@@ -47,6 +47,8 @@ test('init writes htaccess = "all" where a rule needs it, in each form of the fi
     [OWN, 'all'],
     [STOCK, 'access'],
     [DENY, 'access'],
+    ['RewriteEngine On\nRewriteRule ^upload/ index.php [L]', 'all'],
+    [`${OWN}RewriteRule ^a ${'$'}{map:b}`, 'access'],
   ])
     await Promise.all(
       [[], ['--minimal'], ['--full']].map(async (flags) => {
@@ -71,6 +73,8 @@ test('doctor names faulty rules, and the logs, dumps and packages that can be do
     '.htaccess': OWN,
     'a/.htaccess': 'Require ldap-user ann',
     'logs/error.log': 'a',
+    'staff/.htaccess': 'AuthUserFile ../users.txt',
+    'users.txt': '',
     'backup.sql': '-- MariaDB dump\nCREATE TABLE a (b INT);',
     'sql/schema.sql': 'CREATE TABLE a (b INT);',
     'vendor/composer/installed.json': '{}',
@@ -83,12 +87,13 @@ test('doctor names faulty rules, and the logs, dumps and packages that can be do
     '/logs/error.log',
     '/backup.sql',
     '/vendor/composer/installed.json',
+    '/users.txt',
   ]);
 
   writeFiles(cwd, {
     'a/.htaccess': DENY,
     'logs/.htaccess': DENY,
-    'ephpm.toml': `${ALL}blocked_paths = ["*.sql", "vendor"]`,
+    'ephpm.toml': `${ALL}blocked_paths = ["*.sql", "vendor", "users.txt"]`,
   });
   const second = await ephpm(['doctor'], { cwd, env });
   equal(second.code, 0);

@@ -38,7 +38,7 @@ export async function servePair(t, dir, sites, htaccess = 'all') {
     // Without a RewriteBase, Apache puts the name of the folder on the disk into a relative redirect.
     apache.location &&= apache.location.replace(join(dir, sites[host]), '');
     // It also leaves bytes in one that no URL may have.
-    apache.location &&= apache.location.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`);
+    apache.location &&= apache.location.replace(/[ \x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`);
     // It forgets who has logged in when a subrequest or an earlier pass has asked.
     if (apache.body?.includes('"user":null')) ephpm.body &&= ephpm.body.replace(/"user":"\w+"/, '"user":null');
     // Apache loses the challenge when it is a folder's index that needs the password.

@@ -120,3 +120,25 @@ test('a rule that makes no sense is named, with its line', () => {
   ])
     throws(() => loadConfig({ cwd: tempDir({ 'ephpm.toml': blocks(rule) }), env: {} }), message);
 });
+
+test('no other spelling gets round a guard', async (t) => {
+  const server = await site(t, {
+    'ephpm.toml': blocks(
+      'path = ["b.php"]; unless = { path = ["*.css"] }; refuse = 403',
+      "regex = '^/admin\\.php$|^/sec/index\\.|^/backoffice|^/rx/'; refuse = 403",
+      `regex = '^/get/(.*)'; rewrite = "/$1"`,
+      'path = ["up/*.php"]; exists = true; refuse = 403',
+      'query = { debug_mode = "1" }; refuse = 403',
+    ),
+    ...Object.fromEntries(['b.php', 'admin.php', 'sec/index.php', 'up/e.php'].map((name) => [name, SCRIPT])),
+    'rx/a.txt': 'text',
+  });
+  const paths =
+    `/b.php/x.css /get/b.php/x.css /admin.php/ /sec/ /index.php/backoffice /get/rx/a.txt /up/e.php/x /?debug.mode=1
+    /?debug_mode[]=1&debug_mode[]=0 /?debug[mode=1 /?+debug+mode=1 /?debug_mode=0&debug_mode=1`.split(/\s+/);
+  await server.answers({
+    ...Object.fromEntries(paths.map((path) => [path, 403])),
+    '/?debug_mode=0': 200,
+    '/up/f.php': 200,
+  });
+});

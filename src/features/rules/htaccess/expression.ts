@@ -61,7 +61,7 @@ export function parseCondition(source: string, setsGroups = false): Condition {
 
 /** Text with variables and $N in it, as inside quotes. */
 export function parseText(text: string): Template {
-  const parts = text.split(/(\\.|%\{[^}]*\}|\$\d)/s).map((part, index): Template => {
+  const parts = text.split(/(\\.|%\{[^}]{0,128}\}|\$\d)/s).map((part, index): Template => {
     if (index % 2 === 0) return literal(part);
     if (part.startsWith('\\')) return literal({ n: '\n', r: '\r', t: '\t' }[part.charAt(1)] ?? part.charAt(1));
     if (part.startsWith('$')) return (state) => state.groups[Number(part.charAt(1))] ?? '';

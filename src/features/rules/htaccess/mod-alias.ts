@@ -1,5 +1,7 @@
 // Redirect and its kin, and what answers in a file's place: indexes, the fallback and error pages.
+
 import { STATUS_CODES } from 'node:http';
+import { MAX_INDEX_NAMES } from '../limits.js';
 import type { Action, Condition, Template } from '../model.js';
 import { Pattern, withGroups } from '../pattern.js';
 import { ABSOLUTE_URL, escapePath, qualified } from '../urls.js';
@@ -18,7 +20,7 @@ export const aliasReaders: Readers = {
   directoryindex(text, context) {
     const { settings } = context.set;
     const names = wordsOf(text);
-    settings.index = /^disabled$/i.test(text) ? [] : [...(settings.index ?? []), ...names];
+    settings.index = /^disabled$/i.test(text) ? [] : [...(settings.index ?? []), ...names].slice(0, MAX_INDEX_NAMES);
     if (settings.index[0] !== 'index.php' && settings.index.length > 0) context.needsAll();
   },
 

@@ -72,8 +72,10 @@ export const authReaders: Readers = {
     set.settings.needsHttps = origin;
   },
 
-  allow: (text, context) => void listsOf(context).allow.push({ appliesTo: context.appliesTo, value: clientsOf(text) }),
-  deny: (text, context) => void listsOf(context).deny.push({ appliesTo: context.appliesTo, value: clientsOf(text) }),
+  allow: (text, context) =>
+    void listsOf(context).allow.push({ appliesTo: context.appliesTo, value: clientsOf(text, context, false) }),
+  deny: (text, context) =>
+    void listsOf(context).deny.push({ appliesTo: context.appliesTo, value: clientsOf(text, context, true) }),
 
   order(text, context) {
     const order = withoutComment(wordsOf(text)).join('').toLowerCase();
@@ -153,9 +155,15 @@ function domainTest(names: string[]): Condition {
 }
 
 /** What follows Allow or Deny. */
-function clientsOf(text: string): Condition {
-  const [from = '', ...words] = withoutComment(wordsOf(text));
-  if (from.toLowerCase() !== 'from' || words.length === 0) throw new Error('it takes "from" and the clients');
+function clientsOf(text: string, { warn }: Context, denies: boolean): Condition {
+  const [from = '', ...given] = withoutComment(wordsOf(text));
+  if (from.toLowerCase() !== 'from' || given.length === 0) throw new Error('it takes "from" and the clients');
+  // Apache takes 10.1.* and "10.1.2.3," for host names, which no client has. They deny what is meant, and allow nothing.
+  const words = given.flatMap((word) => {
+    const meant = /^[\d.]+(?=(\.\*){1,3},?$|,$)/.exec(word)?.[0];
+    if (meant !== undefined && !denies) warn(`${word} allows nobody. Write ${meant}`);
+    return meant === undefined ? word : denies ? meant : [];
+  });
   if (words.some((word) => word.toLowerCase() === 'all')) return () => true;
   const variables = words.flatMap((word) => {
     const [, not, name] = /^env=(!)?(.+)$/is.exec(word) ?? [];

@@ -133,7 +133,7 @@ function editing(source: string | undefined, isGlobal: boolean): HeaderEdit['cha
 
 function templateOf(text: string): Template {
   if (/^expr=/i.test(text)) return parseText(text.slice('expr='.length));
-  const parts = text.split(/(%\{[^}]*\}.|%.)/s).map((part, index): Template => {
+  const parts = text.split(/(%\{[^}]{0,128}\}.|%.)/s).map((part, index): Template => {
     if (index % 2 === 0 || part === '%%') return literal(index % 2 === 0 ? part : '%');
     if (part === '%t') return () => `t=${Date.now()}000`;
     if (!/^%\{.*\}e$/s.test(part)) throw new Error(`${part} is not supported. Write %% for a percent sign`);
@@ -172,7 +172,7 @@ function expiryOf(text = ''): Expiry {
   const [, letter, number] = /^([AM])(\d{1,10})$/.exec(text) ?? [];
   if (letter) return { from: letter === 'A' ? 'access' : 'modification', seconds: Number(number) };
   const [, base, rest = ''] =
-    /^(access|now|modification)(?: +plus)?((?: +\d{1,10} +[a-z]+)+) *$/.exec(text.toLowerCase()) ?? [];
+    /^(access|now|modification)(?: +plus)?((?: +\d{1,10} +[a-z]+)*) *$/.exec(text.toLowerCase()) ?? [];
   const parts = [...rest.matchAll(/(\d+) +(..)/g)].map(
     ([, count, unit = '']) => Number(count) * (SECONDS[unit] ?? Number.NaN),
   );

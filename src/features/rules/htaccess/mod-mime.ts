@@ -4,6 +4,8 @@ import { extensionOf, wordsOf } from './syntax.js';
 
 /** Hosts name PHP's handler in many ways, such as application/x-httpd-ea-php81. */
 const IS_PHP = /php(?!-source)|fcgi|fastcgi|lsapi/i;
+/** That is meant for what scripts print, and not to stop them. */
+const IS_PAGE = /^text\/html\b/i;
 const NAMES_A_SCRIPT = /^auto_(prepend|append)_file$/;
 const NAMES_A_PLACE = /^(error_log|mail\.log|include_path|session\.save_path|soap\.wsdl_cache_dir)$/;
 
@@ -41,7 +43,7 @@ export const mimeReaders: Readers = {
   addtype(text, context) {
     const [type, ...extensions] = wordsOf(text);
     if (!type || extensions.length === 0) throw new Error('it takes a type and extensions');
-    setHandler(type, extensions, context);
+    if (!IS_PAGE.test(type)) setHandler(type, extensions, context);
     if (IS_PHP.test(type)) return;
     setAll('types', extensions, type.toLowerCase(), context);
     if (!extensions.map(extensionOf).includes('.php')) context.needsAll();
@@ -68,7 +70,7 @@ export const mimeReaders: Readers = {
     const [type = 'none'] = wordsOf(text.toLowerCase());
     const isType = type !== 'none' && !IS_PHP.test(type);
     set.settings.forcedType = isType && type;
-    if (type !== 'none') set.settings.handlerOff = isType && origin;
+    if (type !== 'none' && !IS_PAGE.test(type)) set.settings.handlerOff = isType && origin;
   },
 
   addcharset: adding('charsets'),

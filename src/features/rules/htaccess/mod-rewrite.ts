@@ -47,13 +47,15 @@ const LONG_FLAGS: Record<string, string> = {
   type: 't',
 };
 const RULE_FLAGS =
-  'b bctls bne bnp c co dpi e end f g l n nc ne ns pt qsa qsd qsl r s t unc unsafeallow3f unsafeprefixstat'.split(' ');
+  'b bctls bne bnp c co dpi e end f g h l n nc ne ns p pt qsa qsd qsl r s t unc unsafeallow3f unsafeprefixstat'.split(
+    ' ',
+  );
 const STATUS_WORDS: Record<string, number> = { permanent: 301, temp: 302, seeother: 303 };
 
 type Flags = [name: string, value: string][];
 
 /** The conditions that wait for their rule. */
-const pending = new WeakMap<RuleSet, { holds: Condition; isAlternative: boolean }[]>();
+const pending = new WeakMap<RuleSet, { holds: Condition; isAlternative: boolean; sparesFiles?: boolean }[]>();
 
 function listOf({ set, folder }: Context): RewriteList {
   set.rewrites ??= { rules: [], folder: set.level === 'folder' ? folder : undefined };
@@ -98,6 +100,7 @@ export const rewriteReaders: Readers = {
     if (subject === undefined || test === undefined) throw new Error('it takes a text and a pattern');
     const flags = flagsOf(given, ['nc', 'or', 'nv']).map(([name]) => name);
     entry.isAlternative = flags.includes('or');
+    entry.sparesFiles = test === '!-f';
     const isNegated = test.startsWith('!');
     const holds = conditionOf(subject, test.slice(Number(isNegated)), flags.includes('nc'), isNegated, context);
     entry.holds = isNegated ? (state) => !holds(state) : holds;
@@ -116,7 +119,15 @@ export const rewriteReaders: Readers = {
     const pattern = new Pattern(source.slice(Number(isNegated)), has('nc'));
     const skip = flags.find(([name]) => name === 's');
     const actions = actionsOf(target, flags, context);
-    if (actions.some(({ kind }) => kind === 'rewrite') && !isStock(target, context)) context.needsAll();
+    if (
+      actions.some(({ kind }) => kind === 'rewrite') &&
+      !isStock(
+        target,
+        conditions.some(({ sparesFiles }) => sparesFiles),
+        context,
+      )
+    )
+      context.needsAll();
 
     const when: Rule['when'] = (state, subject) => {
       const found = pattern.exec(subject);
@@ -149,8 +160,8 @@ export const rewriteReaders: Readers = {
 };
 
 /** The router does this by itself. %1 is Laravel's redirect from a final slash, which its routes do not need. */
-function isStock(target: string, { folder }: Context): boolean {
-  return folder === '/' && /^(\/?index\.php|%1)$/.test(target);
+function isStock(target: string, sparesFiles: boolean, { folder }: Context): boolean {
+  return folder === '/' && (target === '%1' || (sparesFiles && /^\/?index\.php$/.test(target)));
 }
 
 function flagsOf(text: string | undefined, known: string[]): Flags {
@@ -161,8 +172,9 @@ function flagsOf(text: string | undefined, known: string[]): Flags {
     .split(',')
     .filter((flag) => flag.trim() !== '')
     .map((flag) => {
-      const [, written = '', value = ''] = /^[ \t]*([^=]*?)[ \t]*(?:=(.*))?$/s.exec(flag) ?? [];
-      const name = LONG_FLAGS[written.toLowerCase()] ?? written.toLowerCase();
+      const [, written = '', value = ''] = /^([^=]*)(?:=(.*))?$/s.exec(flag) ?? [];
+      const word = written.trim().toLowerCase();
+      const name = Object.hasOwn(LONG_FLAGS, word) ? (LONG_FLAGS[word] ?? word) : word;
       if (!known.includes(name)) throw new Error(`the flag ${written} is not supported`);
       return [name, value];
     });
@@ -216,6 +228,15 @@ function actionsOf(target: string, flags: Flags, context: Context): Action[] {
     ...all('t').map((type): Action => ({ kind: 'type', type })),
   ];
   if (status !== undefined && (status < 300 || status >= 400)) return [...besides, { kind: 'refuse', status }];
+  // Any handler but PHP's is there to keep scripts from running.
+  if (!/php|fcgi/i.test(flag('h') ?? 'php')) return [{ kind: 'refuse', status: 403 }];
+  if (flag('p') !== undefined) {
+    context.warn('the flag P is not supported, so this rule cannot pass a request on');
+    const to = (): never => {
+      throw new RuleError('the flag P is not supported');
+    };
+    return [{ kind: 'redirect', status: 302, to }];
+  }
   if (target === '-') return besides;
 
   const [only, spared] = [flag('b'), flag('bne') ?? ''];
@@ -270,7 +291,7 @@ function cookieOf(fields: Template): Action {
 }
 
 function templateOf(text: string, context: Context, ofGroup = (group: string): string => group): Template {
-  const parts = text.split(/(\\.|[$%]\d|[$%]\{[^}]*\})/s).flatMap((part, index): Template | [] => {
+  const parts = text.split(/(\\.|[$%]\d|[$%]\{[^}]{0,128}\})/s).flatMap((part, index): Template | [] => {
     if (index % 2 === 0) return part === '' ? [] : literal(part);
     if (part.startsWith('\\')) return literal(part.charAt(1));
     if (part.length === 2) {

@@ -30,7 +30,7 @@ export interface Htaccess {
 const READERS: Readers = { ...authReaders, ...rewriteReaders, ...aliasReaders, ...headerReaders, ...mimeReaders };
 /** These are about what ephpm does its own way, or never does: listing folders, compressing, and CGI. */
 const WITHOUT_EFFECT =
-  /^(options|index(ignore|options|orderdefault)|serversignature|fileetag|cgipassauth|(add|set|remove)outputfilter(bytype)?|addlanguage|defaultlanguage|defaulttype)$/;
+  /^(options|index(ignore|options|orderdefault)|serversignature|fileetag|cgipassauth|ssloptions|(add|set|remove)outputfilter(bytype)?|addlanguage|defaultlanguage|defaulttype)$/;
 const ABOUT_ACCESS = ['require', 'deny', 'allow', 'order', 'satisfy', '<requireall', '<requireany', '<requirenone'];
 
 /** Paths are bytes. With `followsAll`, a rewrite that cannot be read is a fault even if it refuses nothing. */
@@ -47,6 +47,11 @@ export function readHtaccess(content: string | Error, root: string, folder: stri
       root,
       folder,
     });
+    const { engineOff, handlerOff } = file.sets[0]?.settings ?? {};
+    if (folder === '/' && (engineOff || handlerOff))
+      file.warnings.unshift(
+        `${engineOff || handlerOff}: this switches PHP off for the whole site, so scripts get 403.`,
+      );
   } catch (error) {
     if (!(error instanceof SyntaxFault)) throw error;
     file.fault = { origin: `${name}:${error.line}`, reason: printable(error.message.slice(0, 300)) };
@@ -135,7 +140,7 @@ class Reader {
   }
 
   private readSection(
-    { name: written, text }: Directive,
+    { name: written, text, line, isUnclosed }: Directive,
     children: Directive[],
     context: Context,
     branches: Condition[],
@@ -170,8 +175,10 @@ class Reader {
     } else if (/^require(all|any|none)$/.test(name)) {
       this.readContainer(name, children, context);
     } else if (holdsAtStart(name, text)) {
+      if (isUnclosed) context.warn(`${written}> is not closed`);
       this.readAll(children, context);
     } else {
+      if (isUnclosed) throw new SyntaxFault(`${written}> is not closed`, line);
       this.skip(text, children, context);
     }
   }

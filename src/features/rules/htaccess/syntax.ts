@@ -1,5 +1,5 @@
 // The syntax of Apache's configuration: lines, words and sections.
-import { MAX_NESTING } from '../limits.js';
+import { MAX_LINE_BYTES, MAX_NESTING } from '../limits.js';
 
 export interface Directive {
   /** As it is written. A section's starts with <. */
@@ -9,6 +9,8 @@ export interface Directive {
   line: number;
   /** Of a section. */
   children?: Directive[];
+  /** Of an <IfModule> that lasts to the end of the file, which Apache allows. */
+  isUnclosed?: true;
 }
 
 export class SyntaxFault extends Error {
@@ -50,8 +52,11 @@ export function parseDirectives(content: string): Directive[] {
       siblings.push({ name, text: trimmed(rest), line });
     }
   }
-  const [unclosed] = open.slice(-1);
-  if (unclosed) throw new SyntaxFault(`${unclosed.name}> is not closed`, unclosed.line);
+  for (const section of open) {
+    if (section.name.toLowerCase() !== '<ifmodule')
+      throw new SyntaxFault(`${section.name}> is not closed`, section.line);
+    section.isUnclosed = true;
+  }
   return top;
 }
 
@@ -64,7 +69,9 @@ function* linesOf(content: string): Generator<{ text: string; line: number }> {
     while (lines[i]?.endsWith('\\') && i + 1 < lines.length)
       parts.push((parts.pop() ?? '').slice(0, -1), lines[++i] ?? '');
     const text = trimmed(parts.join(''));
-    if (text !== '' && !text.startsWith('#')) yield { text, line };
+    if (text === '' || text.startsWith('#')) continue;
+    if (text.length > MAX_LINE_BYTES) throw new SyntaxFault(`the line is longer than ${MAX_LINE_BYTES >> 10} KB`, line);
+    yield { text, line };
   }
 }
 

@@ -64,12 +64,35 @@ export function networkOf(text: string): string | undefined {
 
 /** Throws unless each is one for networkOf(). */
 export function addressTest(words: string[]): (address: string) => boolean {
-  const matches = networkMatcher(
-    words.map((word) => {
-      const network = networkOf(word);
-      if (!network) throw new Error(`${word} is no address or network`);
-      return network;
-    }),
-  );
-  return (address) => (isIPv4(address) || isIPv6(address)) && matches(address);
+  const networks = words.map((word) => {
+    const network = networkOf(word);
+    if (!network) throw new Error(`${word} is no address or network`);
+    return network;
+  });
+  // A file may list tens of thousands of IPv4 ranges, one to a line, so those are only compared as numbers.
+  const ranges = networks
+    .filter((network) => !network.includes(':'))
+    .map((network) => {
+      const [address = '', bits] = network.split('/');
+      const size = 2 ** (32 - Number(bits));
+      return { size, block: Math.floor(numberOf(address) / size) };
+    });
+  const others =
+    ranges.length < networks.length ? networkMatcher(networks.filter((one) => one.includes(':'))) : undefined;
+  return (address) => {
+    const number = numberOf(address);
+    if (number >= 0) return ranges.some(({ size, block }) => Math.floor(number / size) === block);
+    return others !== undefined && isIPv6(address) && others(address);
+  };
+}
+
+let latest = { address: '', number: -1 };
+
+/** -1 if it is no IPv4 address. */
+function numberOf(address: string): number {
+  if (address === latest.address) return latest.number;
+  const dotted = address.replace(/^::ffff:/i, '');
+  const number = isIPv4(dotted) ? dotted.split('.').reduce((sum, byte) => sum * 256 + Number(byte), 0) : -1;
+  latest = { address, number };
+  return number;
 }
