@@ -26,8 +26,9 @@ export class Folders {
     });
   }
 
+  /** Whether a file on the way to `path` may change its answer. */
   hasAny(path: string, lookup: Lookup): boolean {
-    return this.along(path, lookup).files.length > 0;
+    return this.along(path, lookup).files.some(({ isInert }) => !isInert);
   }
 
   /** `file` is the path up to the end of its first part that is no folder. */

@@ -25,6 +25,8 @@ export interface Htaccess {
   warnings: string[];
   /** The first directive that a site may depend on, and that only htaccess = "all" follows. */
   needsAll?: string;
+  /** By itself it changes no answer, as WordPress's and Laravel's do not with htaccess = "access". */
+  isInert?: boolean;
 }
 
 const READERS: Readers = { ...authReaders, ...rewriteReaders, ...aliasReaders, ...headerReaders, ...mimeReaders };
@@ -43,10 +45,14 @@ export function readHtaccess(content: string | Error, root: string, folder: stri
     return { ...file, fault: { origin: name, reason: `it cannot be read: ${content.message}` } };
   try {
     const directives = parseDirectives(content);
-    new Reader(file, followsAll, directives.some(keepsOut)).readSet(directives, new RuleSet('folder'), {
+    const refuses = directives.some(keepsOut);
+    new Reader(file, followsAll, refuses).readSet(directives, new RuleSet('folder'), {
       root,
       folder,
     });
+    const stopsPhp = file.sets.some(({ settings }) => settings.engineOff || settings.handlerOff);
+    const hasRefusal = file.sets.some(hasRefusingRule);
+    file.isInert = !followsAll && !refuses && !stopsPhp && !hasRefusal && !file.needsAll;
     const { engineOff, handlerOff } = file.sets[0]?.settings ?? {};
     if (folder === '/' && (engineOff || handlerOff))
       file.warnings.unshift(
@@ -66,6 +72,12 @@ function keepsOut({ name: written, text, children = [] }: Directive): boolean {
   if (nearest(name, ['rewriterule'])) return /[[,\s](f|g|forbidden|gone|r(edirect)?=[45]\d\d)\s*([,\]]|$)/i.test(text);
   if (nearest(name, ['redirect', 'redirectmatch'])) return /^["']?([45]\d\d|gone)\b/i.test(text);
   return /^(set|remove)handler$/.test(name) || (name.startsWith('php_') && /^["']?engine\b/i.test(text));
+}
+
+function hasRefusingRule({ rewrites, redirects }: RuleSet): boolean {
+  return [...(rewrites?.rules ?? []), ...redirects].some(({ actions }) =>
+    actions.some(({ kind }) => kind === 'refuse'),
+  );
 }
 
 class Reader {
