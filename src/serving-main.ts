@@ -1,19 +1,24 @@
 // The entry point of a serving process.
 
 import { failureOf, UserError } from './base/errors.js';
-import { flushOutput, takeOverStdio } from './base/logging/stdio.js';
-import { features } from './features/index.js';
+import { preload } from './base/preload.js';
 import { allowForcedCollections } from './http/buffer-gc.js';
 import type { SocketHandle } from './http/connections/socket-handles.js';
 import type { Start, ToServing } from './server/messages.js';
-import { prepare } from './server/serving/preparation.js';
-import { Serving } from './server/serving/serving.js';
-import { sendToSupervisor } from './server/serving/to-supervisor.js';
+import type { Serving as ServingType } from './server/serving/serving.js';
 
-let serving: Serving | undefined;
+const GRAPHS = ['./features/index.js', './server/serving/preparation.js', './server/serving/serving.js'];
+preload(import.meta.url, ...GRAPHS);
+const { flushOutput, takeOverStdio } = await import('./base/logging/stdio.js');
+const { features } = await import('./features/index.js');
+const { prepare } = await import('./server/serving/preparation.js');
+const { Serving } = await import('./server/serving/serving.js');
+const { sendToSupervisor } = await import('./server/serving/to-supervisor.js');
+
+let serving: ServingType | undefined;
 let shutdownTimeoutMs = 0;
 /** Messages that come while modules are loading. */
-const early: Parameters<Serving['receive']>[] = [];
+const early: Parameters<ServingType['receive']>[] = [];
 
 function die(): void {
   process.kill(process.pid, 'SIGKILL');

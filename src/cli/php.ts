@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import { ConfigError } from '../base/errors.js';
+import { preload } from '../base/preload.js';
 import { defaultIniFile, isConfigured } from '../config/discovery.js';
 import { loadingSettings } from '../engine/added-extensions.js';
 import { becomePhp } from '../engine/cli.js';
@@ -36,6 +37,7 @@ async function settingsFor(file: string | undefined, args: string[]): Promise<Ph
       env: (await testVariables(process.cwd(), args)) ?? {},
     };
   }
+  preload(import.meta.url, './php-config.js');
   return (await import('./php-config.js')).configuredSettings(file, args);
 }
 

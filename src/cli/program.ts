@@ -31,8 +31,8 @@ function featureFlags(options: object): Flag[] {
     });
 }
 
-/** Names and flags only. Each command's code is loaded when it runs. */
-export async function createProgram(): Promise<Command> {
+/** Names and flags only. Each command's code is loaded when it runs. `serve` is spared the features' commands. */
+export async function createProgram(command?: string): Promise<Command> {
   const program = new Command('ephpm')
     .description('A PHP application server')
     .version(version, '-v, --version', "print ephpm's version number")
@@ -91,7 +91,7 @@ export async function createProgram(): Promise<Command> {
   addProjectCommands(program);
   for (const { command, flag, description } of features.flatMap(({ flags = [] }) => flags))
     commandNamed(program, command).option(flag, description);
-  for (const module of await Promise.all(features.map((feature) => feature.commands?.())))
+  for (const module of await Promise.all(command === 'serve' ? [] : features.map((feature) => feature.commands?.())))
     module?.addCommands(program, features);
 
   program

@@ -156,7 +156,7 @@ test('of a flood of refusals a few are logged, and the rest are counted', (t) =>
   t.mock.timers.enable({ apis: ['setTimeout'] });
   const lines = [];
   const refusals = new Refusals({ info: (_, message) => lines.push(message) });
-  const response = { req: { url: '/' }, id: '', sendHead() {}, end() {} };
+  const response = { req: { url: '/' }, id: '', filters: [], sendHead() {}, end() {} };
   const refuse = () => refusals.send(response, {}, { status: 400, reason: 'No.' });
   for (let i = 0; i < 500; i++) refuse();
   t.mock.timers.tick(10_000);

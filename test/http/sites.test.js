@@ -296,7 +296,6 @@ test('a fault in a site names its line', () => {
     'hosts = "a"\n[[site.worker]]\nenv = { A = "hunter2" }': /^(?!.*hunter2).*site\.worker must be/s,
     'hosts = ["a", "b:80", "c"]': /got \["b:80"\]/,
     'hosts = "a"\ncache_control = { "a" = "x", 2026 = "y" }': /site\.cache_control/,
-    'hosts = "a"\n[rate_limit]\npaths = ["a"]': /:4: this limits nothing without rate_limit\.requests/,
     'hosts = "a"\n[[worker]]\nfile = "a"': /:3: no site uses this worker/,
     'hosts = "a"\nheaders = { A = "b\\r\\nC: d" }': /:3: site\.headers/,
     'hosts = "a"\nheaders = { Content-Length = 1 }': /:3: site\.headers/,

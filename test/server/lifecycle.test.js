@@ -135,13 +135,12 @@ test('a log that nobody reads costs lines, not the site', async (t) => {
 test('a serving process starts without the packages of features that may be off', () => {
   const [files, packages] = [new Set([new URL('../../dist/src/serving-main.js', import.meta.url).href]), new Set()];
   for (const file of files) {
-    for (const [, name] of readFileSync(new URL(file), 'utf8').matchAll(/^(?:import|export) (?:.* from )?'(.*)';/gm)) {
+    for (const [, name] of readFileSync(new URL(file), 'utf8').matchAll(
+      /^(?:(?:import|export) (?:.* from )?|const .* = await import\()'(.*)'\)?;/gm,
+    )) {
       if (name.startsWith('.')) files.add(new URL(name, file).href);
       else if (!name.startsWith('node:')) packages.add(name);
     }
   }
-  equal(
-    [...packages].sort().join(' '),
-    'fastest-levenshtein fresh mime-types negotiator pino range-parser smol-toml zod/v3',
-  );
+  equal([...packages].sort().join(' '), 'fresh mime-types pino range-parser smol-toml zod/v3');
 });

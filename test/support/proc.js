@@ -11,7 +11,8 @@ const read = (path) => {
 export const childrenOf = (pid) => read(`${pid}/task/${pid}/children`).split(' ').filter(Boolean).map(Number);
 export const childrenOfThreads = (pid) =>
   readdirSync(`/proc/${pid}/task`).flatMap((id) => read(`${pid}/task/${id}/children`).split(' ').filter(Boolean));
-export const servingPids = (server) => childrenOf(server.started.pid);
+/** One that has ended is still a child until the supervisor has seen that. */
+export const servingPids = (server) => childrenOf(server.started.pid).filter(isAlive);
 export const servingPid = (server) => servingPids(server)[0];
 export const commandOf = (pid) => read(`${pid}/cmdline`);
 export const isAlive = (pid) => /^State:\s+[^Z]/m.test(read(`${pid}/status`));

@@ -182,16 +182,16 @@ for (const mode of MODES) {
     });
 
     test('flush() sends at once, and Early Hints come before it', async () => {
-      const code = `header('RedisConnection: </a.css>; rel=preload'); headers_send(103); wait_for('hinted');
+      const code = `header('Link: </a.css>; rel=preload'); headers_send(103); wait_for('hinted');
         echo 'first'; flush(); wait_for('read'); echo 'second';`;
       const { bytes, interim, done } = openStream(session, { headers: running(code) });
       await eventually(() => interim.length > 0);
-      deepEqual([interim[0].statusCode, interim[0].headers.redis], [103, '</a.css>; rel=preload']);
+      deepEqual([interim[0].statusCode, interim[0].headers.link], [103, '</a.css>; rel=preload']);
       mark(server, 'hinted');
       await eventually(() => bytes().toString() === 'first');
       mark(server, 'read');
       const { text, headers } = await done;
-      deepEqual([text, headers.redis], ['firstsecond', '</a.css>; rel=preload']);
+      deepEqual([text, headers.link], ['firstsecond', '</a.css>; rel=preload']);
     });
 
     test('fastcgi_finish_request() ends the stream', async () => {

@@ -1,7 +1,9 @@
-import { deepEqual, equal, ok } from 'node:assert/strict';
+import { deepEqual, equal, ok, throws } from 'node:assert/strict';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { RateLimit } from '../../../dist/src/features/rate-limit/rate-limit.js';
+import { loadConfig } from '../../support/config.js';
+import { tempDir } from '../../support/files.js';
 import { serve } from '../../support/server.js';
 import { serveTls } from '../../support/tls.js';
 
@@ -79,4 +81,9 @@ test('a crowd of clients pushes out only those that have gone quiet', () => {
     if (i % 50_000 === 0) limit.take('busy', 0);
   }
   deepEqual([limit.take('quiet', 0) > 0, limit.take('busy', 0) > 0], [false, true]);
+});
+
+test('paths without a number of requests are a fault', () => {
+  const cwd = tempDir({ 'ephpm.toml': '[rate_limit]\npaths = ["a"]' });
+  throws(() => loadConfig({ cwd, env: {} }), /:2: this limits nothing without rate_limit\.requests/);
 });
